@@ -1,0 +1,26 @@
+"""Ranges, LiDAR-labelled datasets and accuracy reports from TI MMWCAS cascade radar captures.
+
+The names listed here are the public interface; the submodules are internal. Each name is imported on first use, so that
+`import radar_safe` costs nothing.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_PUBLIC = {
+    "RadarSafeError": "errors",
+    "RadarSafeWarning": "errors",
+    "Tones": "tones.result",
+    "estimate_tones": "tones.methods",
+}
+__all__ = list(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_PUBLIC[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_PUBLIC)

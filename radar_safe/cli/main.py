@@ -1,0 +1,38 @@
+"""The `radar-safe` program. Command files import their heavy libraries inside the command, so help is instant."""
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from radar_safe.cli.console import show_warnings_once
+from radar_safe.errors import RadarSafeError
+
+COMMANDS = ("range", "label", "info", "simulate", "calibrate", "dataset", "report", "train", "benchmark", "demo")
+
+app = typer.Typer(
+    help="Ranges, LiDAR-labelled datasets and accuracy reports from TI MMWCAS cascade radar captures.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.callback()(lambda: None)
+for _name in COMMANDS:
+    if find_spec(f"radar_safe.cli.{_name}"):
+        _command = import_module(f"radar_safe.cli.{_name}").command
+        if isinstance(_command, typer.Typer):
+            app.add_typer(_command, name=_name)
+        else:
+            app.command(_name)(_command)
+
+
+def main(args: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        show_warnings_once()
+        try:
+            app(args, prog_name="radar-safe")
+        except (RadarSafeError, OSError) as error:
+            typer.echo(f"error: {error}", err=True)
+            sys.exit(1)

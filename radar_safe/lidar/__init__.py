@@ -1,0 +1,1 @@
+"""Scan readers, people and extrinsics: scans to true ranges."""

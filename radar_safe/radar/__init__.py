@@ -1,0 +1,1 @@
+"""Capture readers, waveform and channel calibration: files to zero-Doppler samples."""

@@ -1,0 +1,19 @@
+"""One frame's zero-Doppler signals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_safe.radar.waveform import Waveform
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The channels in use, sorted by transmitter and then receiver; 192 on a full board."""
+
+    samples: np.ndarray  # (channel, sample) complex64: the mean over loops, in ADC counts
+    tx: np.ndarray  # (channel,) from 0 (TX1) to 11 (TX12)
+    rx: np.ndarray  # (channel,) from 0 to 15, in file order
+    waveform: Waveform
+    index: int = 0  # as stored, from 0
+    time_s: float = 0.0  # since the capture's first frame

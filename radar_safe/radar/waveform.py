@@ -1,0 +1,35 @@
+"""The chirp, and the limits that follow from it."""
+
+from dataclasses import dataclass
+
+LIGHT_M_PER_S = 299_792_458.0
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """One capture's chirp settings. There is no default: a wrong slope gives believable wrong ranges."""
+
+    slope_hz_per_s: float
+    sample_rate_hz: float
+    samples: int  # per chirp
+    loops: int  # per frame
+    slot_tx: tuple[int, ...]  # the transmitter of each slot in a loop, from 0 (TX1) to 11 (TX12)
+    start_frequency_hz: float
+    adc_start_s: float
+    chirp_period_s: float  # idle time plus ramp
+    frame_period_s: float
+
+    @property
+    def max_range_m(self) -> float:
+        """The alias limit. Sampling is complex, so the whole span from 0 to the sample rate is positive range."""
+        return LIGHT_M_PER_S * self.sample_rate_hz / (2 * self.slope_hz_per_s)
+
+    @property
+    def range_bin_m(self) -> float:
+        return self.max_range_m / self.samples
+
+    @property
+    def wavelength_m(self) -> float:
+        """At the middle of the sampled part of the ramp."""
+        middle_s = self.adc_start_s + (self.samples - 1) / (2 * self.sample_rate_hz)
+        return LIGHT_M_PER_S / (self.start_frequency_hz + self.slope_hz_per_s * middle_s)

@@ -1,0 +1,1 @@
+"""Leakage, background, array, echoes and people: frequencies to metres."""

@@ -1,0 +1,1 @@
+"""Simulated tones and rooms, and writers of radar and LiDAR files."""

@@ -1,0 +1,1 @@
+"""SAFE and its baselines: samples to frequencies. Knows nothing of radar."""

@@ -1,0 +1,54 @@
+"""What every estimator returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+Band = tuple[float, float]  # cycles per sample
+
+
+@dataclass(frozen=True)
+class Tones:
+    """The tones of one signal. Every field is `(tone,)`, in ascending frequency."""
+
+    frequency: np.ndarray  # cycles per sample
+    snr_db: np.ndarray  # the tone's power over the noise power of one sample of one snapshot
+    power: np.ndarray  # squared amplitude, averaged over snapshots
+    frequency_std: np.ndarray  # cycles per sample
+
+    def __len__(self) -> int:
+        return len(self.frequency)
+
+    def take(self, index: np.ndarray) -> "Tones":
+        return Tones(self.frequency[index], self.snr_db[index], self.power[index], self.frequency_std[index])
+
+
+def atoms(frequency: np.ndarray, samples: int) -> np.ndarray:
+    """Unit tones `(..., tone, sample)` with zero phase at the middle sample."""
+    time = np.arange(samples) - (samples - 1) / 2
+    return np.exp(2j * np.pi * np.asarray(frequency)[..., None] * time)
+
+
+def into_band(frequency: np.ndarray, band: Band) -> np.ndarray:
+    """Each frequency's alias nearest the band, clipped to it."""
+    middle = (band[0] + band[1]) / 2
+    return np.clip((frequency - middle + 0.5) % 1 + middle - 0.5, band[0], np.nextafter(band[1], band[0]))
+
+
+def cramer_rao_std(snr: np.ndarray | float, samples: int, snapshots: int = 1) -> np.ndarray:
+    """The least standard deviation of a lone tone's frequency, in cycles per sample, at a linear SNR."""
+    return np.sqrt(6 / (np.asarray(snr) * snapshots * samples * (samples**2 - 1))) / (2 * np.pi)
+
+
+def measure_tones(signal: np.ndarray, frequency: np.ndarray) -> Tones:
+    """Tones at the given frequencies in `signal` `(snapshot, sample)`, by least squares in white noise."""
+    frequency = np.sort(np.asarray(frequency, float))
+    snapshots, samples = signal.shape
+    basis = atoms(frequency, samples)
+    # The small ridge keeps amplitudes finite where two frequencies coincide.
+    gram = basis.conj() @ basis.T + 1e-6 * samples * np.eye(len(frequency))
+    amplitude = np.linalg.solve(gram, basis.conj() @ signal.T)
+    noise = np.sum(abs(signal - amplitude.T @ basis) ** 2) / (snapshots * max(samples - len(frequency), 1))
+    power = np.mean(abs(amplitude) ** 2, axis=1)
+    snr = np.maximum(power / max(noise, np.finfo(float).tiny ** 0.5), 1e-30)
+    return Tones(frequency, 10 * np.log10(snr), power, cramer_rao_std(snr, samples, snapshots))
