@@ -1,0 +1,1 @@
+"""The estimators that SAFE is compared with."""
