@@ -1,0 +1,45 @@
+"""TX-to-RX leakage: often the strongest tone, near 0.13 m, with a mirror just under the alias limit."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from radar_safe.errors import RadarSafeError
+from radar_safe.radar.frame import Frame
+from radar_safe.radar.waveform import Waveform
+from radar_safe.tones.result import Band
+
+LEAKAGE_M = 0.35  # single channels of real boards peak as far out as 0.28 m
+NEAREST_M = 0.6
+
+
+def search_band(waveform: Waveform) -> Band:
+    """The beat frequencies clear of the leakage and its mirror, in cycles per sample.
+
+    The limit is in metres for a fine waveform and in bins for a coarse one, where a peak's own width matters more.
+    """
+    nearest = max(NEAREST_M, LEAKAGE_M + 2.5 * waveform.range_bin_m) / waveform.max_range_m
+    if nearest > 0.4:
+        cause = f"spans only {waveform.max_range_m:.2f} m, all of it within the board's own leakage"
+        raise RadarSafeError("waveform", cause, "Check the slope and the sample rate")
+    return nearest, 1 - nearest
+
+
+def remove_leakage(frame: Frame) -> Frame:
+    """The frame without what lies within `LEAKAGE_M` of zero range, on either side, and so without its sidelobes."""
+    basis = _slow_signals(frame.waveform.samples, LEAKAGE_M / frame.waveform.range_bin_m)
+    return replace(frame, samples=frame.samples - (frame.samples @ basis) @ basis.T)
+
+
+@lru_cache(maxsize=8)
+def _slow_signals(samples: int, half_width_bins: float) -> np.ndarray:
+    """Slepian sequences `(sample, sequence)`: an orthonormal basis of the signals that near to zero frequency."""
+    from scipy.linalg import eigh_tridiagonal
+
+    n = np.arange(samples)
+    count = min(int(2 * half_width_bins) + 4, samples // 2)
+    diagonal = ((samples - 1) / 2 - n) ** 2 * np.cos(2 * np.pi * half_width_bins / samples)
+    off_diagonal = n[1:] * (samples - n[1:]) / 2
+    _, basis = eigh_tridiagonal(diagonal, off_diagonal, select="i", select_range=(samples - count, samples - 1))
+    return basis.astype(np.complex64)

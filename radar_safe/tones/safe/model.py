@@ -1,0 +1,89 @@
+"""The two networks as one model: loading, and the pass from a view to FR_MUL and the SNR curve."""
+
+import copy
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.utils.fusion import fuse_conv_bn_eval
+
+from radar_safe.errors import RadarSafeError
+from radar_safe.files import PathLike
+from radar_safe.tones.safe.networks import SENet, TFINet
+from radar_safe.tones.safe.views import View
+from radar_safe.tones.weights_file import device, load_weights, shipped_path
+
+BATCH = 16  # signals a pass: more would leave the processor's cache
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The networks' answers, each `(signal, column)`."""
+
+    log_odds: np.ndarray
+    fr_mul: np.ndarray
+    snr_db: np.ndarray
+
+
+class SafeModel(nn.Module):
+    def __init__(self, method: str) -> None:
+        super().__init__()
+        self.method = method
+        self.tfinet, self.senet = TFINet(extended=method == "safe"), SENet()
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        return torch.as_tensor(array, dtype=torch.float32, device=self.tfinet.room.device)
+
+    def log_odds(self, view: View, attention: bool = True) -> Tensor:
+        return self.tfinet(*map(self.tensor, (view.image, view.profiles, view.frequency)), attention)
+
+    def snr_db(self, view: View, log_odds: Tensor, samples: int) -> tuple[Tensor, Tensor]:
+        """FR_MUL, and SENet's reading of it."""
+        fr_mul = self.tensor(view.projection) * log_odds.sigmoid()
+        return fr_mul, self.senet(fr_mul, 10 * np.log10(samples))
+
+    @torch.inference_mode()
+    def curves(self, view: View, samples: int, without: frozenset[str] = frozenset()) -> Curves:
+        if "network" in without:
+            log_odds = torch.full_like(self.tensor(view.projection), torch.inf)
+        else:
+            log_odds = self.log_odds(view, "attention" not in without)
+        outputs = (log_odds, *self.snr_db(view, log_odds, samples))
+        return Curves(*(output.cpu().numpy().astype(float) for output in outputs))
+
+    def folded(self) -> "SafeModel":
+        """A copy for inference, with each batch norm folded into the convolution before it."""
+        model = copy.deepcopy(self).eval()
+        for stage in list(model.modules()):
+            if isinstance(stage, nn.Sequential) and isinstance(stage[1], nn.BatchNorm2d):
+                stage[0] = fuse_conv_bn_eval(stage[0], stage[1], isinstance(stage[0], nn.ConvTranspose2d))
+                stage[1] = nn.Identity()
+        return model
+
+
+def read_model(method: str, path: PathLike | None = None) -> SafeModel:
+    """The trainable model stored at `path`, or the shipped one."""
+    with torch.random.fork_rng([]):  # the caller's random stream stays as it was
+        model = SafeModel(method)
+    try:
+        model.load_state_dict(load_weights(method, path)[0])
+    except RuntimeError as error:
+        remedy = "Give the file that `radar-safe train` wrote, not its checkpoint"
+        raise RadarSafeError(path or method, "does not fit the networks", remedy) from error
+    return model.to(device()).eval()
+
+
+def inference_model(method: str, weights: "PathLike | SafeModel | None") -> SafeModel:
+    """The folded model, read once for each state of its file. Training passes its live model instead of a file."""
+    if isinstance(weights, SafeModel):
+        return weights.folded()
+    path = Path(weights or shipped_path(method)).absolute()
+    return _cached(method, path, path.stat().st_mtime_ns if path.exists() else 0)
+
+
+@lru_cache(maxsize=8)
+def _cached(method: str, path: Path, _modified_ns: int) -> SafeModel:
+    return read_model(method, path).folded()

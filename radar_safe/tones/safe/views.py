@@ -1,0 +1,114 @@
+"""What the networks see of a batch of signals: the MLTS image and profiles, cropped to the band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_safe.tones.cfar import ordered_floor
+from radar_safe.tones.result import Band
+from radar_safe.tones.safe.mlts import CHIRP_RATES, PADDED_SAMPLES, mlts
+
+TILE = 208  # the paper's 200 columns, with a margin that makes them divide by 16
+PAPER_ROWS, SAFE_ROWS = 16, 8
+SAFE_PROFILES = 9
+_MARGIN = 3
+_TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class View:
+    image: np.ndarray  # (signal, channel, row, column)
+    profiles: np.ndarray  # (signal, profile, column): further inputs of the head; the paper has none
+    projection: np.ndarray  # (signal, column): FR_MLTS
+    frequency: np.ndarray  # (column,) cycles per sample; the margins pass the band's ends
+    in_band: np.ndarray  # (column,) bool
+
+    @property
+    def column_width(self) -> float:
+        return float(self.frequency[1] - self.frequency[0])
+
+
+def taper(samples: int) -> np.ndarray:
+    """A Hann window without zeros, of mean square 1."""
+    window = np.hanning(samples + 2)[1:-1]
+    return window / np.sqrt(np.mean(window**2))
+
+
+def unit_power(signals: np.ndarray) -> np.ndarray:
+    """Each of `(signal, snapshot, sample)` scaled to a mean power of 1, in single precision."""
+    power = np.vecdot(signals, signals).real.mean(axis=1) / signals.shape[-1]
+    return (signals / np.sqrt(np.maximum(power, np.finfo(power.dtype).tiny))[:, None, None]).astype(np.complex64)
+
+
+def paper_view(signals: np.ndarray, band: Band, rates: int = CHIRP_RATES) -> View:
+    """The paper's input: zero padding to N = 300 and one MLTS image, here in units of the signal's power."""
+    length = max(PADDED_SAMPLES, signals.shape[-1])
+    columns, frequency, in_band = _crop(length, band)
+    image = mlts(unit_power(signals), length, PAPER_ROWS, rates)[0][..., columns]
+    profiles = np.empty((len(signals), 0, len(columns)), np.float32)
+    projection = np.maximum(image.mean(axis=1), 1e-4)
+    return View(np.arcsinh(image[:, None] / 4).astype(np.float32), profiles, projection, frequency, in_band)
+
+
+def safe_view(signals: np.ndarray, band: Band) -> View:
+    """A plain and a tapered image in units of the noise, with profiles that describe the floor.
+
+    The plain image shows weak tones in white noise best, and the tapered one those under a strong tone's sidelobes.
+    The projection is in units of the local OS-CFAR floor.
+    """
+    snapshots, samples = signals.shape[1:]
+    # Far shorter chirps stay unpadded, so that a tone is always about two columns wide.
+    length = PADDED_SAMPLES if 250 <= samples <= PADDED_SAMPLES else samples
+    columns, frequency, in_band = _crop(length, band)
+    signals = unit_power(signals)
+    plain_image, plain = mlts(signals, length, SAFE_ROWS)
+    tapered_image, tapered = mlts(signals * taper(samples).astype(np.float32), length, SAFE_ROWS)
+    noise = np.minimum(_trimmed_mean(plain, snapshots), 1.25 * _trimmed_mean(tapered, snapshots)) + 1e-9
+    plain, tapered = plain / noise, tapered / noise
+    floor = local_floor(tapered, snapshots) + 1e-3
+    profiles = np.broadcast_arrays(
+        np.arcsinh(plain / 4),
+        np.arcsinh(tapered / 4),
+        np.minimum(plain, 16) / 4,
+        np.log(floor) / 2,
+        np.log(tapered / floor + 0.03) / 2,
+        np.arcsinh((tapered / floor - 1) * np.sqrt(snapshots) / 4),
+        np.log(min(snapshots, 192)) / 3,
+        5 * (1 - samples / length),
+    )
+    cropped = [profile[:, columns] for profile in profiles] + [np.broadcast_to(in_band, (len(signals), len(columns)))]
+    image = np.stack([plain_image, tapered_image], axis=1)[..., columns] / noise[..., None, None]
+    # The plain periodogram has the finer peak, unless it is lifted by some other tone's sidelobes.
+    projection = np.clip(plain, tapered, 3 * tapered) / floor + _TINY
+    return View(
+        np.arcsinh((image / 4).astype(np.float32)),
+        np.stack(cropped, axis=1, dtype=np.float32),
+        projection[:, columns],
+        frequency,
+        in_band,
+    )
+
+
+def local_floor(spectrum: np.ndarray, snapshots: int) -> np.ndarray:
+    """The mean noise and clutter power around each column of `(..., column)`, from its OS-CFAR reference cells."""
+    return ordered_floor(spectrum, reach=39, quantile=0.5, guard=4, step=3) / _median_over_mean(snapshots)
+
+
+def _median_over_mean(snapshots: int) -> float:
+    """Of noise power averaged over snapshots (the Wilson-Hilferty approximation)."""
+    return (1 - 1 / (9 * snapshots)) ** 3
+
+
+def _trimmed_mean(spectra: np.ndarray, snapshots: int) -> np.ndarray:
+    """The noise power `(signal, 1)`: the mean over columns, with peaks cut off."""
+    limit = np.median(spectra, axis=1, keepdims=True) / _median_over_mean(snapshots) * (1 + 2.5 / np.sqrt(snapshots))
+    return np.minimum(spectra, limit).mean(axis=1, keepdims=True)
+
+
+def _crop(length: int, band: Band) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Whole tiles of columns centred on the band: their indices, frequencies, and which lie inside it."""
+    first, last = round(band[0] * 2 * length), round(band[1] * 2 * length)
+    width = -(-(last - first + 2 * _MARGIN) // TILE) * TILE
+    column = np.arange(width) + first - (width - (last - first)) // 2
+    in_band = (column >= first) & (column <= min(last, first + 2 * length - 1))
+    return column % (2 * length), column / (2 * length), in_band

@@ -1,0 +1,72 @@
+"""Weights on disk: safetensors, with the format version, the method and their origin in the header."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from safetensors import SafetensorError, safe_open
+
+from radar_safe.errors import RadarSafeError
+from radar_safe.files import PathLike, atomic_output
+
+if TYPE_CHECKING:
+    import torch
+
+FORMAT, FORMAT_VERSION = "radar-safe weights", 1
+SHIPPED = Path(__file__).parent / "weights"
+_REMEDY = "Give a file written by `radar-safe train`"
+
+
+def device() -> "torch.device":
+    import torch
+
+    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
+def shipped_path(method: str) -> Path:
+    return SHIPPED / f"{method}.safetensors"
+
+
+def save_weights(path: PathLike, method: str, tensors: dict[str, "torch.Tensor"], origin: dict[str, Any]) -> None:
+    from safetensors.torch import save
+
+    header = {"format": FORMAT, "format_version": str(FORMAT_VERSION), "method": method, "origin": json.dumps(origin)}
+    with atomic_output(path) as partial:
+        partial.write_bytes(save({name: value.detach().cpu().contiguous() for name, value in tensors.items()}, header))
+
+
+def load_weights(method: str, path: PathLike | None = None) -> tuple[dict[str, "torch.Tensor"], dict[str, Any]]:
+    """The tensors and origin of `method`'s weights: the shipped ones unless `path` is given."""
+    from safetensors.torch import load
+
+    path = path or shipped_path(method)
+    stored_method, origin = read_header(path)
+    if stored_method != method:
+        remedy = f"Use them with method {stored_method}"
+        raise RadarSafeError(path, f"holds weights for {stored_method}, not for {method}", remedy)
+    tensors = load(Path(path).read_bytes())
+    if not all(value.isfinite().all() for value in tensors.values()):
+        raise RadarSafeError(path, "holds NaN or infinite weights", "Train again")
+    return tensors, origin
+
+
+def read_header(path: PathLike) -> tuple[str, dict[str, Any]]:
+    """The method that a weights file is for, and its origin."""
+    try:
+        with safe_open(path, "numpy") as file:
+            header = file.metadata() or {}
+        if header.get("format") != FORMAT:
+            raise RadarSafeError(path, "holds another program's weights", _REMEDY)
+        version, method, origin = int(header["format_version"]), header["method"], dict(json.loads(header["origin"]))
+    except RadarSafeError:
+        raise
+    except (SafetensorError, OSError, KeyError, ValueError, TypeError) as error:
+        raise RadarSafeError(path, f"is not a readable weights file ({error})", _REMEDY) from error
+    if version > FORMAT_VERSION:
+        raise RadarSafeError(path, f"has format version {version}, newer than this release", "Upgrade radar-safe")
+    return method, origin
+
+
+def describe_weights(path: PathLike) -> dict[str, str]:
+    method, origin = read_header(path)
+    return {"weights for": method} | {key.replace("_", " "): str(value) for key, value in origin.items()}
