@@ -29,6 +29,15 @@ class Waveform:
         return self.max_range_m / self.samples
 
     @property
+    def first_sample_hz(self) -> float:
+        """The transmitted frequency when sampling starts."""
+        return self.start_frequency_hz + self.slope_hz_per_s * self.adc_start_s
+
+    @property
+    def loop_period_s(self) -> float:
+        return len(self.slot_tx) * self.chirp_period_s
+
+    @property
     def wavelength_m(self) -> float:
         """At the middle of the sampled part of the ramp."""
         middle_s = self.adc_start_s + (self.samples - 1) / (2 * self.sample_rate_hz)

@@ -1,0 +1,60 @@
+"""Where the board's antennas are, and the one definition of the sign of an angle.
+
+The radar frame has x forward, y left and z up. Its origin is the centre of the virtual array, so a range pooled over
+all channels is the distance from the origin, whatever the azimuth.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from radar_safe.radar.waveform import LIGHT_M_PER_S
+
+CHIPS = ("master", "slave1", "slave2", "slave3")  # by device id; each has three transmitters and four receivers
+TRANSMITTERS, RECEIVERS = 12, 16
+REFERENCE = (11, 0)  # TX12 and RX1: the channel to which TI aligns the others
+ALL_TX, ALL_RX = np.divmod(np.arange(TRANSMITTERS * RECEIVERS), RECEIVERS)  # (channel,) each, on a full board
+
+# TI's tables, in half wavelengths at 76.8 GHz, counting to the radar's right and upward.
+TX_GRID = np.array([[11, 10, 9, 32, 28, 24, 20, 16, 12, 8, 4, 0], [6, 4, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0]]).T
+RX_GRID = np.array([[11, 12, 13, 14, 50, 51, 52, 53, 46, 47, 48, 49, 0, 1, 2, 3], [0] * 16]).T
+_GRID_TO_M = np.array([-1, 1]) * LIGHT_M_PER_S / 76.8e9 / 2
+TX_M = (TX_GRID - TX_GRID.mean(axis=0)) * _GRID_TO_M  # (tx, 2): y, z
+RX_M = (RX_GRID - RX_GRID.mean(axis=0)) * _GRID_TO_M  # (rx, 2): y, z
+
+
+def positions_m(tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
+    """(channel, 2): each virtual element's y (left) and z (up)."""
+    return TX_M[tx] + RX_M[rx]
+
+
+def steering(
+    tx: np.ndarray, rx: np.ndarray, wavelength_m: float, azimuth_rad: ArrayLike, elevation_rad: ArrayLike = 0.0
+) -> np.ndarray:
+    """(..., channel): what calibrated channels receive from a far point; azimuth is positive to the left.
+
+    A beat signal's phase grows with the path, so the elements nearer the point lag. Beamform with the conjugate.
+    """
+    azimuth, elevation = np.asarray(azimuth_rad)[..., None], np.asarray(elevation_rad)[..., None]
+    left_m, up_m = positions_m(tx, rx).T
+    nearer_m = left_m * (np.sin(azimuth) * np.cos(elevation)) + up_m * np.sin(elevation)
+    return np.exp(-2j * np.pi * nearer_m / wavelength_m)
+
+
+def channels(transmitters: ArrayLike, receivers: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The tx and rx of every pairing, sorted by transmitter and then receiver."""
+    tx, rx = np.meshgrid(np.sort(transmitters), np.sort(receivers), indexing="ij")
+    return tx.ravel(), rx.ravel()
+
+
+def name_channels(tx: np.ndarray, rx: np.ndarray) -> str:
+    """A short name for a set of channels, with antennas counted from 1 as on the board."""
+    if len(tx) <= 4:
+        return ", ".join(f"TX{t + 1}-RX{r + 1}" for t, r in zip(tx, rx, strict=True))
+    return f"{len(tx)} channels of TX {list_antennas(tx)} and RX {list_antennas(rx)}"
+
+
+def list_antennas(numbers: ArrayLike) -> str:
+    """Antennas counted from 1, with runs joined: "1-4, 13"."""
+    counted = np.unique(numbers) + 1
+    runs = np.split(counted, np.flatnonzero(np.diff(counted) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

@@ -1,0 +1,151 @@
+"""A capture of any format: its frames, their times, and the choice among them."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from radar_safe.errors import RadarSafeError, warn
+from radar_safe.radar.antennas import channels, name_channels
+from radar_safe.radar.frame import Frame
+from radar_safe.radar.settings import Settings
+from radar_safe.radar.waveform import Waveform
+
+FULL_SCALE = 32752  # counts; the largest 12-bit sample, shifted up to 16 bits
+DEAD_ANTENNA_DB = 20  # under the typical channel
+
+
+class Reader(Protocol):
+    """Gives channels sorted by transmitter and then receiver, and keeps no file open."""
+
+    def mean(self, index: int) -> np.ndarray:
+        """(channel, sample) complex64: the mean over loops."""
+
+    def chirps(self, index: int, loops: slice) -> np.ndarray:
+        """(loop, channel, sample) complex64."""
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """An opened capture. It holds no samples: each frame is read when it is asked for."""
+
+    path: Path
+    format: str
+    files: tuple[Path, ...]  # every input, the settings among them
+    settings: Settings
+    reader: Reader
+    time_s: np.ndarray  # (frame,) since the first frame
+    start_s: float = 0.0  # the first frame, on the board's clock
+    first_frames: tuple[int, ...] = ()  # those that start a recording, which TI does not trust
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __repr__(self) -> str:
+        return f"<{self.format} {str(self.path)!r}: {len(self)} frames>"
+
+    @property
+    def waveform(self) -> Waveform:
+        return self.settings.waveform
+
+    @property
+    def channels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The tx and rx, from 0, of each recorded channel, dead ones included."""
+        return channels(self.waveform.slot_tx, self.settings.receivers)
+
+    def select(self, frames: str | int | None = None) -> list[int]:
+        """The frames meant by "5", "2:10" (10 left out), "::5", "1,4" or "all", less any that hold only zeros.
+
+        None means all but the first of each recording, unless those are the only ones.
+        """
+        if frames is None:
+            firsts = set(self.first_frames)
+            chosen = [index for index in range(len(self)) if index not in firsts] or list(range(len(self)))
+        else:
+            chosen = sorted({index for part in str(frames).split(",") for index in self._parse(part)})
+        blank = {index for index in chosen if self.is_blank(index)}
+        if len(blank) == len(chosen):
+            raise self._blank_error(chosen)
+        if blank:
+            warn(f"{self.path}: only zeros were recorded in {name_frames(sorted(blank))}, left out")
+        return [index for index in chosen if index not in blank]
+
+    def is_blank(self, index: int) -> bool:
+        return not (self.reader.chirps(index, slice(1)).any() or self.reader.chirps(index, slice(None)).any())
+
+    def frame(self, index: int) -> Frame:
+        """The zero-Doppler signals of one frame, without the dead channels."""
+        self._check(index)
+        samples = self.reader.mean(index)
+        if not np.isfinite(samples).all():
+            raise RadarSafeError(self.path, f"frame {index} holds NaN or infinite samples", "Export the samples again")
+        tx, rx = self.channels
+        dead = dead_channels(samples, len(self.waveform.slot_tx))
+        if dead.all():
+            raise self._blank_error([index])
+        # A still scene clips alike in every loop, and looking at all of them would double the cost of reading.
+        clipped = clipped_samples(self.reader.chirps(index, slice(1))).any(axis=(0, 2)) & ~dead
+        if clipped.any():
+            names = name_channels(tx[clipped], rx[clipped])
+            warn(f"{self.path}: clipping on {names} can make false echoes; lower the receiver gain")
+        if dead.any():
+            warn(f"{self.path}: no signal on {name_channels(tx[dead], rx[dead])}, left out as dead")
+            samples, tx, rx = samples[~dead], tx[~dead], rx[~dead]
+        return Frame(samples, tx, rx, self.waveform, int(index), float(self.time_s[index]))
+
+    def chirps(self, index: int) -> np.ndarray:
+        """(loop, channel, sample) complex64 in ADC counts: every chirp of one frame, on all of `channels`."""
+        self._check(index)
+        return self.reader.chirps(index, slice(None))
+
+    def _parse(self, part: str) -> range:
+        text = "".join(part.lower().split())
+        if text == "all":
+            return range(len(self))
+        if re.fullmatch(r"[0-9]{1,18}", text):
+            self._check(int(text))
+            return range(int(text), int(text) + 1)
+        if not re.fullmatch(r"[0-9]{0,18}:[0-9]{0,18}(:[1-9][0-9]{0,17})?", text):
+            raise RadarSafeError("--frames", f"{part!r} is not a choice of frames", "Write it like 5, 2:10 or all")
+        span = slice(*(int(number) if number else None for number in text.split(":")))
+        chosen = range(len(self))[span]
+        if not chosen:
+            raise RadarSafeError(self.path, f"no frame lies in {text}", f"Choose from 0 to {len(self) - 1}")
+        if (span.stop or 0) > len(self):
+            warn(f"{self.path}: frames {text} were asked for, but the last is {len(self) - 1}")
+        return chosen
+
+    def _check(self, index: int) -> None:
+        if not 0 <= index < len(self):
+            raise RadarSafeError(self.path, f"has no frame {index}", f"Choose from 0 to {len(self) - 1}")
+
+    def _blank_error(self, frames: list[int]) -> RadarSafeError:
+        cause = f"no signal, only zeros or a constant, was recorded in {name_frames(frames)}"
+        return RadarSafeError(self.path, cause, "Choose other frames, or record again")
+
+
+def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
+    """(channel,) True where a channel is constant, or belongs to an antenna that gives only noise.
+
+    One channel can be weak by chance, as its leakage may nearly cancel; all of an antenna's channels cannot.
+    """
+    varying = (samples - samples[:, :1]).view(np.float32).astype(np.float64)
+    varying = varying.reshape(len(samples), -1, 2)
+    power = np.einsum("csi,csi->c", varying, varying) - (np.einsum("csi->ci", varying) ** 2).sum(1) / samples.shape[1]
+    power = power.reshape(transmitters, -1)
+    floor = np.median(power) * 10 ** (-DEAD_ANTENNA_DB / 10)
+    return ((power <= 0) | (power.max(axis=0) < floor) | (power.max(axis=1, keepdims=True) < floor)).ravel()
+
+
+def clipped_samples(chirps: np.ndarray) -> np.ndarray:
+    """(loop, channel, 2 * sample): True where I or Q is at the ADC's limit. Larger values are not ADC counts."""
+    size = np.abs(chirps.view(np.float32))
+    return (size >= FULL_SCALE) & (size.max() <= 2**15)
+
+
+def name_frames(frames: list[int]) -> str:
+    if len(frames) == 1:
+        return f"frame {frames[0]}"
+    return f"{len(frames)} frames ({', '.join(map(str, frames[:5]))}{', ...' if len(frames) > 5 else ''})"
