@@ -1,0 +1,85 @@
+"""From proposed ranges to echoes that pass the local threshold, and from echoes to bodies."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from radar_safe.radar.waveform import Waveform
+from radar_safe.ranging.beams import SINES, Beams
+from radar_safe.ranging.people_map import PADDING, PowerMap
+from radar_safe.ranging.spectra import range_spill
+
+GATE_BINS = 1.5  # how far the array's peak may lie from a proposed range
+MOST_ECHOES = 500
+# How far from a body's strongest echo its other echoes lie: any echo, and one of under half the amplitude.
+REACH_M = (0.5, 0.68)
+POOLED_REACH_M = (0.25, 0.45)  # by range alone, where a wider reach would swallow the neighbours
+
+
+class Echo(NamedTuple):
+    range_m: float
+    sine: float  # of azimuth; NaN for pooled power
+    power: float
+    noise: float
+
+
+class Body(NamedTuple):
+    range_m: float
+    std_m: float
+    sine: float
+    power: float
+    noise: float
+
+
+def confirm_echoes(power: PowerMap, proposed: np.ndarray, beams: Beams | None, waveform: Waveform) -> list[Echo]:
+    """The peaks at the `proposed` frequencies that are neither clutter nor sidelobes, strongest first."""
+    values, cells = power.power, power.power.shape[1]
+    is_peak = (values > power.threshold) & (values == ndimage.maximum_filter(values, 3, mode=("nearest", "wrap")))
+    beam, cell = np.nonzero(is_peak)
+    order = np.argsort(-values[beam, cell])[:MOST_ECHOES]
+    beam, cell = beam[order], cell[order]
+    peak = values[beam, cell]
+
+    spill = range_spill(((cell[:, None] - cell + cells / 2) % cells - cells / 2) / PADDING)
+    if beams is not None:
+        spill *= beams.spill(beam[:, None] - beam)
+    sidelobe = peak < np.tril(spill**2, -1) @ peak
+    frequency = (cell + _vertex(values[beam, cell - 1], peak, values[beam, (cell + 1) % cells])) / cells
+    distance_bins = abs(frequency[:, None] - proposed).min(axis=1, initial=np.inf) * waveform.samples
+    keep = ~sidelobe & (distance_bins < GATE_BINS)
+
+    sine = np.full(len(peak), np.nan)
+    if beams is not None:
+        keep &= (beam > 0) & (beam < len(SINES) - 1)
+        shift = _vertex(values[beam - 1, cell], peak, values[(beam + 1) % len(SINES), cell])
+        sine = SINES[beam] + shift * (SINES[1] - SINES[0])
+    columns = np.stack([frequency * waveform.max_range_m, sine, peak, power.noise[beam, cell]], axis=1)
+    return [Echo(*row) for row in columns[keep].tolist()]
+
+
+def group_bodies(echoes: list[Echo], power: PowerMap, waveform: Waveform) -> list[Body]:
+    groups: list[list[Echo]] = []
+    for echo in echoes:
+        reach = [_reach(group[0], echo, waveform) for group in groups]
+        if reach and min(reach) < 1:
+            groups[int(np.argmin(reach))].append(echo)
+        else:
+            groups.append([echo])
+    return [Body(g[0].range_m, 0.02, g[0].sine, g[0].power, g[0].noise) for g in groups]
+
+
+def _reach(strongest: Echo, echo: Echo, waveform: Waveform) -> float:
+    """The distance between two echoes, as a share of the most that one body spans."""
+    faint = echo.power < strongest.power / 4
+    along = echo.range_m - strongest.range_m
+    if np.isnan(echo.sine):
+        return abs(along) / POOLED_REACH_M[faint]
+    across = (np.arcsin(echo.sine) - np.arcsin(strongest.sine)) * strongest.range_m
+    return float(np.hypot(along, across)) / REACH_M[faint]
+
+
+def _vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Where a parabola through three log powers peaks, in steps from the middle one."""
+    left, right = (np.log(peak / np.maximum(side, 1e-6 * peak)) for side in (before, after))
+    return np.clip(0.5 * (left - right) / np.maximum(left + right, 1e-9), -0.5, 0.5)
