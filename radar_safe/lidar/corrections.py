@@ -1,0 +1,105 @@
+"""The table of labels, and users' corrections to it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from radar_safe.errors import RadarSafeError, warn
+from radar_safe.files import PathLike
+from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics
+from radar_safe.tables import read_table
+
+POSITION = ["x_m", "y_m", "z_m"]
+_NUMBERS = [*POSITION, "range_m"]
+_SAME_M = 0.011  # a spreadsheet may round to centimetres
+_MAX_RANGE_M = 200.0
+
+
+def label_table(rows: Sequence[tuple], extrinsics: Extrinsics) -> pd.DataFrame:
+    """Rows of (scan, x, y, z) with their ranges, to a tenth of a millimetre."""
+    table = pd.DataFrame(rows, columns=["scan", *POSITION]).astype({"scan": str} | dict.fromkeys(POSITION, float))
+    return table.assign(range_m=extrinsics.range_m(table[POSITION].to_numpy())).round(4)
+
+
+def correct_labels(
+    labels: pd.DataFrame,
+    path: PathLike,
+    scans: Sequence[str],
+    extrinsics: Extrinsics | None = None,
+    *,
+    other_scans: bool = False,
+) -> pd.DataFrame:
+    """`labels` of the `scans`, with each scan that the CSV at `path` names given exactly the people listed there.
+
+    A row with no numbers empties its scan, and a row with no scan holds for all scans. A range without a position gives
+    a label without one. Rows for scans that are not among `scans` are an error, unless `other_scans` allows them.
+    """
+    typed = _read(path)
+    known = {_scan_key(name) for name in scans}
+    strangers = typed[~typed["scan"].isin([*known, ""])]
+    if len(strangers) and not other_scans:
+        cause = f"line {strangers.index[0]} names scan {strangers['scan'].iloc[0]!r}, which is not among the scans"
+        raise RadarSafeError(path, cause, "Use the names in the labels' scan column")
+    kept, rows, unlisted = dict(list(labels.groupby("scan"))), [], []
+    listed = dict(list(typed.groupby("scan")))
+    for name in scans:
+        found = kept.get(name, labels.iloc[:0])[_NUMBERS].to_numpy()
+        given = [listed[key] for key in (_scan_key(name), "") if key in listed]
+        if given:
+            people = pd.concat(given)[_NUMBERS].dropna(how="all").iterrows()
+            settled = [_settle(path, line, row.to_numpy(), found, extrinsics or AT_LIDAR) for line, row in people]
+            rows += [(name, *row) for row in sorted(settled, key=lambda row: row[3])]
+        else:
+            rows += [(name, *row) for row in found]
+            unlisted += [name] if len(found) else []
+    if unlisted:
+        warn(
+            f"{path}: has no row for {len(unlisted)} labelled scan(s), such as {unlisted[0]}, which keep their labels. "
+            "To empty a scan, leave a row with only its name"
+        )
+    return pd.DataFrame(rows, columns=["scan", *_NUMBERS]).astype(labels.dtypes[["scan", *_NUMBERS]]).round(4)
+
+
+def _read(path: PathLike) -> pd.DataFrame:
+    typed = read_table(path, [], ["scan", *_NUMBERS], numeric=_NUMBERS)
+    found = set(typed.attrs["columns"])
+    if "range_m" not in found and not {"x_m", "y_m"} <= found:
+        raise RadarSafeError(path, "has neither x_m and y_m nor range_m", "Edit a copy of the labels' CSV")
+    nameless = typed["scan"] == ""
+    blank = typed[_NUMBERS].isna().all(axis=1)
+    typed = typed[~(nameless & blank)]
+    if (nameless & ~blank).any() and not nameless.all():
+        raise RadarSafeError(path, f"line {(nameless & ~blank).idxmax()} has no scan", "Name it, as the other rows do")
+    return typed.assign(scan=typed["scan"].map(_scan_key))
+
+
+def _scan_key(name: str) -> str:
+    """Spreadsheets may write scan 5 as 5.0 or 5,00."""
+    whole, _, fraction = name.replace(",", ".").partition(".")
+    return whole.lstrip("0") or "0" if whole.isdecimal() and not fraction.strip("0") else name
+
+
+def _settle(path: PathLike, line: object, row: np.ndarray, found: np.ndarray, extrinsics: Extrinsics) -> np.ndarray:
+    """One typed (x, y, z, range) made consistent. Where they disagree, the part that was edited wins."""
+    point_m, range_m, radar_m = row[:3].copy(), row[3], np.array(extrinsics.position_m)
+    if np.isnan(point_m[0]) != np.isnan(point_m[1]) or np.isnan([point_m[0], range_m]).all():
+        raise RadarSafeError(path, f"line {line} has only part of a position", "Give both x_m and y_m, or only range_m")
+    if range_m <= 0 or np.nanmax(np.abs(row)) > _MAX_RANGE_M:
+        raise RadarSafeError(path, f"line {line} is not 0 to {_MAX_RANGE_M:.0f} m away", "Give it in metres")
+    if np.isnan(point_m[0]):
+        return np.array([np.nan, np.nan, np.nan, range_m])
+    point_m[2] = radar_m[2] if np.isnan(point_m[2]) else point_m[2]
+    implied_m = float(extrinsics.range_m(point_m))
+    if abs(implied_m - range_m) <= _SAME_M:
+        return np.array([*point_m, range_m])
+    same_place = (np.abs(found[:, :3] - point_m) <= _SAME_M).all(axis=1).any()
+    if np.isnan(range_m) or (not same_place and (np.abs(found[:, 3] - range_m) <= _SAME_M).any()):
+        return np.array([*point_m, implied_m])
+    if not same_place:
+        warn(
+            f"{path}: line {line} has range_m {range_m:g}, but its position is {implied_m:.2f} m away; range_m is used"
+        )
+        return np.array([*point_m, range_m])
+    scale = (range_m - extrinsics.range_bias_m) / (implied_m - extrinsics.range_bias_m)
+    return np.array([*(radar_m + scale * (point_m - radar_m)), range_m])
