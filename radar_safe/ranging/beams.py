@@ -7,22 +7,25 @@ import numpy as np
 from scipy import ndimage
 
 from radar_safe.radar.antennas import positions_m, steering
+from radar_safe.radar.calibration import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
+from radar_safe.ranging.spectra import phasors
 
 SINES = np.linspace(-1, 1, 257)[1:-1]  # of azimuth; a third of the full array's beam width apart
 FEWEST_PLACES = 12  # a shorter row has too few separate beams to measure its noise across them
 LEAST_SIDELOBE = 0.125  # in amplitude: what the errors of an ageing calibration can reach, whatever the taper
-CALIBRATION_M = 5.0  # where TI's procedure puts the reflector
 
 
 @dataclass(frozen=True)
 class Beams:
     rows: np.ndarray  # (element,): which of the frame's channels are used
     weights: np.ndarray  # (beam, element), tapered, with unit gain
+    turn_rad: np.ndarray  # (element,): an echo's phase at mid-chirp, over the sine of its azimuth
     bend_rad_m: np.ndarray  # (element,): the extra phase of an echo from 1 m, from the curve of its wavefront
     pattern: np.ndarray  # (offset in beams,): an echo's amplitude in other beams
     max_range_m: float
+    reflector_m: float  # the calibration's
 
     @property
     def gain(self) -> float:
@@ -36,8 +39,7 @@ class Beams:
 
     def focus(self, range_m: np.ndarray) -> np.ndarray:
         """`(element, range)`. A calibration has already taken out the curve of its own reflector's wavefront."""
-        phase = np.outer(self.bend_rad_m, 1 / CALIBRATION_M - 1 / range_m).astype(np.float32)
-        return np.cos(phase) + 1j * np.sin(phase)
+        return phasors(np.outer(self.bend_rad_m, 1 / self.reflector_m - 1 / range_m))
 
     def spill(self, offset_beams: np.ndarray) -> np.ndarray:
         """A bound on an echo's amplitude this many beams from its peak, over the peak's."""
@@ -45,13 +47,14 @@ class Beams:
         return bound[abs(offset_beams)]
 
 
-def beams_of(frame: Frame) -> Beams | None:
+def beams_of(frame: Frame, calibration: Calibration) -> Beams | None:
     """The beams of a calibrated frame, or None if it has too few channels side by side."""
-    return _beams(tuple(frame.tx.tolist()), tuple(frame.rx.tolist()), frame.waveform)
+    reflector_m = max(calibration.quality.get("reflector_m", np.inf), 1.0)
+    return _beams(tuple(frame.tx.tolist()), tuple(frame.rx.tolist()), frame.waveform, reflector_m)
 
 
 @lru_cache(maxsize=4)
-def _beams(all_tx: tuple[int, ...], all_rx: tuple[int, ...], waveform: Waveform) -> Beams | None:
+def _beams(all_tx: tuple[int, ...], all_rx: tuple[int, ...], waveform: Waveform, reflector_m: float) -> Beams | None:
     tx, rx = np.array(all_tx), np.array(all_rx)
     across, height = positions_m(tx, rx).T.round(6)
     heights, counts = np.unique(height, return_counts=True)
@@ -68,4 +71,5 @@ def _beams(all_tx: tuple[int, ...], all_rx: tuple[int, ...], waveform: Waveform)
     # Transmitters and receivers each see the wavefront's curve about their own middle.
     parts = positions_m(tx, np.zeros_like(rx))[:, 0], positions_m(np.zeros_like(tx), rx)[:, 0]
     bend = np.pi / waveform.wavelength_m * sum((part - (part.min() + part.max()) / 2) ** 2 for part in parts)
-    return Beams(rows, weights.astype(np.complex64), bend, pattern, waveform.max_range_m)
+    turn = np.angle(steering(tx, rx, waveform.wavelength_m, np.arcsin(1e-3))) / 1e-3
+    return Beams(rows, weights.astype(np.complex64), turn, bend, pattern, waveform.max_range_m, reflector_m)

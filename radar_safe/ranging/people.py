@@ -13,8 +13,9 @@ from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.beams import Beams, beams_of
 from radar_safe.ranging.leakage import remove_leakage, search_band
-from radar_safe.ranging.people_bodies import Body, confirm_echoes, group_bodies
+from radar_safe.ranging.people_bodies import Echo, confirm_echoes, one_per_body
 from radar_safe.ranging.people_map import PowerMap, beam_map, pooled_map
+from radar_safe.ranging.people_torso import fit_torso
 from radar_safe.ranging.spectra import hann
 from radar_safe.tones.methods import check_method, estimate_each
 
@@ -41,7 +42,7 @@ def find_people(
     swaying, beams = background is None, None
     if calibration is not None:
         new, clutter = calibration.apply(new), clutter and calibration.apply(clutter)
-        beams = beams_of(new)
+        beams = beams_of(new, calibration)
         if beams is None:
             warn("Too few channels lie side by side to form beams; people are found by pooled power, without azimuth.")
     if beams is None:
@@ -50,7 +51,9 @@ def find_people(
         power = beam_map(new, clutter, beams, swaying=swaying)
     proposed = _propose(new, power, beams, method, weights)
     echoes = confirm_echoes(power, proposed, beams, frame.waveform)
-    return _table(frame, group_bodies(echoes, power, frame.waveform), beams.gain if beams else 1.0)
+    torsos = [fit_torso(new, beams, echo) for echo in one_per_body(echoes)]
+    # A body's far ends can pass for two bodies, until both are traced to one torso.
+    return _table(frame, one_per_body(torsos), beams.gain if beams else 1.0)
 
 
 def _separate(frame: Frame, background: Background | None, neighbours: Sequence[Frame]) -> tuple[Frame, Frame | None]:
@@ -82,9 +85,9 @@ def _propose(new: Frame, power: PowerMap, beams: Beams | None, method: str, weig
     return np.concatenate([estimate_each(s[None], method, band=band, weights=weights)[0].frequency for s in signals])
 
 
-def _table(frame: Frame, bodies: list[Body], array_gain: float) -> pd.DataFrame:
+def _table(frame: Frame, bodies: list[Echo], array_gain: float) -> pd.DataFrame:
     waveform = frame.waveform
-    range_m, std_m, sine, power, noise = np.array(sorted(bodies), float).reshape(-1, len(Body._fields)).T
+    range_m, sine, power, noise, std_m = np.array(sorted(bodies), float).reshape(-1, len(Echo._fields)).T
     sample_noise = noise * array_gain / np.sum(hann(waveform.samples) ** 2)
     return pd.DataFrame(
         {

@@ -1,5 +1,6 @@
 """From proposed ranges to echoes that pass the local threshold, and from echoes to bodies."""
 
+from math import asin, hypot, isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +23,7 @@ class Echo(NamedTuple):
     sine: float  # of azimuth; NaN for pooled power
     power: float
     noise: float
-
-
-class Body(NamedTuple):
-    range_m: float
-    std_m: float
-    sine: float
-    power: float
-    noise: float
+    std_m: float = 0.0  # of the range, once the torso is fitted
 
 
 def confirm_echoes(power: PowerMap, proposed: np.ndarray, beams: Beams | None, waveform: Waveform) -> list[Echo]:
@@ -58,25 +52,23 @@ def confirm_echoes(power: PowerMap, proposed: np.ndarray, beams: Beams | None, w
     return [Echo(*row) for row in columns[keep].tolist()]
 
 
-def group_bodies(echoes: list[Echo], power: PowerMap, waveform: Waveform) -> list[Body]:
-    groups: list[list[Echo]] = []
+def one_per_body(echoes: list[Echo]) -> list[Echo]:
+    """Each body's strongest echo, from `echoes` in falling strength."""
+    bodies: list[Echo] = []
     for echo in echoes:
-        reach = [_reach(group[0], echo, waveform) for group in groups]
-        if reach and min(reach) < 1:
-            groups[int(np.argmin(reach))].append(echo)
-        else:
-            groups.append([echo])
-    return [Body(g[0].range_m, 0.02, g[0].sine, g[0].power, g[0].noise) for g in groups]
+        if not any(_same_body(strongest, echo) for strongest in bodies):
+            bodies.append(echo)
+    return bodies
 
 
-def _reach(strongest: Echo, echo: Echo, waveform: Waveform) -> float:
-    """The distance between two echoes, as a share of the most that one body spans."""
-    faint = echo.power < strongest.power / 4
-    along = echo.range_m - strongest.range_m
-    if np.isnan(echo.sine):
-        return abs(along) / POOLED_REACH_M[faint]
-    across = (np.arcsin(echo.sine) - np.arcsin(strongest.sine)) * strongest.range_m
-    return float(np.hypot(along, across)) / REACH_M[faint]
+def _same_body(strongest: Echo, echo: Echo) -> bool:
+    reach_m = POOLED_REACH_M if isnan(echo.sine) else REACH_M
+    return _distance_m(strongest, echo) < reach_m[echo.power < strongest.power / 4]
+
+
+def _distance_m(one: Echo, other: Echo) -> float:
+    across = 0.0 if isnan(one.sine) else (asin(other.sine) - asin(one.sine)) * one.range_m
+    return hypot(other.range_m - one.range_m, across)
 
 
 def _vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:

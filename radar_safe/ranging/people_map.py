@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from radar_safe.radar.frame import Frame
-from radar_safe.ranging.beams import Beams
+from radar_safe.ranging.beams import LEAST_SIDELOBE, Beams
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.spectra import range_spectrum, squared
 
@@ -34,7 +34,7 @@ def beam_map(new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bool) 
     across = np.median(power[::2], axis=0) / np.log(2)
     local = across - 4 * np.median(beams.pattern) ** 2 * power.max(axis=0)
     noise = np.maximum(ndimage.uniform_filter1d(local, 3, mode="wrap"), _floor(across, new, clutter, 0.4))
-    threshold = np.broadcast_to(BEAM_FACTOR * noise, power.shape)
+    threshold = np.broadcast_to(BEAM_FACTOR * noise + LEAST_SIDELOBE**2 * power.max(axis=0), power.shape)
     if clutter is not None:
         room = beams.scan(range_spectrum(clutter.samples[beams.rows], PADDING))
         room_power = squared(room)

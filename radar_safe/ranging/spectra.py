@@ -20,6 +20,12 @@ def squared(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
+def phasors(phase_rad: np.ndarray) -> np.ndarray:
+    """`exp(1j * phase_rad)` in single precision, several times faster."""
+    phase = phase_rad.astype(np.float32)
+    return np.cos(phase) + 1j * np.sin(phase)
+
+
 def range_spill(offset_bins: np.ndarray) -> np.ndarray:
     """A bound on an echo's amplitude this far from its peak, over the peak's, with room for unequal channel delays."""
     offset = np.maximum(abs(offset_bins), 1.0)
