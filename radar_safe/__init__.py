@@ -11,6 +11,12 @@ _PUBLIC = {
     "RadarSafeError": "errors",
     "RadarSafeWarning": "errors",
     "Tones": "tones.result",
+    "calibrate_channels": "radar.reflector",
+    "describe": "cli.info",
+    "load_calibration": "radar.calibration",
+    "open_capture": "radar.capture",
+    "range_doppler": "radar.doppler",
+    "save_calibration": "radar.calibration",
     "estimate_tones": "tones.methods",
 }
 __all__ = list(_PUBLIC)

@@ -1,6 +1,7 @@
 """A board's channel calibration, whatever file it came from, and our own format for it."""
 
 import json
+import math
 from dataclasses import dataclass, field, replace
 from typing import Annotated
 
@@ -11,12 +12,14 @@ from radar_safe.errors import RadarSafeError, warn
 from radar_safe.files import PathLike
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, RECEIVERS, TRANSMITTERS, name_channels
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import twin_agreement
 from radar_safe.radar.schema import Model, parse_json, validate
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 
 FORMAT, VERSION = "radar-safe channel calibration", 1
 SHAPE = (TRANSMITTERS, RECEIVERS)
 MIN_AGREEING = 0.75  # of the channels measured; with fewer, the reflector did not stand out
+MIN_TWIN_AGREEMENT = 0.7
 AGAIN = "Calibrate again with a corner reflector straight ahead, well clear of other objects"
 
 
@@ -47,6 +50,20 @@ class Calibration:
     quality: dict[str, float] = field(default_factory=dict)
     source: str = "calibration"  # the file's name, for messages
     _corrections: dict[Waveform, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def reflector_m(self) -> float:
+        """How far the reflector stood, as its wavefront's curvature is in the phases; infinite for an ideal one."""
+        return self.quality.get("reflector_m") or math.inf
+
+    def check_board(self, frame: Frame) -> None:
+        """Warn if `frame`, as read, seems to come from another board. A frame without a clear echo passes."""
+        agreement = twin_agreement(self.apply(frame))
+        if agreement is not None and agreement < MIN_TWIN_AGREEMENT:
+            warn(
+                f"{self.source}: does not fit the capture, and may be from another board; azimuths and the array's "
+                "gain will be wrong, so calibrate this board or leave the calibration out"
+            )
 
     def apply(self, frame: Frame) -> Frame:
         """Align every channel to the reference one, and leave out those that the calibration does not cover."""

@@ -9,6 +9,7 @@ from radar_safe.errors import RadarSafeError
 from radar_safe.files import PathLike, atomic_output, read_text
 from radar_safe.radar.alignment import SHAPE, Calibration, from_peaks, phase_only
 from radar_safe.radar.antennas import REFERENCE
+from radar_safe.radar.coloradar import find_coloradar_calibration, load_coloradar_calibration
 from radar_safe.radar.matfile import is_mat, read_mat
 
 __all__ = ["Calibration", "load_calibration", "save_calibration"]
@@ -17,13 +18,20 @@ TI_PADDING = 5  # TI's FFT is five times the chirp's length
 
 
 def load_calibration(path: PathLike) -> Calibration:
+    """Read TI's calibration `.mat` (v5 or v7.3), ColoRadar's `calib` folder, or our own JSON."""
     path = Path(path)
-    if is_mat(path):
+    if coloradar := find_coloradar_calibration(path):
+        return load_coloradar_calibration(coloradar)
+    if path.is_dir():
+        remedy = "Give a calibration file; `radar-safe calibrate channels` makes one from a capture"
+        raise RadarSafeError(path, "is a folder without ColoRadar's phase_frequency_calib.txt", remedy)
+    if is_mat(path) or (path.suffix.lower() == ".mat" and path.is_file()):
         return _load_ti(path)
     return Calibration.from_text(read_text(path), path)
 
 
 def save_calibration(calibration: Calibration, path: PathLike) -> None:
+    """Write our own JSON format, whatever the calibration was read from."""
     with atomic_output(path) as partial:
         partial.write_text(calibration.to_text(), encoding="utf-8", newline="\n")
 

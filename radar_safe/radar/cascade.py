@@ -103,11 +103,16 @@ def _part(folder: Path, number: int, files: Files, settings: Settings) -> Part |
     indexes = [read_index(files[chip, "idx"]) if (chip, "idx") in files else None for chip in settings.chips]
     known = [index for index in indexes if index is not None]
     if known and not any(len(index.time_s) for index in known):
-        return None  # the board prepares the next files before it knows whether it needs them
+        # The board prepares the next files before it knows whether it needs them.
+        if (first := files.get((settings.chips[0], "data"))) and _written_bytes(first, settings.chip_frame_bytes):
+            warn(f"{first}: left out, as its index lists no frames; to read its samples, {WITHOUT_INDEX}")
+        return None
     for index in known:
         if not len(index.time_s):
             raise RadarSafeError(index.path, "lists no frames, unlike the other chips' indexes", "Record again")
         index.check(settings)
+    if known:
+        known[0].check_period(settings)
     data = _data_files(folder, number, files, settings)
     if not known:
         return _unindexed_part(number, data, settings)
@@ -195,9 +200,8 @@ def _split_recordings(parts: list[Part], period_s: float) -> list[list[Part]]:
     recordings = [[parts[0]]]
     for part in parts[1:]:
         before = recordings[-1][-1]
-        timed = part.time_s is not None and before.time_s is not None
-        step_s = part.time_s[0] - before.time_s[-1] if part.time_s is not None and before.time_s is not None else 0
-        if timed and not 0 < step_s <= max(NEW_RECORDING_S, 5 * period_s):
+        step_s = period_s if part.time_s is None or before.time_s is None else part.time_s[0] - before.time_s[-1]
+        if not 0 < step_s <= max(NEW_RECORDING_S, 5 * period_s):
             recordings.append([])
         recordings[-1].append(part)
     return recordings

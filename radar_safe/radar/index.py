@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError
+from radar_safe.errors import RadarSafeError, warn
 from radar_safe.radar.settings import Settings
 
 HEADER = np.dtype([("tag", "S4"), ("version", "<u4"), ("flags", "<u4"), ("frames", "<u4"), ("bytes", "<u8")])
@@ -50,6 +50,18 @@ class Index:
             raise RadarSafeError(self.path, cause, "Record again with 16-bit data, or check the settings")
         cause = f"the settings disagree with the index: its frames hold {found}, but {wanted}"
         raise RadarSafeError(self.path, cause, "Give the settings of this recording with --settings")
+
+    def check_period(self, settings: Settings) -> None:
+        """Warn unless frames came a whole number of periods apart: settings of the same size may still be another's."""
+        if len(self.time_s) < 4:
+            return
+        periods = np.diff(self.time_s) / settings.waveform.frame_period_s
+        if np.median(np.abs(periods - np.rint(periods).clip(min=1))) > 0.1:
+            warn(
+                f"{settings.path}: gives a frame every {settings.waveform.frame_period_s * 1e3:g} ms, but the index "
+                f"has one every {np.median(np.diff(self.time_s)) * 1e3:.0f} ms; unless frames were triggered from "
+                "outside, these are another recording's settings and ranges may be wrong"
+            )
 
 
 def read_index(path: Path) -> Index | None:

@@ -131,10 +131,8 @@ def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
 
     One channel can be weak by chance, as its leakage may nearly cancel; all of an antenna's channels cannot.
     """
-    varying = (samples - samples[:, :1]).view(np.float32).astype(np.float64)
-    varying = varying.reshape(len(samples), -1, 2)
-    power = np.einsum("csi,csi->c", varying, varying) - (np.einsum("csi->ci", varying) ** 2).sum(1) / samples.shape[1]
-    power = power.reshape(transmitters, -1)
+    varying = (samples - samples[:, :1]).view(np.float32)  # exactly zero on a constant channel
+    power = np.einsum("cs,cs->c", varying, varying, dtype=np.float64).reshape(transmitters, -1)
     floor = np.median(power) * 10 ** (-DEAD_ANTENNA_DB / 10)
     return ((power <= 0) | (power.max(axis=0) < floor) | (power.max(axis=1, keepdims=True) < floor)).ravel()
 

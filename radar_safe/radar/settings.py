@@ -23,6 +23,7 @@ class Settings:
     frames_asked: int = 0  # 0 if unlimited or unknown
     axes: tuple[str, ...] = ()  # of a plain array
     variable: str = ""  # the array's name in a .mat file
+    layout: str = ""  # of frame_<k>.bin files: "coloradar" or "repack"
 
     def __post_init__(self) -> None:
         wave = self.waveform

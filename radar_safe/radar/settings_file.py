@@ -1,13 +1,74 @@
-"""Finding a capture's settings."""
+"""Finding a capture's settings, and recognising their format by content."""
 
+import re
 from pathlib import Path
 
+from radar_safe.errors import RadarSafeError
 from radar_safe.files import PathLike, read_text
+from radar_safe.radar.coloradar import coloradar_settings, find_calib_file
 from radar_safe.radar.schema import parse_json
 from radar_safe.radar.settings import Settings
+from radar_safe.radar.settings_log import CALL, log_settings
 from radar_safe.radar.settings_studio import BY_HAND, studio_settings
+from radar_safe.radar.settings_toml import REQUIRED_KEYS, toml_settings
+
+MAX_SETTINGS_BYTES = 2**24
+_MARKS = {  # by which each format is recognised, in order of preference
+    "json": re.compile(r'"mmWaveDevices"'),
+    "toml": re.compile(r"slope_mhz_per_us|sample_rate_ksps|\[mimo", re.IGNORECASE),
+    "log": re.compile(r"API:[ \t]*(ProfileConfig|select_capture_device)"),
+    "coloradar": re.compile(r"num_adc_samples_per_chirp", re.IGNORECASE),
+}
 
 
-def find_settings(folder: Path, given: PathLike | None) -> Settings:
-    path = Path(given) if given else next(folder.glob("*.mmwave.json"))
-    return studio_settings(parse_json(read_text(path), path, BY_HAND), path)
+def read_settings(path: PathLike) -> Settings:
+    """Read a `.mmwave.json`, a TOML file, Studio's log, or ColoRadar's `waveform_cfg.txt` or its `calib` folder."""
+    path = Path(path)
+    if path.is_dir():
+        return find_settings(path)
+    if path.is_file() and path.stat().st_size > MAX_SETTINGS_BYTES:
+        raise RadarSafeError(path, f"is over {MAX_SETTINGS_BYTES >> 20} MiB, too large for settings", "Check the path")
+    text = read_text(path)
+    if text.lstrip().startswith("{") or path.suffix.lower() == ".json":
+        return studio_settings(parse_json(text, path, BY_HAND), path)
+    if CALL.search(text):
+        return log_settings(text, path)
+    if _MARKS["coloradar"].search(text):
+        return coloradar_settings(text, path)
+    return toml_settings(text, path)
+
+
+def settings_kind(path: Path) -> str | None:
+    """The format of a settings file; None for any other file."""
+    name = path.name.lower()
+    if name.startswith(".") or not name.endswith((".json", ".toml", ".txt", ".log")) or not path.is_file():
+        return None
+    if name.endswith(".mmwave.json"):
+        return "json"  # even if damaged, which must be told
+    try:
+        text = read_text(path) if path.stat().st_size <= MAX_SETTINGS_BYTES else ""
+    except RadarSafeError:
+        return None
+    return next((kind for kind, mark in _MARKS.items() if mark.search(text)), None)
+
+
+def find_settings(folder: Path, *elsewhere: Path) -> Settings:
+    """The settings in `folder`, or else in the first of `elsewhere` that has any. Several files must agree."""
+    for place in (folder, *elsewhere):
+        if paths := settings_files(place):
+            found = [read_settings(path) for path in paths]
+            if len({(each.waveform, each.chips, each.axes, each.variable, each.layout) for each in found}) > 1:
+                cause = f"its settings files disagree: {', '.join(path.name for path in paths)}"
+                raise RadarSafeError(place, cause, "Name this recording's with --settings, or remove the others")
+            return found[0]
+    remedy = f"Give the .mmwave.json or Studio's log with --settings, or a TOML file with {REQUIRED_KEYS}"
+    raise RadarSafeError(folder, "has no settings file, and without the waveform no range can be known", remedy)
+
+
+def settings_files(folder: Path) -> list[Path]:
+    """The files of the most preferred format that `folder` has."""
+    kinds = {path: settings_kind(path) for path in sorted(folder.iterdir())}
+    for wanted in _MARKS:
+        if paths := [path for path, kind in kinds.items() if kind == wanted]:
+            return paths
+    return [path] if (path := find_calib_file(folder, "waveform_cfg.txt")) else []

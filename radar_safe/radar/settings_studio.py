@@ -129,7 +129,7 @@ def check_format(values: dict[str, Any], path: Path) -> None:
 
 def single_chip_error(path: Path) -> RadarSafeError:
     cause = "is from a single-chip radar (such as one with a DCA1000), not from the MMWCAS cascade"
-    return RadarSafeError(path, cause, "Give a cascade capture, or convert the samples to a .npy array")
+    return RadarSafeError(path, cause, "Give a cascade capture; estimate_tones takes any radar's samples in Python")
 
 
 def mixed_chirps_error(path: Path) -> RadarSafeError:

@@ -1,0 +1,153 @@
+"""What `info` says about captures, settings and calibrations."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from radar_safe.errors import RadarSafeError
+from radar_safe.files import PathLike
+from radar_safe.radar.antennas import ALL_RX, ALL_TX, CHIPS, name_channels
+from radar_safe.radar.calibration import Calibration, load_calibration
+from radar_safe.radar.capture import find_captures, is_single_chip_data
+from radar_safe.radar.cascade import FILE_NAME, numbered_files
+from radar_safe.radar.coloradar import find_coloradar_calibration
+from radar_safe.radar.frame_files import FRAME_NAME, frames_folder
+from radar_safe.radar.index import read_index
+from radar_safe.radar.matfile import is_mat, is_ti_calibration
+from radar_safe.radar.recording import FULL_SCALE, Capture, clipped_samples, name_frames
+from radar_safe.radar.settings import Settings
+from radar_safe.radar.settings_file import read_settings, settings_files, settings_kind
+
+GAP_PERIODS = 1.5  # real steps reach 1.25 periods with no frame missing
+PROBED_FRAMES, READ_FRAMES = 200, 3  # `info` must stay quick on a capture of any length
+
+
+def is_capture(path: Path) -> bool:
+    """Whether `path` is meant as a capture, readable or not."""
+    if path.is_dir():
+        return bool(numbered_files(path) or frames_folder(path) or any(map(is_single_chip_data, path.iterdir())))
+    if path.suffix.lower() == ".npy":  # LiDAR scans come as .npy too, but have no settings and are never complex
+        with path.open("rb") as file:
+            return b"'<c" in file.read(64) or bool(settings_files(path.parent))
+    if path.suffix.lower() == ".mat":
+        return not is_ti_calibration(path)
+    return bool(FILE_NAME.fullmatch(path.name) or FRAME_NAME.fullmatch(path.name) or is_single_chip_data(path))
+
+
+def describe_other(path: Path) -> dict[str, str] | None:
+    """The facts of a tree of captures, a settings file or a calibration; None for anything else."""
+    if path.is_dir() and (captures := find_captures(path)):
+        names = ", ".join(capture.relative_to(path).as_posix() for capture in captures[:8])
+        return {"format": "folder of captures", "captures": f"{len(captures)}: {names}{', ...' * (len(captures) > 8)}"}
+    if find_coloradar_calibration(path):
+        return describe_calibration(load_calibration(path))
+    if settings_kind(path) or (path.is_dir() and settings_files(path)):
+        return {"format": "radar settings, without samples"} | describe_settings(read_settings(path))
+    if is_mat(path) or (path.is_file() and path.suffix.lower() in (".json", ".mat")):
+        return describe_calibration(load_calibration(path))
+    return None
+
+
+def describe_settings(settings: Settings) -> dict[str, str]:
+    wave = settings.waveform
+    return {
+        "settings": settings.path.name,
+        "chirp": f"{wave.slope_hz_per_s / 1e12:.6g} MHz/us from {wave.start_frequency_hz / 1e9:.6g} GHz, "
+        f"{wave.samples} samples at {wave.sample_rate_hz / 1e3:g} ksps",
+        "frame": f"{wave.loops} loops of {len(wave.slot_tx)} chirps, every {wave.frame_period_s * 1e3:g} ms",
+        "transmitters": ", ".join(str(tx + 1) for tx in wave.slot_tx),
+        "channels": f"{len(wave.slot_tx) * len(settings.receivers)}, on {', '.join(CHIPS[c] for c in settings.chips)}",
+        "range resolution": f"{wave.range_bin_m:.4f} m",
+        "maximum range": f"{wave.max_range_m:.2f} m",
+    }
+
+
+def describe_capture(capture: Capture) -> dict[str, str]:
+    facts = {"format": capture.format} | describe_settings(capture.settings)
+    facts |= _describe_times(capture.time_s, capture.settings, capture.first_frames)
+    probed = _spread(list(range(len(capture))), PROBED_FRAMES)
+    blank = [index for index in probed if capture.is_blank(index)]
+    among = f" among {len(probed)} checked" if len(probed) < len(capture) else ""
+    facts["all-zero frames"] = (name_frames(blank) if blank else "none") + among
+    live = [index for index in probed if index not in blank]
+    if read := _spread([index for index in live if index not in capture.first_frames] or live, READ_FRAMES):
+        facts |= _describe_samples(capture, read)
+    return facts
+
+
+def describe_remains(path: Path, given: PathLike | None) -> dict[str, str]:
+    """What the settings and the first index say by themselves, for a capture that cannot be opened."""
+    folder = path if path.is_dir() else path.parent
+    facts: dict[str, str] = {}
+    settings = None
+    with suppress(RadarSafeError):
+        settings = read_settings(given or folder)
+        facts |= describe_settings(settings)
+    with suppress(RadarSafeError):
+        paths = [
+            path for files in numbered_files(folder).values() for (_, kind), path in files.items() if kind == "idx"
+        ]
+        if paths and (index := read_index(paths[0])) and len(index.time_s):
+            facts["index"] = f"{index.path.name} has frames of {index.height} chirps of {index.width / 8:g} samples"
+            facts |= _describe_times(index.time_s, settings, (0,))
+    return facts
+
+
+def describe_calibration(calibration: Calibration) -> dict[str, str]:
+    out = ~calibration.usable.ravel()
+    facts = {
+        "format": "channel calibration",
+        "origin": calibration.origin or "not recorded",
+        "channels": f"{(~out).sum()} usable",
+        "left out": name_channels(ALL_TX[out], ALL_RX[out]) if out.any() else "none",
+    }
+    for key, label, form in (
+        ("reflector_m", "reflector", "{:.4f} m, averaged over channels"),
+        ("snr_db", "reflector's SNR", "{:.1f} dB on one channel"),
+        ("range_spread_m", "range spread", "{:.4f} m rms between channels"),
+        ("gain_spread_db", "gain spread", "{:.1f} dB rms between channels"),
+    ):
+        if key in calibration.quality:
+            facts[label] = form.format(calibration.quality[key])
+    return facts
+
+
+def _describe_times(time_s: np.ndarray, settings: Settings | None, firsts: tuple[int, ...]) -> dict[str, str]:
+    frames = f"{len(time_s)} over {time_s[-1] - time_s[0]:.3f} s"
+    if len(firsts) > 1:
+        frames += f", in {len(firsts)} recordings from frames {', '.join(map(str, firsts))}"
+    if settings and len(time_s) < settings.frames_asked * len(firsts):
+        frames += f"; {settings.frames_asked * len(firsts)} were asked for"
+    steps_s = np.diff(time_s)
+    within = ~np.isin(np.arange(1, len(time_s)), firsts)
+    period_s = float(np.median(steps_s[within])) if within.any() else 1.0
+    if settings and within.any() and abs(steps_s[within].min() / settings.waveform.frame_period_s - 1) < 0.3:
+        period_s = settings.waveform.frame_period_s  # the median is too long when most steps are gaps
+    gaps = np.flatnonzero(within & (steps_s > GAP_PERIODS * period_s))
+    dropped = int((np.rint(steps_s[gaps] / period_s) - 1).sum())
+    return {"frames": frames, "gaps": f"{dropped} dropped, after {name_frames(gaps.tolist())}" if dropped else "none"}
+
+
+def _describe_samples(capture: Capture, frames: list[int]) -> dict[str, str]:
+    tx, rx = capture.channels
+    clipped, dead, peak = np.zeros(len(tx)), np.zeros(len(tx), bool), 0.0
+    for index in frames:
+        frame, chirps = capture.frame(index), capture.chirps(index)
+        dead |= ~np.isin(tx + 1j * rx, frame.tx + 1j * frame.rx)
+        size = max(-float(chirps.view(np.float32).min()), float(chirps.view(np.float32).max()))
+        if size >= FULL_SCALE:
+            clipped += clipped_samples(chirps).mean(axis=(0, 2)) / len(frames)
+        peak = max(peak, size)
+    clipping = f"none; the largest sample is {peak / 2**15:.0%} of full scale"
+    if clipped.any():
+        clipping = f"{name_channels(tx[clipped > 0], rx[clipped > 0])}, up to {100 * clipped.max():.2g}% of samples"
+    checked = f" (checked on {name_frames(frames)})"
+    return {
+        "clipping": clipping + checked,
+        "dead channels": name_channels(tx[dead], rx[dead]) if dead.any() else "none",
+    }
+
+
+def _spread(items: list[int], most: int) -> list[int]:
+    return items if len(items) <= most else [items[round(at)] for at in np.linspace(0, len(items) - 1, most)]
