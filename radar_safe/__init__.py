@@ -17,7 +17,13 @@ _PUBLIC = {
     "open_capture": "radar.capture",
     "range_doppler": "radar.doppler",
     "save_calibration": "radar.calibration",
+    "calibrate_lidar": "lidar.reflectors",
+    "label_scans": "lidar.labels",
+    "read_scans": "lidar.scans",
+    "save_extrinsics": "lidar.extrinsics",
     "estimate_tones": "tones.methods",
+    "run_benchmark": "evaluation.benchmark.run",
+    "train": "training.train",
 }
 __all__ = list(_PUBLIC)
 

@@ -1,0 +1,1 @@
+"""The SAFE paper's simulation study, and what it leaves out."""

@@ -1,0 +1,123 @@
+"""Running the benchmark and saving what it found."""
+
+import json
+from collections.abc import Collection, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import pandas as pd
+
+from radar_safe.errors import RadarSafeError
+from radar_safe.evaluation.benchmark.cases import score_case
+from radar_safe.evaluation.benchmark.markdown import markdown
+from radar_safe.evaluation.benchmark.plan import STUDIES, Plan
+from radar_safe.evaluation.benchmark.summary import summarise
+from radar_safe.files import PathLike, atomic_output, refuse_overwrite
+from radar_safe.parallel import Progress, run_tasks
+from radar_safe.tables import write_csv
+from radar_safe.tones.methods import METHODS, TRAINED
+from radar_safe.tones.weights_file import read_header
+
+FORMAT, FORMAT_VERSION = "radar-safe benchmark", 1
+MAX_SIGNALS, MAX_SNR_DB = 100_000, 100
+
+
+def run_benchmark(
+    out: PathLike | None = None,
+    *,
+    studies: Sequence[str] | None = None,
+    methods: Sequence[str] | None = None,
+    snrs_db: Sequence[float] | None = None,
+    signals: int = 150,
+    seed: int = 2025,
+    weights: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Run the simulation studies, by default all of them on every method, with `signals` signals at each SNR.
+
+    Returns the summary's tables by name, and under "errors" one row a signal; rates are fractions. The folder `out`
+    gets errors.csv, summary.json, tables.md and the figures. `weights` serve the method that they were trained for.
+    """
+    studies, methods = _choose("study", studies, STUDIES), _choose("method", methods, METHODS)
+    snrs_db = None if snrs_db is None else sorted({float(snr) for snr in snrs_db})
+    _check(snrs_db, signals, seed)
+    plan = Plan(methods, snrs_db, signals, seed, _weights_by_method(weights, methods))
+    entries = [(study, variant, case) for study in studies for variant, case in plan.entries(study)]
+    if not entries:
+        remedy = "The ablations need safe or safe-paper, and the tradeoff an SNR from -10 to 0 dB"
+        raise RadarSafeError("study", "has nothing to run with these methods and SNRs", remedy)
+    if out is not None:
+        _prepare(Path(out), weights)
+    cases = list(dict.fromkeys(case for _, _, case in entries))
+    scored = dict(
+        zip(cases, run_tasks(score_case, cases, jobs=jobs, scheduler=scheduler, progress=progress), strict=True)
+    )
+    names = ["study", "method", "variant", "count_known", "scene", "level"]
+    frames = {(s, c.method, variant, c.count_known, c.scene, c.level): scored[c] for s, variant, c in entries}
+    errors = pd.concat(frames, names=names).reset_index(names).reset_index(drop=True)
+    tables = summarise(errors)
+    if out is not None:
+        _save(Path(out), plan, tables, errors)
+    return tables | {"errors": errors}
+
+
+def _choose(kind: str, given: Sequence[str] | None, known: Collection[str]) -> list[str]:
+    chosen = list(known) if given is None else [given] if isinstance(given, str) else list(dict.fromkeys(given))
+    for name in chosen or [""]:
+        if name not in known:
+            raise RadarSafeError(kind, f"{name!r} is unknown", f"Choose from {', '.join(known)}")
+    return chosen
+
+
+def _check(snrs_db: Sequence[float] | None, signals: int, seed: int) -> None:
+    if snrs_db is not None and not (snrs_db and all(abs(snr) <= MAX_SNR_DB for snr in snrs_db)):
+        raise RadarSafeError("snr", f"is {snrs_db}", f"Give decibels from -{MAX_SNR_DB} to {MAX_SNR_DB}")
+    if not 1 <= signals <= MAX_SIGNALS:
+        raise RadarSafeError("signals", f"is {signals}", f"Give 1 to {MAX_SIGNALS}")
+    if seed < 0:
+        raise RadarSafeError("seed", f"is {seed}", "Give 0 or more")
+
+
+def _weights_by_method(weights: PathLike | None, methods: Sequence[str]) -> dict[str, str]:
+    if weights is None:
+        return {}
+    method, _ = read_header(weights)
+    if method not in methods or method not in TRAINED:
+        raise RadarSafeError(weights, f"holds weights for {method}, which is not being run", f"Add method {method}")
+    return {method: str(Path(weights).resolve())}
+
+
+def _prepare(folder: Path, weights: PathLike | None) -> None:
+    """Find out now, and not after the run, whether the results can be saved."""
+    for name in ("errors.csv", "summary.json", "tables.md"):
+        refuse_overwrite(folder / name, [weights])
+    summary = folder / "summary.json"
+    if summary.is_file() and FORMAT.encode() not in summary.read_bytes():
+        raise RadarSafeError(summary, "is not a benchmark's, and would be overwritten", "Choose another folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise RadarSafeError(folder, f"cannot be written ({error.strerror})", "Choose another folder") from error
+
+
+def _save(folder: Path, plan: Plan, tables: dict[str, pd.DataFrame], errors: pd.DataFrame) -> None:
+    from radar_safe.evaluation.benchmark.figures import write_figures
+
+    summary = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "radar_safe_version": version("radar-safe"),
+        "seed": plan.seed,
+        "signals": plan.signals,
+        "weights": plan.weights,
+        "tables": {name: json.loads(table.to_json(orient="records")) for name, table in tables.items()},
+    }
+    write_csv(errors, folder / "errors.csv")
+    for name, text in (("summary.json", json.dumps(summary, indent=1)), ("tables.md", markdown(tables, errors))):
+        with atomic_output(folder / name) as partial:
+            partial.write_text(text, encoding="utf-8")
+    write_figures(tables, folder)
