@@ -9,13 +9,16 @@ import numpy as np
 
 from radar_safe.errors import RadarSafeError, warn
 from radar_safe.files import PathLike
+from radar_safe.radar.antennas import name_channels
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import Waveform
-from radar_safe.ranging.spectra import range_spectrum, squared
+from radar_safe.ranging.spectra import squared
 
 STEADY = 0.02  # the least relative change expected of any echo; it keeps the leakage from ruling the fit
 CLEAR = 4.0  # a range bin holds clutter when it has this much of the quietest bins' power
-POOR_FIT = 0.35  # the share of the clutter bins that may change by half or more without a warning
+CHANGED, POOR_FIT = 0.15, 0.3  # warn when the second share of the clutter bins has changed by the first
+STRAY = 10.0  # a channel with this many times the others' misfit is dead or clipping in one of the recordings
 _CHIRP = {
     "samples": "samples per chirp",
     "slope_hz_per_s": "slope in Hz/s",
@@ -65,22 +68,23 @@ class Background:
     def split(self, frame: Frame, *, check_fit: bool = True) -> tuple[Frame, Frame]:
         """What is new in `frame`, and the background as it stands in `frame` after each channel's drift."""
         new, old = self._pair(frame)
-        if len(new) < len(frame.tx):
-            warn(f"{self.source}: the background lacks {len(frame.tx) - len(new)} of the channels; they are left out.")
-        frame = _take(frame, new)
-        spectrum, room = range_spectrum(frame.samples), self._spectrum[old]
-        gain = _drift(spectrum, room)
-        if check_fit and _changed_share(spectrum, gain * room) > POOR_FIT:
+        spectrum, room = range_spectra(frame.samples[new]), self._spectrum[old]
+        gain, misfit = _drift(spectrum, room)
+        sound = misfit <= STRAY * np.median(misfit) + 0.1
+        if (lost := np.setdiff1d(np.arange(len(frame.tx)), new[sound])).size:
+            names = name_channels(frame.tx[lost], frame.rx[lost])
+            warn(f"{self.source}: leaving out {names}, missing there or not working alike in both recordings.")
+        if check_fit and not _fits(spectrum[sound], room[sound], gain[sound]):
             warn(
                 f"{self.source}: the background no longer fits the capture, so furniture may be listed as people. "
                 "Record the empty room again, with the radar where it is now."
             )
-        clutter = gain * self.frame.samples[old]
+        frame, clutter = _take(frame, new[sound]), gain[sound] * self.frame.samples[old[sound]]
         return replace(frame, samples=frame.samples - clutter), replace(frame, samples=clutter)
 
     @cached_property
     def _spectrum(self) -> np.ndarray:
-        return range_spectrum(self.frame.samples)
+        return range_spectra(self.frame.samples)
 
     def _pair(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """The rows of the shared channels, in `frame` and in the background."""
@@ -97,28 +101,33 @@ def _take(frame: Frame, rows: np.ndarray) -> Frame:
     return replace(frame, samples=frame.samples[rows], tx=frame.tx[rows], rx=frame.rx[rows])
 
 
-def _drift(spectrum: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """Each channel's complex gain `(channel, 1)` from `room` to `spectrum`, both `(channel, bin)`.
+def _drift(spectrum: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each channel's complex gain `(channel, 1)` from `room` to `spectrum`, both `(channel, bin)`, and its misfit.
 
     A bin counts by the inverse of what the last fit left there, so people and moved things hardly pull the fit.
     """
     cross, power = spectrum * room.conj(), squared(room)
     steady = STEADY**2 * power.mean(axis=0) + 1e-9 * power.mean()
-    gain = np.ones((len(room), 1), np.complex64)
+    left = squared(spectrum - room)
     for _ in range(3):
-        weight = 1 / (squared(spectrum - gain * room).mean(axis=0) + steady)
+        weight = 1 / (left.mean(axis=0) + steady)
         gain = ((cross @ weight) / np.maximum(power @ weight, 1e-20))[:, None].astype(np.complex64)
-    return gain
+        left = squared(spectrum - gain * room)
+    return gain, left @ weight / len(weight)
 
 
-def _changed_share(spectrum: np.ndarray, room: np.ndarray) -> float:
-    """The share of the clutter bins whose pattern over the channels is no longer in `spectrum`.
+def _fits(spectrum: np.ndarray, room: np.ndarray, gain: np.ndarray) -> bool:
+    """Whether the gains look like drift, and most clutter bins' patterns over the channels are still in `spectrum`.
 
     People add to a bin without taking its pattern away, so a full room does not count as a changed one.
     """
+    size = abs(gain)
+    room = gain * room
     power, left = squared(room).mean(axis=0), squared(spectrum - room).mean(axis=0)
     clutter = (power > CLEAR * np.quantile(power, 0.1)) & (power > 0.1 * left)
     if not clutter.any():
-        return 0.0
-    kept = np.mean(spectrum * room.conj(), axis=0)[clutter] / power[clutter]
-    return float(np.mean(abs(kept - 1) > 0.5))
+        return bool(np.median(left) < 10 * np.median(power))
+    change = abs(np.mean((spectrum - room) * room.conj(), axis=0))[clutter] / power[clutter]
+    chance = np.sqrt(4 * left[clutter] / power[clutter] / len(room))  # what an unrelated echo may seem to change
+    scattered = abs(size - np.median(size)) > 2 * CHANGED * np.median(size)
+    return bool(max(np.mean(change > CHANGED + chance), scattered.mean()) <= POOR_FIT)

@@ -49,8 +49,7 @@ class Beams:
 
 def beams_of(frame: Frame, calibration: Calibration) -> Beams | None:
     """The beams of a calibrated frame, or None if it has too few channels side by side."""
-    reflector_m = max(calibration.quality.get("reflector_m", np.inf), 1.0)
-    return _beams(tuple(frame.tx.tolist()), tuple(frame.rx.tolist()), frame.waveform, reflector_m)
+    return _beams(tuple(frame.tx.tolist()), tuple(frame.rx.tolist()), frame.waveform, calibration.reflector_m)
 
 
 @lru_cache(maxsize=4)

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from radar_safe.errors import warn
+from radar_safe.errors import RadarSafeError, warn
 from radar_safe.files import PathLike
 from radar_safe.radar.calibration import Calibration
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import hann
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.beams import Beams, beams_of
 from radar_safe.ranging.leakage import remove_leakage, search_band
-from radar_safe.ranging.people_bodies import Echo, confirm_echoes, one_per_body
+from radar_safe.ranging.people_bodies import Echo, confirm_echoes, one_per_body, out_of_shadow
 from radar_safe.ranging.people_map import PowerMap, beam_map, pooled_map
 from radar_safe.ranging.people_torso import fit_torso
-from radar_safe.ranging.spectra import hann
 from radar_safe.tones.methods import check_method, estimate_each
 
 SECTORS = 3  # each costs one run of the estimator
@@ -38,6 +38,8 @@ def find_people(
     people are what sways between them. Azimuth is positive to the left, and NaN without a `calibration`.
     """
     check_method(method)
+    if not np.isfinite(frame.samples).all():
+        raise RadarSafeError(f"frame {frame.index}", "holds NaN or infinite samples", "Leave it out")
     new, clutter = _separate(frame, background, neighbours)
     swaying, beams = background is None, None
     if calibration is not None:
@@ -50,8 +52,8 @@ def find_people(
     else:
         power = beam_map(new, clutter, beams, swaying=swaying)
     proposed = _propose(new, power, beams, method, weights)
-    echoes = confirm_echoes(power, proposed, beams, frame.waveform)
-    torsos = [fit_torso(new, beams, echo) for echo in one_per_body(echoes)]
+    echoes = out_of_shadow(confirm_echoes(power, proposed, beams, frame.waveform), power, frame.waveform)
+    torsos = [fit_torso(new, beams, power, echo) for echo in one_per_body(echoes)]
     # A body's far ends can pass for two bodies, until both are traced to one torso.
     return _table(frame, one_per_body(torsos), beams.gain if beams else 1.0)
 

@@ -16,6 +16,7 @@ MOST_ECHOES = 500
 # How far from a body's strongest echo its other echoes lie: any echo, and one of under half the amplitude.
 REACH_M = (0.5, 0.68)
 POOLED_REACH_M = (0.25, 0.45)  # by range alone, where a wider reach would swallow the neighbours
+SHADOW_M = 0.3  # half a body's width
 
 
 class Echo(NamedTuple):
@@ -59,6 +60,15 @@ def one_per_body(echoes: list[Echo]) -> list[Echo]:
         if not any(_same_body(strongest, echo) for strongest in bodies):
             bodies.append(echo)
     return bodies
+
+
+def out_of_shadow(echoes: list[Echo], power: PowerMap, waveform: Waveform) -> list[Echo]:
+    """Without the changes that people cause in the clutter behind them, whose echoes they dim and bend."""
+    range_m, sine = np.reshape([echo[:2] for echo in echoes], (-1, 2)).T
+    aside_m = abs(np.arcsin(sine)[:, None] - np.arcsin(sine)) * range_m
+    behind = ((range_m[:, None] > range_m + REACH_M[0]) & (aside_m < SHADOW_M)).any(axis=1)
+    hidden = behind & power.dimmed[power.cell_of(range_m / waveform.max_range_m, sine)]
+    return [echoes[index] for index in np.flatnonzero(~hidden)]
 
 
 def _same_body(strongest: Echo, echo: Echo) -> bool:

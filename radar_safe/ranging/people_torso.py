@@ -9,10 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import hann
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.ranging.beams import Beams
 from radar_safe.ranging.people_bodies import Echo
-from radar_safe.ranging.spectra import hann, phasors, squared
+from radar_safe.ranging.people_map import PowerMap
+from radar_safe.ranging.spectra import phasors, squared
 from radar_safe.tones.result import atoms
 
 DEPTH_M, POOLED_DEPTH_M, BESIDE_M = 0.33, 0.22, 0.33  # half the patch that is fitted about a body's strongest echo
@@ -23,7 +25,7 @@ STRENGTH, SCREENING = 2.5, 2.5  # the weights of a part's log power, and of the 
 CENTRE_STD_M = 0.018  # where along the 10 cm board the channels in use are centred; it shows at an angle
 
 
-def fit_torso(new: Frame, beams: Beams | None, echo: Echo) -> Echo:
+def fit_torso(new: Frame, beams: Beams | None, local: PowerMap, echo: Echo) -> Echo:
     """The torso of the body whose strongest echo in the calibrated frame `new` is `echo`."""
     bin_m = new.waveform.range_bin_m
     basis, along = _range_patch(new.waveform, DEPTH_M if beams else POOLED_DEPTH_M)
@@ -32,7 +34,12 @@ def fit_torso(new: Frame, beams: Beams | None, echo: Echo) -> Echo:
     field = (signals.reshape(-1, len(centre)) @ (centre[:, None] * basis)).reshape(*signals.shape[:2], -1)
     side, cell, power = _take_apart(field, across, along, (10 if beams else 2) * echo.noise)
 
-    range_m, share = echo.range_m + cell * RANGE_STEP * bin_m, power / power.max()
+    range_m = echo.range_m + cell * RANGE_STEP * bin_m
+    body = power > local.threshold[local.cell_of(range_m / new.waveform.max_range_m, echo.sine + SINE_STEP * side)]
+    if body.any():
+        range_m, side, share = range_m[body], side[body], power[body] / power[body].max()
+    else:
+        range_m, side, share = np.array([echo.range_m]), np.zeros(1), np.ones(1)
     in_front = np.clip((range_m[:, None] - range_m) / 0.04, 0, 1)
     chance = share**STRENGTH * np.exp(-SCREENING * in_front @ np.sqrt(share))
     chance /= chance.sum()

@@ -1,19 +1,6 @@
-"""Windowed range spectra in single precision, and how far one echo spills into the bins around it."""
+"""Single-precision helpers for range spectra, and how far one echo spills into the bins around it."""
 
 import numpy as np
-import scipy.fft
-
-
-def hann(samples: int) -> np.ndarray:
-    """A Hann window without zero ends that sums to 1, so that a spectrum's peak is the echo's amplitude."""
-    window = np.hanning(samples + 2)[1:-1]
-    return (window / window.sum()).astype(np.float32)
-
-
-def range_spectrum(samples: np.ndarray, padding: int = 1) -> np.ndarray:
-    """`(..., sample)` to `(..., padding * sample)`."""
-    count = samples.shape[-1]
-    return scipy.fft.fft(samples.astype(np.complex64, copy=False) * hann(count), padding * count)
 
 
 def squared(values: np.ndarray) -> np.ndarray:
