@@ -22,6 +22,13 @@ _PUBLIC = {
     "read_scans": "lidar.scans",
     "save_extrinsics": "lidar.extrinsics",
     "estimate_tones": "tones.methods",
+    "range_capture": "ranging.capture",
+    "range_captures": "ranging.batch",
+    "simulate": "simulation.campaign",
+    "build_dataset": "dataset.build",
+    "open_dataset": "dataset.file",
+    "TorchDataset": "dataset.torch_data",
+    "write_report": "evaluation.report",
     "run_benchmark": "evaluation.benchmark.run",
     "train": "training.train",
 }

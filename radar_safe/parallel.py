@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, chdir, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from radar_safe.errors import RadarSafeError
+from radar_safe.errors import RadarSafeError, RadarSafeWarning
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -52,7 +52,7 @@ def run_tasks(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield `function(task)` for each task, in order, wherever it ran.
 
     Tasks are drawn a few at a time, and each computes on one thread. Errors and each distinct warning surface here.
@@ -93,7 +93,7 @@ def run_tasks(
 def _run(function: Callable[[Any], Any], task: Any) -> _Outcome:
     result, error = None, None
     with _one_thread(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("default")
+        warnings.simplefilter("always", RadarSafeWarning)
         try:
             result = function(task)
         except RadarSafeError as refusal:

@@ -15,3 +15,7 @@ Weights = Annotated[
     typer.Option("--weights", metavar="FILE", help="Weights from `radar-safe train`, in place of the shipped ones."),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same result.")]
+Settings = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The waveform (.mmwave.json, TOML or Studio's log), if not beside the samples."),
+]

@@ -1,0 +1,232 @@
+"""Many captures into one CSV file, in flat memory, resuming where an earlier run stopped."""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from radar_safe.errors import RadarSafeError, RadarSafeWarning, warn
+from radar_safe.files import PathLike, atomic_output, refuse_overwrite
+from radar_safe.parallel import Progress, run_tasks
+from radar_safe.radar.calibration import load_calibration
+from radar_safe.radar.capture import Capture, find_captures, open_capture
+from radar_safe.ranging.capture import RangeOptions, plan_tasks, range_frames, read_background
+from radar_safe.ranging.resume import Piece, PieceStore, fingerprint, product_fingerprint
+from radar_safe.tables import csv_text
+
+DECIMALS = 7  # a tenth of a micrometre; `range_std_m` can be a few micrometres
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    """What `range_captures` wrote."""
+
+    captures: int
+    frames: int
+    rows: int
+    resumed_frames: int  # taken over from an interrupted run
+    skipped: dict[Path, RadarSafeError]  # the bad captures, which have no rows
+
+
+@dataclass(frozen=True)
+class Task:
+    capture: Capture
+    frames: list[int]
+    name: str | None  # for the `capture` column
+    key: str
+
+
+def range_captures(
+    captures: PathLike | Iterable[PathLike],
+    out: PathLike,
+    *,
+    method: str = "safe",
+    frames: str | int | None = None,
+    per_antenna: bool = False,
+    calibration: PathLike | None = None,
+    background: PathLike | None = None,
+    people: bool = False,
+    weights: PathLike | None = None,
+    settings: PathLike | None = None,
+    range_offset_m: float = 0.0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> BatchResult:
+    """Range captures, or trees of them, into the CSV file `out`, with the options of `range_capture`.
+
+    With several captures a last column, `capture`, names each row's, and bad ones are skipped with a warning.
+    Called again after an interruption, it ranges only what is left.
+    """
+    options = RangeOptions(method, per_antenna, people, weights=weights, range_offset_m=range_offset_m)
+    paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
+    batch = Batch.plan(paths, options, frames=frames, calibration=calibration, background=background, settings=settings)
+    return batch.write(Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
+
+
+@dataclass
+class Batch:
+    """The tasks of every capture, and the captures found to be bad."""
+
+    options: RangeOptions
+    inputs: list[Path]
+    several: bool
+    tasks: list[Task] = field(default_factory=list)
+    skipped: dict[Path, RadarSafeError] = field(default_factory=dict)
+    rows: dict[str, int] = field(default_factory=dict)  # of each finished task, by its key
+    warned: set[str] = field(default_factory=set)
+
+    @classmethod
+    def plan(
+        cls,
+        paths: Sequence[PathLike],
+        options: RangeOptions,
+        *,
+        frames: str | int | None,
+        calibration: PathLike | None,
+        background: PathLike | None,
+        settings: PathLike | None,
+    ) -> "Batch":
+        """Open every input and split the work, so that most faults show before any is done."""
+        shared = [Path(path) for path in (calibration, options.weights, settings) if path is not None]
+        if missing := [path for path in shared if not path.exists()]:
+            raise RadarSafeError(missing[0], "does not exist", "Check the path")
+        loaded = options if calibration is None else replace(options, calibration=load_calibration(calibration))
+        if background is not None:
+            empty_room = open_capture(background, settings)
+            loaded = replace(loaded, background=read_background(empty_room))
+            shared += empty_room.files
+        job = fingerprint((product_fingerprint(), options, calibration is None, background is None), shared)
+        found = _find(paths)
+        batch = cls(loaded, shared, several=len(found) > 1)
+        for path in found:
+            try:
+                batch._add(open_capture(path, settings), frames, job)
+            except (RadarSafeError, OSError) as error:
+                batch._skip(path, _as_refusal(path, error))
+        batch._need_any()
+        return batch
+
+    @property
+    def sound_tasks(self) -> list[Task]:
+        return [task for task in self.tasks if task.capture.path not in self.skipped]
+
+    def protect(self, output: PathLike | None) -> None:
+        """Refuse an output that is an input, or a file of a skipped capture."""
+        if output is not None and Path(output).exists():
+            within = (file for path in [*self.inputs, *self.skipped] for file in (path, *path.rglob("*")))
+            refuse_overwrite(output, (file for file in within if file.suffix not in (".csv", ".png")))
+
+    def write(self, out: Path, *, jobs: int, scheduler: str | None, progress: Progress | None) -> BatchResult:
+        self.protect(out)
+        store = PieceStore(out)
+        with atomic_output(out) as joined:
+            joined.touch()  # a folder that cannot be written shows now, not after hours
+            joined.unlink()
+            resumed = {task.key for task in self.tasks if self._accept(task, store.load(task.key))}
+            self._run([task for task in self.tasks if task.key not in resumed], store, jobs, scheduler, progress)
+            self._join(store, joined)
+        store.clear()
+        tasks = self.sound_tasks
+        taken_over = _count_frames(task for task in tasks if task.key in resumed)
+        captures = len({task.capture.path for task in tasks})
+        rows = sum(self.rows[task.key] for task in tasks)
+        return BatchResult(captures, _count_frames(tasks), rows, taken_over, self.skipped)
+
+    def _run(
+        self, tasks: list[Task], store: PieceStore, jobs: int, scheduler: str | None, progress: Progress | None
+    ) -> None:
+        total = _count_frames(self.tasks)
+        done = total - _count_frames(tasks)
+        if progress:
+            progress(done, total)
+        with closing(run_tasks(partial(_work, self.options), tasks, jobs=jobs, scheduler=scheduler)) as results:
+            for result, task in zip(results, tasks, strict=True):
+                if isinstance(result, Piece):
+                    store.save(task.key, result)
+                    self._accept(task, result)
+                else:
+                    self._skip(task.capture.path, result)
+                done += len(task.frames)
+                if progress:
+                    progress(done, total)
+        self._need_any()
+
+    def _accept(self, task: Task, piece: Piece | None) -> bool:
+        """Count a finished piece's rows, and pass on its warnings, each once."""
+        if piece is None:
+            return False
+        self.rows[task.key] = piece.rows
+        for message in piece.warnings:
+            if message not in self.warned:
+                self.warned.add(message)
+                about = (task.capture.path, self.options.calibration and self.options.calibration.source)
+                plain = task.name is None or message.startswith(tuple(map(str, about)))
+                warn(message if plain else f"{message} (first seen in {task.name})")
+        return True
+
+    def _add(self, capture: Capture, frames: str | int | None, job: str) -> None:
+        self.inputs += capture.files
+        name = capture.path.as_posix() if self.several else None
+        key = fingerprint((job, name), capture.files)
+        for indices in plan_tasks(capture, frames, self.options):
+            self.tasks.append(Task(capture, indices, name, fingerprint((key, indices))))
+
+    def _skip(self, path: Path, error: RadarSafeError) -> None:
+        """A fault in a lone capture, or in what all of them share, ends the batch."""
+        if not self.several or os.fspath(error.source) in ("--frames", os.fspath(self.options.weights or "")):
+            raise error
+        if path not in self.skipped:
+            self.skipped[path] = error
+            warn(f"Skipped {error}" if error.source == path else f"Skipped {path}: {error}")
+
+    def _need_any(self) -> None:
+        if not self.sound_tasks:
+            cause = f"none of the {len(self.skipped)} could be ranged"
+            raise RadarSafeError("captures", cause, "See the reason given for each")
+
+    def _join(self, store: PieceStore, path: Path) -> None:
+        """Write the pieces in order under one header."""
+        with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            for position, task in enumerate(self.sound_tasks):
+                if (piece := store.load(task.key)) is None:
+                    raise RadarSafeError(store.folder, "lost a finished piece during the run", "Run this again")
+                file.write(piece.csv.partition("\n")[2] if position else piece.csv)
+
+
+def _find(paths: Sequence[PathLike]) -> list[Path]:
+    """The captures under each path, each once. A path with none stays, so that opening it says what is wrong."""
+    if not paths:
+        raise RadarSafeError("captures", "none were given", "Name at least one")
+    found: dict[Path, Path] = {}
+    for path in map(Path, paths):
+        for capture in (find_captures(path) if path.is_dir() else []) or [path]:
+            found.setdefault(capture.resolve(), capture)
+    return list(found.values())
+
+
+def _work(options: RangeOptions, task: Task) -> Piece | RadarSafeError:
+    """Warnings travel with the piece, so that a resumed run gives them too."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RadarSafeWarning)
+        try:
+            table = range_frames(task.capture, options, task.frames).round(DECIMALS)
+        except (RadarSafeError, OSError) as error:
+            return _as_refusal(task.capture.path, error)
+    if task.name is not None:
+        table["capture"] = task.name
+    return Piece(csv_text(table), len(table), list(dict.fromkeys(str(entry.message) for entry in caught)))
+
+
+def _as_refusal(path: Path, error: RadarSafeError | OSError) -> RadarSafeError:
+    if isinstance(error, RadarSafeError):
+        return error
+    remedy = "Check the path and its permissions; on a cluster, every worker must see it"
+    return RadarSafeError(error.filename or path, f"cannot be read ({error.strerror or error})", remedy)
+
+
+def _count_frames(tasks: Iterable[Task]) -> int:
+    return sum(len(task.frames) for task in tasks)

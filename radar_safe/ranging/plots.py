@@ -1,0 +1,66 @@
+"""One frame's range profile with its detections."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from radar_safe.files import PathLike, atomic_output
+from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import range_spectra
+from radar_safe.ranging.capture import RangeOptions
+from radar_safe.ranging.leakage import search_band
+
+PADDING = 8
+NAMED_ECHOES = 8  # the strongest get their range written beside them
+SHOWN_DB = 110
+
+
+def plot_profile(frame: Frame, echoes: pd.DataFrame, options: RangeOptions, name: str, path: PathLike) -> None:
+    figure = draw_profile(frame, echoes, options, name)
+    with atomic_output(path) as partial:
+        figure.savefig(partial, dpi=130)
+
+
+def draw_profile(frame: Frame, echoes: pd.DataFrame, options: RangeOptions, name: str) -> Figure:
+    """`frame` is as it was read, and `echoes` are its rows."""
+    figure = Figure(figsize=(9, 4.5), layout="constrained")
+    axes = figure.subplots()
+    if options.background is None:
+        _draw_power(axes, frame, options, "Windowed FFT, mean over channels", "C0")
+    else:
+        _draw_power(axes, frame, options, "As recorded", "0.65")
+        _draw_power(axes, options.background.split(frame, check_fit=False)[0], options, "Less the background", "C0")
+    _draw_echoes(axes, echoes, options)
+    edges_m = np.array([0, *search_band(frame.waveform), 1]) * frame.waveform.max_range_m - options.range_offset_m
+    axes.axvspan(*edges_m[:2], color="0.92", zorder=0, label="Leakage, not searched")
+    axes.axvspan(*edges_m[2:], color="0.92", zorder=0)
+    bottom, top = axes.get_ylim()
+    axes.set(xlabel="Range (m)", ylabel="Power (dB over one count)")
+    axes.set(xlim=edges_m[[0, -1]], ylim=(max(bottom, top - SHOWN_DB), top + 3))
+    axes.set_title(f"{name}, frame {frame.index}", parse_math=False)
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _draw_power(axes: Axes, frame: Frame, options: RangeOptions, label: str, colour: str) -> None:
+    if options.calibration is not None:
+        frame = options.calibration.apply(frame)
+    power = np.mean(abs(range_spectra(frame.samples, PADDING)) ** 2, axis=0)
+    range_m = np.arange(len(power)) * frame.waveform.range_bin_m / PADDING - options.range_offset_m
+    axes.plot(range_m, 10 * np.log10(power + 1e-20), color=colour, linewidth=1, label=label)
+
+
+def _draw_echoes(axes: Axes, echoes: pd.DataFrame, options: RangeOptions) -> None:
+    if options.per_antenna:
+        label = f"{options.method}: {len(echoes)} echoes over all antennas"
+        axes.plot(echoes["range_m"], echoes["power_db"], ".", color="C3", markersize=2, alpha=0.4, label=label)
+        return
+    label = f"{options.method}: {len(echoes)} echo{'' if len(echoes) == 1 else 'es'}"
+    axes.plot(echoes["range_m"], echoes["power_db"], "o", color="C3", markerfacecolor="none", label=label)
+    room_m, named_m = 0.05 * axes.dataLim.width, [np.inf]
+    for range_m, power_db in echoes.sort_values("power_db", ascending=False)[["range_m", "power_db"]].to_numpy():
+        if len(named_m) <= NAMED_ECHOES and np.abs(np.array(named_m) - range_m).min() > room_m:
+            named_m.append(range_m)
+            axes.annotate(f"{range_m:.2f}", (range_m, power_db), (0, 6), textcoords="offset points", ha="center")
