@@ -1,0 +1,169 @@
+"""Building a dataset from a folder of scenarios, or from a list of them."""
+
+import math
+import shutil
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from radar_safe.dataset.entry import Entry, read_list
+from radar_safe.dataset.file import Dataset, open_dataset
+from radar_safe.dataset.folder import find_background, find_scenarios
+from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, storable, writing
+from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
+from radar_safe.dataset.part import PAPER_TIME_S, Part, Task, build_part, input_files
+from radar_safe.dataset.split import split_scenarios
+from radar_safe.errors import RadarSafeError, warn
+from radar_safe.files import PathLike, refuse_overwrite
+from radar_safe.lidar.extrinsics import load_extrinsics
+from radar_safe.parallel import Progress, run_tasks
+from radar_safe.radar.calibration import load_calibration
+from radar_safe.ranging.resume import product_fingerprint
+
+
+def build_dataset(
+    source: PathLike,
+    out: PathLike,
+    *,
+    background: PathLike | Sequence[PathLike] = (),
+    calibration: PathLike | None = None,
+    extrinsics: PathLike | None = None,
+    frames: str | int | None = None,
+    clock_offset_s: float | None = None,
+    time_tolerance_s: float | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Dataset:
+    """Label the scenarios in `source`, a folder or a CSV list, and store them with their radar signals in `out`.
+
+    `background`, `calibration`, `extrinsics` and `clock_offset_s` (the LiDAR's clock minus the board's) replace what
+    `source` gives. A bad scenario earns a warning and is listed in the result's `skipped`. A killed build resumes.
+    """
+    out = Path(out).absolute()
+    if clock_offset_s is not None and not math.isfinite(clock_offset_s):
+        raise RadarSafeError("clock offset", f"is {clock_offset_s}", "Give the LiDAR's clock minus the board's, in s")
+    if time_tolerance_s is not None and not time_tolerance_s >= 0:
+        raise RadarSafeError("time tolerance", f"is {time_tolerance_s}", "Give seconds, such as 0.1")
+    entries = _entries(Path(source).resolve(), _given(background, calibration, extrinsics))
+    if clock_offset_s is not None:
+        entries = [replace(entry, clock_offset_s=clock_offset_s) for entry in entries]
+    _check_output(out, Path(source), entries)
+
+    folder, product = out.with_name(f"{out.name}.resume"), product_fingerprint()
+    tasks = [Task(entry, frames, time_tolerance_s, folder, product) for entry in entries]
+    parts, skipped = {}, {}
+    try:
+        results = run_tasks(build_part, tasks, jobs=jobs, scheduler=scheduler, progress=progress)
+        for result, entry in zip(results, entries, strict=True):
+            if isinstance(result, Part):
+                parts[entry.name] = result
+            elif len(entries) == 1 or result.source == "--frames":
+                raise result
+            else:
+                skipped[entry.name] = str(result)
+                warn(f"skipped scenario {entry.name}: {result}")
+        if not parts:
+            raise RadarSafeError(
+                source, f"none of its {len(entries)} scenarios could be built", "Mend the faults named"
+            )
+        settings = {
+            "frames": f"at {PAPER_TIME_S} s" if frames is None else storable(frames),
+            "time_tolerance_s": DEFAULT_TOLERANCE_S if time_tolerance_s is None else time_tolerance_s,
+            "split_seed": seed,
+        }
+        _join(folder / "dataset.h5", parts, skipped, settings, seed)
+        (folder / "dataset.h5").replace(out)
+        shutil.rmtree(folder, ignore_errors=True)
+    finally:
+        with suppress(OSError):
+            folder.rmdir()  # only if there is nothing to resume
+    return open_dataset(out)
+
+
+def _given(
+    background: PathLike | Sequence[PathLike], calibration: PathLike | None, extrinsics: PathLike | None
+) -> dict[str, Path]:
+    """The options as fields of `Entry`, read once here: a fault in one is not a fault of every scenario."""
+    rooms = background if isinstance(background, list | tuple) else [background] if background else []
+    given = find_background(Path(room).resolve() for room in rooms)
+    if calibration is not None:
+        load_calibration(calibration)
+        given["calibration"] = Path(calibration).resolve()
+    if extrinsics is not None:
+        load_extrinsics(extrinsics)
+        given["extrinsics"] = Path(extrinsics).resolve()
+    return given
+
+
+def _entries(source: Path, given: dict[str, Path]) -> list[Entry]:
+    if not source.exists():
+        raise RadarSafeError(source, "does not exist", "Give a folder of scenarios, or a CSV file that lists them")
+    if source.is_dir():
+        entries = _unique_names(find_scenarios(source, given))
+    else:
+        entries = [entry.with_paths(given) for entry in read_list(source)]
+    if not any(entry.radar for entry in entries):
+        remedy = "Give a folder of scenarios, each with a radar capture and a LiDAR recording"
+        raise RadarSafeError(source, "holds no scenario with a radar capture, other than an empty room", remedy)
+    if missing := [entry.name for entry in entries if entry.lidar and not (entry.extrinsics or entry.fault)]:
+        warn(
+            f"{source}: no extrinsics for {len(missing)} scenario(s), such as {missing[0]}, so the radar is taken to "
+            "be at the LiDAR. Its offset goes into every label; measure it with `radar-safe calibrate lidar`"
+        )
+    return entries
+
+
+def _unique_names(entries: list[Entry]) -> list[Entry]:
+    counts: Counter[str] = Counter()
+    named = []
+    for entry in entries:
+        counts[entry.name] += 1
+        named.append(replace(entry, name=f"{entry.name} ({counts[entry.name]})") if counts[entry.name] > 1 else entry)
+    return named
+
+
+def _check_output(out: Path, source: Path, entries: list[Entry]) -> None:
+    if out.is_dir():
+        raise RadarSafeError(out, "is a folder", "Give the name of a file to write, such as dataset.h5")
+    if out.exists():
+        refuse_overwrite(out, [source])
+        for entry in entries:
+            refuse_overwrite(out, [entry.radar, entry.lidar, *input_files(entry)])
+        # The files of a scenario that cannot be opened are not known, and are no less precious.
+        if out.stat().st_size and (not h5py.is_hdf5(out) or out.suffix.lower() == ".mat"):
+            raise RadarSafeError(out, "exists and is not a dataset, so it is not overwritten", "Choose another name")
+
+
+def _join(path: Path, parts: dict[str, Part], skipped: dict[str, str], settings: dict[str, object], seed: int) -> None:
+    """Copy the parts into one file, in which scenarios with the same empty room share one copy of it."""
+    split = split_scenarios({name: part.people for name, part in parts.items()}, seed)
+    with writing(path) as file:
+        file.attrs.update(
+            format=FORMAT, format_version=FORMAT_VERSION, created_by=f"radar-safe {version('radar-safe')}"
+        )
+        file.attrs.update(settings)
+        reasons = np.array([[storable(text) for text in pair] for pair in skipped.items()], object).reshape(-1, 2)
+        file.create_dataset("skipped", data=reasons, dtype=h5py.string_dtype())
+        scenarios = file.create_group("scenarios")
+        rooms: dict[Path, str] = {}
+        for number, (name, part) in enumerate(parts.items()):
+            group = _copy(part.path, "scenario", scenarios, f"{number:06d}")
+            group.attrs["split"] = split[name]
+            if part.background in rooms:
+                group["background"] = file[rooms[part.background]]
+            elif part.background:
+                rooms[part.background] = _copy(part.background, "background", group, "background").name
+
+
+def _copy(path: Path, name: str, parent: h5py.Group, new_name: str) -> h5py.Group:
+    with h5py.File(path, locking=False) as part:
+        part.copy(name, parent, new_name)
+    return parent[new_name]

@@ -1,0 +1,69 @@
+"""One scenario's input files, and the CSV that lists them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from radar_safe.errors import RadarSafeError
+from radar_safe.tables import read_table
+
+PATHS = ("radar", "lidar", "labels", "radar_background", "lidar_background", "calibration", "extrinsics")
+NUMBERS = ("clock_offset_s", "people")
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    radar: Path | None = None
+    lidar: Path | None = None
+    labels: Path | None = None  # corrected labels, in place of those found in the scans
+    radar_background: Path | None = None
+    lidar_background: Path | None = None
+    calibration: Path | None = None
+    extrinsics: Path | None = None
+    clock_offset_s: float | None = None
+    people: int | None = None  # the head count, where it is known
+    fault: RadarSafeError | None = None  # why the scenario cannot be built
+
+    def with_paths(self, paths: Mapping[str, Any]) -> "Entry":
+        return replace(self, **paths)
+
+
+def read_list(path: Path) -> list[Entry]:
+    """The scenarios of a CSV file. Its paths count from its own folder."""
+    table = read_table(path, ["radar"], ["scenario", "name", *PATHS[1:], *NUMBERS], NUMBERS)
+    if not {"lidar", "labels"} & set(table.attrs["columns"]):
+        raise RadarSafeError(path, "has no column named lidar", "Add one, with each scenario's LiDAR file or folder")
+    if table.empty:
+        raise RadarSafeError(path, "lists no scenario", "Add a row for each, below the header")
+    entries = []
+    seen: dict[object, int] = {}
+    for line, row in table.iterrows():
+        paths = {name: _resolve(path.parent, row[name]) for name in PATHS}
+        offset_s, people = (None if math.isnan(row[name]) else float(row[name]) for name in NUMBERS)
+        name = row["scenario"] or row["name"] or _name(row["radar"]) or f"line {line}"
+        entry = Entry(name, clock_offset_s=offset_s, people=None if people is None else int(people)).with_paths(paths)
+        if people is not None and (people < 0 or people % 1):
+            raise RadarSafeError(path, f"line {line}: people is {people:g}", "Give a whole number, or leave it empty")
+        # One capture under two names could fall on both sides of the split.
+        for what, value in (("name", entry.name), ("capture", entry.radar)):
+            if value is not None and seen.setdefault(value, line) != line:
+                cause = f"lines {seen[value]} and {line} have the same {what}"
+                raise RadarSafeError(path, cause, f"Give each scenario its own {what}")
+        if entry.radar is None or not (entry.lidar or entry.labels):
+            cause = f"line {line} has no {'lidar' if entry.radar else 'radar'} path"
+            entry = replace(entry, fault=RadarSafeError(path, cause, "Fill it in, or remove the row"))
+        entries.append(entry)
+    return entries
+
+
+def _resolve(folder: Path, cell: str) -> Path | None:
+    """A typed path. Windows' "Copy as path" adds quotes, and a list made there has backslashes."""
+    text = cell.strip('"')
+    return (folder / text.replace("\\", "/")).resolve() if text else None
+
+
+def _name(cell: str) -> str:
+    return cell.strip('"').replace("\\", "/").removeprefix("./").rstrip("/").removesuffix("/radar")

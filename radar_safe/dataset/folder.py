@@ -1,0 +1,236 @@
+"""Finding the scenarios in a folder, with their empty room and calibration, by the rules in docs/datasets.md."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from radar_safe.dataset.entry import Entry
+from radar_safe.errors import RadarSafeError
+from radar_safe.files import read_text
+from radar_safe.lidar.scans import scan_files
+from radar_safe.radar import alignment
+from radar_safe.radar.capture import find_captures
+from radar_safe.radar.cascade import FILE_NAME
+from radar_safe.radar.frame_files import FRAME_NAME
+from radar_safe.radar.matfile import is_ti_calibration
+
+_EMPTY_WORDS = {"empty", "emptyroom", "background", "bg"}
+_SENSOR_WORDS = {"radar", "mmwave", "mmwcas", "cascade", "capture", "captures", "lidar", "velodyne", "scan", "scans"}
+_PLAIN_WORDS = {
+    "room",
+    "scene",
+    "scenario",
+    "k",
+    "pcap",
+    "pcapng",
+    "bag",
+    "pcd",
+    "ply",
+    "bin",
+    "csv",
+    "mcap",
+    "npy",
+    "mat",
+}
+_CALIBRATION_FOLDERS = ("calibration", "calib")
+_OUR_TABLES = ("labels.csv", "truth.csv")
+_LIST_REMEDY = "or list the scenarios in a CSV file"
+
+Recordings = dict[Path, list[Path]]  # each LiDAR file or folder, with the scan files in it
+
+
+def find_scenarios(root: Path, given: dict[str, Path]) -> list[Entry]:
+    """Every scenario under `root`, in order of name. `given` holds the fields of `Entry` that need not be sought."""
+    captures = [path for path in find_captures(root) if not _in_calibration(path.relative_to(root))]
+    recordings = find_recordings(root)
+    empty = {"radar_background": _empty_rooms(root, captures), "lidar_background": _empty_rooms(root, recordings)}
+    captures = [path for path in captures if not _scope(root, path)]
+    recordings = {path: files for path, files in recordings.items() if not _scope(root, path)}
+    named = cache(_named_files)
+    entries = []
+    for entry, home in _pair(root, captures, recordings):
+        found = dict(given)
+        try:
+            for field in ("radar_background", "lidar_background"):
+                own = (entry.lidar if field == "lidar_background" else None) or entry.radar or home
+                if field not in given and (path := _nearest(field, root, own, empty[field].__getitem__)):
+                    found[field] = path
+            for field in ("calibration", "extrinsics"):
+                if field not in given and (path := _nearest(field, root, home, lambda at: named(at, field))):  # noqa: B023
+                    found[field] = path
+        except RadarSafeError as error:
+            entry = replace(entry, fault=entry.fault or error)
+        entries.append(entry.with_paths(found))
+    return sorted(entries, key=lambda entry: entry.name)
+
+
+def find_background(paths: Iterable[Path]) -> dict[str, Path]:
+    """The empty room's capture and LiDAR recording, at or under `paths`."""
+    found: dict[str, Path] = {}
+    for path in paths:
+        if not path.exists():
+            raise RadarSafeError(path, "does not exist", "Check the path")
+        recordings = list(find_recordings(path)) if path.is_dir() else [path] * (path in _scans_in(path.parent))
+        captures = [] if path.is_file() and recordings else find_captures(path)
+        if not (captures or recordings):
+            raise RadarSafeError(path, "holds neither a radar capture nor LiDAR scans", "Give the empty room's folder")
+        for field, candidates in (("radar_background", captures), ("lidar_background", recordings)):
+            if len(candidates) + (field in found) > 1:
+                raise RadarSafeError(path, f"gives more than one {_spoken(field)}", "Name the one to use")
+            if candidates:
+                found[field] = candidates[0]
+    return found
+
+
+def find_recordings(root: Path) -> Recordings:
+    recordings: Recordings = {}
+    for folder in _folders(root):
+        files = _scans_in(folder)
+        apart = [file for file in files if _is_empty_room(file.name)]
+        rest = [file for file in files if file not in apart]
+        if len(rest) > 1 and len(rest) == len(scan_files(folder)):
+            recordings[folder] = rest
+        else:
+            recordings |= {file: [file] for file in files}
+    return recordings
+
+
+def _pair(root: Path, captures: list[Path], recordings: Recordings) -> Iterator[tuple[Entry, Path]]:
+    """Each capture with the LiDAR in its own folder, or else of its name; then the LiDAR that no capture claims."""
+    captures_under = Counter(folder for capture in captures for folder in _upward(root, capture))
+    recordings_under, by_name = defaultdict(list), defaultdict(list)
+    for path, files in recordings.items():
+        for folder in _upward(root, path):
+            recordings_under[folder].append(path)
+        for candidate in dict.fromkeys([path, *files]):
+            by_name[_bare_name(root, candidate)].append(candidate)
+    claimed = set()
+    for capture in captures:
+        own = [folder for folder in _upward(root, capture) if captures_under[folder] == 1]
+        home = next((folder for folder in own if recordings_under[folder] or _labels_in(folder)), None)
+        lidar = recordings_under[home] if home else by_name[_bare_name(root, capture)]
+        claimed.update(lidar)
+        entry = Entry(_name(root, home or capture), capture, next(iter(lidar), None), home and _labels_in(home))
+        if len(lidar) > 1:
+            cause = f"has several LiDAR recordings ({', '.join(path.name for path in lidar[:4])})"
+            remedy = f"Keep one file, or one folder of nothing but scans, {_LIST_REMEDY}"
+            entry = replace(entry, fault=RadarSafeError(home or capture, cause, remedy))
+        elif not (lidar or entry.labels):
+            remedy = f"Put the recording in the scenario's folder, {_LIST_REMEDY}"
+            entry = replace(entry, fault=RadarSafeError(capture, "has no LiDAR recording beside it", remedy))
+        yield entry, home or capture
+    for path, files in recordings.items():
+        for stray in [] if path in claimed else [path] if claimed.isdisjoint(files) else set(files) - claimed:
+            remedy = f"Put the capture in the scenario's folder, {_LIST_REMEDY}"
+            yield Entry(_name(root, stray), fault=RadarSafeError(stray, "has no radar capture beside it", remedy)), root
+
+
+def _nearest(field: str, root: Path, path: Path, found_in: Callable[[Path], list[Path]]) -> Path | None:
+    for folder in _upward(root, path):
+        found = found_in(folder)
+        if len(found) > 1:
+            names = ", ".join(str(path.relative_to(folder)) for path in found)
+            remedy = f"Name one with --{field.rpartition('_')[2]}, {_LIST_REMEDY}"
+            raise RadarSafeError(folder, f"holds more than one {_spoken(field)} ({names})", remedy)
+        if found:
+            return found[0]
+    return None
+
+
+def _named_files(folder: Path, field: str) -> list[Path]:
+    """The calibration or extrinsics files in `folder` and in its calibration folder."""
+    if not folder.is_dir():
+        return []
+    inner = [path for path in sorted(folder.iterdir()) if path.is_dir() and path.name.lower() in _CALIBRATION_FOLDERS]
+    files = [file for place in (folder, *inner) for file in sorted(place.iterdir()) if file.is_file()]
+    coloradar = [place for place in inner if (place / "transforms").is_dir()]
+    return [file for file in files if not file.name.startswith(".") and _holds(file) == field] or coloradar
+
+
+def _holds(file: Path) -> str | None:
+    """Our own names count whatever is in the file, so that a damaged one is reported rather than passed over."""
+    name, suffix = file.name.lower(), file.suffix.lower()
+    with suppress(RadarSafeError):
+        if name == "board.json" or (suffix == ".json" and alignment.FORMAT in read_text(file)):
+            return "calibration"
+        if name == "extrinsics.toml" or (suffix == ".toml" and "radar_in_lidar_frame" in read_text(file)):
+            return "extrinsics"
+        if suffix == ".mat" and is_ti_calibration(file):
+            return "calibration"
+    return None
+
+
+def _empty_rooms(root: Path, paths: Iterable[Path]) -> dict[Path | None, list[Path]]:
+    """The recordings of an empty room, by the folder whose scenarios they serve."""
+    rooms = defaultdict(list)
+    for path in paths:
+        rooms[_scope(root, path)].append(path)
+    return rooms
+
+
+def _scope(root: Path, path: Path) -> Path | None:
+    """The folder that holds the empty room which `path` is, or is part of; None if it is no empty room."""
+    return next((at.parent for at in _upward(root, path)[-2::-1] if _is_empty_room(at.name)), None)
+
+
+def _is_empty_room(name: str) -> bool:
+    words = set(re.findall(r"[^\W\d_]+", name.lower()))
+    return bool(words & _EMPTY_WORDS) and words <= _EMPTY_WORDS | _SENSOR_WORDS | _PLAIN_WORDS
+
+
+def _in_calibration(relative: Path) -> bool:
+    return any(part.lower() in _CALIBRATION_FOLDERS for part in relative.parts)
+
+
+def _folders(root: Path) -> Iterator[Path]:
+    seen = set()
+    for name, folders, _ in os.walk(root, followlinks=True):
+        if os.path.realpath(name) in seen or _in_calibration(Path(name).relative_to(root)):
+            folders.clear()
+            continue
+        seen.add(os.path.realpath(name))
+        folders[:] = sorted(sub for sub in folders if not sub.startswith((".", "__MACOSX")) and sub != "cascade")
+        yield Path(name)
+
+
+def _scans_in(folder: Path) -> list[Path]:
+    try:
+        files = scan_files(folder)
+    except (RadarSafeError, OSError):
+        return []
+    radar = [file for file in files if FILE_NAME.fullmatch(file.name) or FRAME_NAME.fullmatch(file.name)]
+    if folder.name.lower() in ("lidar", "scans", "velodyne") and not any(FILE_NAME.fullmatch(f.name) for f in radar):
+        radar = []  # KITTI scans may be named like the radar's frames
+    return [
+        file for file in files if file.parent == folder and file not in radar and file.name.lower() not in _OUR_TABLES
+    ]
+
+
+def _labels_in(folder: Path) -> Path | None:
+    return next((file for file in folder.glob("*") if file.name.lower() == "labels.csv"), None)
+
+
+def _upward(root: Path, path: Path) -> list[Path]:
+    """`path`, and its parents up to `root`."""
+    return [path, *path.parents][: len(path.relative_to(root).parts) + 1]
+
+
+def _bare_name(root: Path, path: Path) -> tuple[str, ...]:
+    """The same for radar/s01, lidar/s01.pcap and s01_lidar.pcap."""
+    relative = (path.with_suffix("") if path.is_file() else path).relative_to(root)
+    return tuple(word for word in re.findall(r"[^\W_]+", str(relative).lower()) if word not in _SENSOR_WORDS)
+
+
+def _name(root: Path, path: Path) -> str:
+    parts = (path.with_suffix("") if path.is_file() else path).relative_to(root).parts
+    return "/".join([part for part in parts if part.lower() not in _SENSOR_WORDS] or parts) or root.name
+
+
+def _spoken(field: str) -> str:
+    names = {"radar_background": "capture of the empty room", "lidar_background": "LiDAR recording of the empty room"}
+    return names.get(field, f"{field} file")

@@ -1,0 +1,41 @@
+"""A dataset's signals for PyTorch."""
+
+import numpy as np
+import torch
+from torch.utils.data import Dataset
+
+from radar_safe.dataset.file import open_dataset
+from radar_safe.dataset.layout import PADDED_SAMPLES
+from radar_safe.files import PathLike
+
+
+class TorchDataset(Dataset[dict[str, torch.Tensor]]):
+    """One item for each antenna of each frame in a split. Items are of one size, so a plain `DataLoader` batches them.
+
+    `signal` is complex, zero-padded after `length` samples. `range_m` and `frequency` (cycles per sample) hold `count`
+    labels, then NaN. Signals are read when asked for, so loaders can have workers.
+    """
+
+    def __init__(self, path: PathLike, split: str = "train") -> None:
+        self._scenarios = open_dataset(path).select(split)
+        self._starts = np.cumsum([0, *(each.frame_count * each.channel_count for each in self._scenarios)])
+        self._samples = max(PADDED_SAMPLES, *(each.waveform.samples for each in self._scenarios))
+        self._labels = max(each.most_labels for each in self._scenarios)
+
+    def __len__(self) -> int:
+        return int(self._starts[-1])
+
+    def __getitem__(self, index: int) -> dict[str, torch.Tensor]:
+        index = range(len(self))[index]
+        position = int(np.searchsorted(self._starts, index, side="right")) - 1
+        scenario = self._scenarios[position]
+        row, channel = divmod(index - int(self._starts[position]), scenario.channel_count)
+        signal, labels = scenario.signal(row, channel), scenario.labels(row)
+        range_m = np.pad(labels["range_m"], (0, self._labels - len(labels)), constant_values=np.nan)
+        return {
+            "signal": torch.from_numpy(np.pad(signal, (0, self._samples - len(signal)))),
+            "length": torch.tensor(len(signal)),
+            "count": torch.tensor(len(labels)),
+            "range_m": torch.from_numpy(range_m).float(),
+            "frequency": torch.from_numpy(range_m / scenario.waveform.max_range_m).float(),
+        }
