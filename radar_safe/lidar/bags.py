@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError, warn
+from radar_safe.errors import RadarSafeError
 from radar_safe.lidar.packets import decode_packets
 from radar_safe.lidar.scan import MIN_RANGE_M, Scan, check_count, choose_sensor, real_returns, sectors
 
@@ -105,10 +105,8 @@ def _whole_turns(path: Path, messages: Iterable[Message], container: str) -> Ite
             start_s = _seconds(message.header.stamp) or recorded_s
         parts.append(points_m)
         covered |= here
-    if covered.sum() >= 0.75 * last_covered:
-        yield Scan(str(index), start_s, real_returns(path, np.concatenate([np.empty((0, 3)), *parts])), container)
-    else:
-        warn(f"{path}: the last turn is partial, and was left out")
+    points_m = real_returns(path, np.concatenate([np.empty((0, 3)), *parts]))
+    yield Scan(str(index), start_s, points_m, container, whole=bool(covered.sum() >= 0.9 * last_covered))
 
 
 def _cloud_points(path: Path, message: Any) -> np.ndarray:

@@ -14,6 +14,8 @@ _GAP_M = 0.2
 _MAX_SPAN_M = 1.2  # a full stride
 _MIN_APART_M = 0.4  # between the middles of two bodies
 _BEAM_STEP_RAD = np.radians(2)
+_FIRING_STEP_RAD = np.radians(0.3)
+_ARM_M = 0.15
 _TOP_BEAM_RAD = np.radians(14)
 
 
@@ -56,17 +58,17 @@ def has_human_shape(body: Body, scan_m: np.ndarray) -> bool:
     """The stricter test for when furniture has not been subtracted: as wide as a torso, free-standing, with a head."""
     along, across = _view_axes(body.centre_m)
     distance_m, side_m = body.centre_m @ along, body.torso_m @ across
-    if not 0.2 <= np.ptp(side_m) <= 0.75 or np.ptp(body.torso_m @ along) > 0.6:
+    if not 0.2 <= np.ptp(side_m) <= 0.68 or np.ptp(body.torso_m @ along) > 0.6:
         return False
     # A stretch of wall between two shadows, or at the end of one, has something nearer beside it at every height.
     ahead = scan_m[scan_m @ along > 0]
     level = np.abs(ahead[:, 2] / (ahead @ along) * distance_m - body.centre_m[2]) < 0.3
     bearing_m = ahead[level] @ across / (ahead[level] @ along) * distance_m
     margin_m, depth_m = 0.08 + 0.008 * distance_m, ahead[level] @ along - distance_m
-    flanks = [(edge_m * sign < bearing_m * sign - 0.02) & (bearing_m * sign < edge_m * sign + margin_m)
-              for edge_m, sign in ((side_m.min(), -1), (side_m.max(), 1))]  # fmt: skip
-    if any(flank.any() and np.median(depth_m[flank]) < 0.3 for flank in flanks):
-        return False
+    for beyond_m in (side_m.min() - bearing_m, bearing_m - side_m.max()):
+        flank = (beyond_m > 0.02) & (beyond_m < margin_m)
+        if flank.any() and np.median(depth_m[flank]) < 0.3:
+            return False
     top_m = body.height_m.max()
     if _reaches_top_beam(body.points_m) or distance_m * _BEAM_STEP_RAD > 0.22:  # no beam is sure to meet the head
         return True
@@ -89,7 +91,11 @@ def _as_body(points_m: np.ndarray, floor: np.ndarray | None) -> Body | None:
     low_m = min(TORSO_M[0], top_m - 0.2) if overtops else TORSO_M[0]
     slack_m = max(0.0, beam_gap_m - (TORSO_M[1] - TORSO_M[0])) / 2 + 0.05 * (beam_gap_m > 0.3)
     torso = (height_m >= low_m - slack_m) & (height_m <= TORSO_M[1] + slack_m)
-    return Body(points_m, points_m[torso], height_m) if torso.sum() >= 2 else None
+    if torso.sum() < 2:
+        return None
+    # An arm that shows past someone else would give a range up to 25 cm too long.
+    width_m = np.ptp(points_m[torso] @ _view_axes(points_m.mean(axis=0))[1])
+    return Body(points_m, points_m[torso], height_m) if width_m + distance_m * _FIRING_STEP_RAD > _ARM_M else None
 
 
 def _guess_heights(points_m: np.ndarray, overtops: bool, beam_gap_m: float) -> np.ndarray:
@@ -111,7 +117,8 @@ def _split(points_m: np.ndarray) -> list[np.ndarray]:
     cuts_m = np.arange(position_m.min(), position_m.max(), 0.02)
     density = np.exp(-0.5 * ((cuts_m[:, None] - position_m) / 0.06) ** 2).sum(axis=1)
     dip = density / np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    for at in np.argsort(dip)[: np.sum(dip < 0.6)]:
+    deep_enough = 0.6 if np.ptp(position_m) < _MAX_SPAN_M else 0.8  # what cannot be one person needs less proof
+    for at in np.argsort(dip)[: np.sum(dip < deep_enough)]:
         first = position_m < cuts_m[at]
         if np.median(position_m[~first]) - np.median(position_m[first]) >= _MIN_APART_M:
             return _split(points_m[first]) + _split(points_m[~first])

@@ -127,6 +127,19 @@ def save_extrinsics(extrinsics: Extrinsics, path: PathLike) -> None:
         partial.write_text(extrinsics.to_text(), encoding="utf-8")
 
 
+def describe_extrinsics(path: PathLike) -> dict[str, str]:
+    """What `info` shows."""
+    pose = load_extrinsics(path)
+    return {
+        "radar in the LiDAR's frame": "x {:.3f}, y {:.3f}, z {:.3f} m".format(*pose.position_m),
+        "yaw, pitch, roll": f"{pose.yaw_deg:.2f}, {pose.pitch_deg:.2f}, {pose.roll_deg:.2f} degrees",
+        "range bias": f"{pose.range_bias_m:.3f} m",
+        "field of view": f"{pose.field_of_view_deg:g} degrees",
+        "axes of point files": pose.scan_axes,
+        "origin": pose.origin or "not stated",
+    }
+
+
 def _quoted(text: str) -> str:
     return json.dumps("".join(filter(str.isprintable, text)), ensure_ascii=False)
 

@@ -1,4 +1,4 @@
-"""The Open3D operations that labelling needs, on plain arrays. Open3D takes seconds to import, so it waits till used."""
+"""The Open3D operations that labelling needs, on plain arrays. It is imported on first use, which takes seconds."""
 
 from functools import cache
 from typing import Any
@@ -49,8 +49,9 @@ def find_floor(points_m: np.ndarray) -> np.ndarray | None:
     low, high = np.full(len(first), np.inf), np.full(len(first), -np.inf)
     np.minimum.at(low, cell, points_m[:, 2])
     np.maximum.at(high, cell, np.where(points_m[:, 2] < 0.5, points_m[:, 2], -np.inf))  # not the ceiling
-    ground = points_m[first] * [1, 1, 0] + low[:, None] * [0, 0, 1]
-    ground = ground[(high - low < 0.1) & (-low > _FLOOR_DEPTH_M[0]) & (np.hypot(*ground[:, :2].T) < 15)]
+    lowest = np.column_stack([points_m[first, :2], low])
+    near = np.hypot(*lowest[:, :2].T) < 15
+    ground = lowest[near & (high - low < 0.1) & (-low > _FLOOR_DEPTH_M[0])]
     _open3d().utility.random.seed(0)
     for _ in range(3):
         if len(ground) < _FLOOR_MIN_CELLS:
@@ -59,7 +60,7 @@ def find_floor(points_m: np.ndarray) -> np.ndarray | None:
         model, inliers = _cloud(ground).segment_plane(_FLOOR_TOLERANCE_M, 3, 200, probability=1.0)
         if len(inliers) >= _FLOOR_MIN_CELLS and abs(model[2]) > np.cos(_FLOOR_MAX_TILT_RAD):
             floor = -np.delete(model, 2) / model[2]
-            beneath = np.sum(height_above(floor, ground) < -0.3)
+            beneath = np.sum(height_above(floor, lowest[near]) < -0.25)
             if _FLOOR_DEPTH_M[0] < -floor[2] < _FLOOR_DEPTH_M[1] and beneath < 0.3 * len(inliers):
                 return floor
         ground = np.delete(ground, inliers, axis=0)

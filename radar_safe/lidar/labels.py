@@ -9,14 +9,14 @@ import pandas as pd
 from radar_safe.errors import warn
 from radar_safe.files import PathLike
 from radar_safe.lidar.background import LidarBackground, within_reach
-from radar_safe.lidar.bodies import find_bodies, has_human_shape
+from radar_safe.lidar.bodies import Body, find_bodies, has_human_shape
 from radar_safe.lidar.corrections import correct_labels, label_table
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
 from radar_safe.lidar.geometry import find_floor, thin
-from radar_safe.lidar.scans import Scan, read_scans
+from radar_safe.lidar.scans import Scan, read_scans, scan_files
 
 Scans = PathLike | Iterable[Scan]
-MIN_FIT = 0.8
+MIN_FIT = 0.85
 
 
 def label_scans(
@@ -28,7 +28,7 @@ def label_scans(
     sensor: str = "",
     progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
-    """One row per person per scan: `scan`, `x_m`, `y_m`, `z_m` (the torso's near surface) and `range_m` (from the radar).
+    """A row per person per scan: `scan`, `x_m`, `y_m`, `z_m` (the torso's near surface), `range_m` (from the radar).
 
     `scans` and `background` are files, folders, or scans from `read_scans`. `corrections` is an edited copy of an
     earlier result. `sensor` picks one of several in a recording.
@@ -37,16 +37,19 @@ def label_scans(
     if background is not None and not isinstance(background, LidarBackground):
         background = LidarBackground.from_scans(open_scans(background, pose, sensor))
     source = os.fspath(scans) if isinstance(scans, str | os.PathLike) else "scans"
-    total = sum(1 for _ in open_scans(scans, pose, sensor)) if progress and source != "scans" else 0
-    names, rows = [], []
+    total = _count(scans, pose, sensor) if progress else 0
+    names, rows, misfits = [], [], []
     for scan in open_scans(scans, pose, sensor):
+        bodies, fit = find_people(scan, background)
         names.append(scan.name)
-        rows += [(scan.name, *point_m) for point_m in _torso_points(scan, background, pose, source)]
+        rows += _rows(scan, bodies, pose)
+        misfits += _misfits(scan, background, fit, source)
         if progress:
             progress(len(names), max(total, len(names)))
-    labels = label_table(rows, pose)
-    if background is not None and labels.empty:
+    _warn_of(source, background, misfits)
+    if background is not None and not rows:
         warn(f"{source}: nobody was found. People who stand still in the background's scans count as background")
+    labels = label_table(rows, pose)
     return labels if corrections is None else correct_labels(labels, corrections, names, pose)
 
 
@@ -54,8 +57,25 @@ def label_scan(
     scan: Scan, background: LidarBackground | None = None, extrinsics: Extrinsics | None = None, source: str = "scans"
 ) -> pd.DataFrame:
     """`label_scans` for one scan; warnings name `source`."""
-    pose = extrinsics or AT_LIDAR
-    return label_table([(scan.name, *point_m) for point_m in _torso_points(scan, background, pose, source)], pose)
+    bodies, fit = find_people(scan, background)
+    _warn_of(source, background, _misfits(scan, background, fit, source))
+    return label_table(_rows(scan, bodies, extrinsics or AT_LIDAR), extrinsics or AT_LIDAR)
+
+
+def find_people(scan: Scan, background: LidarBackground | None) -> tuple[list[Body], float]:
+    """The people all around, and the fit: the share of the other occupied space that the background explains."""
+    points_m = scan_m = within_reach(scan.points_m)
+    fit = 0.0
+    if background is not None:
+        still = background.explains(scan_m)
+        points_m = scan_m[~still]
+        bodies = find_bodies(points_m, background.floor)
+        still_space = _space(scan_m[still])
+        strange_space = max(_space(points_m) - sum(_space(body.points_m) for body in bodies), 0)
+        if (fit := still_space / max(still_space + strange_space, 1)) >= MIN_FIT:
+            return bodies, fit
+        points_m = points_m[~background.stands_over(points_m)]
+    return [body for body in find_bodies(points_m, find_floor(scan_m)) if has_human_shape(body, scan_m)], fit
 
 
 def resolve_extrinsics(extrinsics: PathLike | Extrinsics | None) -> Extrinsics:
@@ -65,36 +85,47 @@ def resolve_extrinsics(extrinsics: PathLike | Extrinsics | None) -> Extrinsics:
 
 
 def open_scans(scans: Scans, extrinsics: Extrinsics, sensor: str = "") -> Iterable[Scan]:
-    """`read_scans` with the axes and sensor that `extrinsics` names."""
-    if isinstance(scans, str | os.PathLike):
-        return read_scans(scans, axes=extrinsics.scan_axes, sensor=sensor or extrinsics.sensor)
-    return scans
+    """The whole turns, read with the axes and sensor that `extrinsics` names. A partial turn would hide people."""
+    if not isinstance(scans, str | os.PathLike):
+        return scans
+    every = read_scans(scans, axes=extrinsics.scan_axes, sensor=sensor or extrinsics.sensor)
+    return (scan for scan in every if scan.whole)
 
 
-def background_fit(points_m: np.ndarray, background: LidarBackground) -> float:
-    """The share of the space that a scan occupies which its background explains. By space, near people count little."""
-    cells_m = thin(points_m, 0.2)
-    return float(np.mean(background.explains(cells_m))) if len(cells_m) else 1.0
+def _count(scans: Scans, extrinsics: Extrinsics, sensor: str) -> int:
+    """About how many scans there are; counting a recording's takes a twentieth of the time that labelling them does."""
+    if not isinstance(scans, str | os.PathLike):
+        return 0
+    files = scan_files(scans)
+    return len(files) if len(files) > 2 else sum(1 for _ in open_scans(scans, extrinsics, sensor))
 
 
-def _torso_points(
-    scan: Scan, background: LidarBackground | None, extrinsics: Extrinsics, source: str
-) -> list[np.ndarray]:
-    """Each person's point (3,), nearest first."""
-    scan_m = within_reach(scan.points_m)
+def _space(points_m: np.ndarray) -> int:
+    """Voxels, not points, so that what is close to the sensor does not count for more."""
+    return len(thin(points_m, 0.2))
+
+
+def _rows(scan: Scan, bodies: list[Body], extrinsics: Extrinsics) -> list[tuple]:
+    """(scan, x, y, z) of those whom the radar sees, nearest first."""
+    found_m = np.reshape([body.near_surface_m(np.array(extrinsics.position_m)) for body in bodies], (-1, 3))
+    found_m = found_m[extrinsics.sees(found_m)]
+    return [(scan.name, *point_m) for point_m in found_m[np.argsort(extrinsics.range_m(found_m))]]
+
+
+def _misfits(scan: Scan, background: LidarBackground | None, fit: float, source: str) -> list[str]:
+    if background is None:
+        return []
+    if background.unseen_deg(scan.points_m) > 45:
+        warn(f"{source}: a scan covers only part of its background's view, so it may be cut and lack people")
+    return [f"{scan.name} ({fit:.0%} in common)"] if fit < MIN_FIT else []
+
+
+def _warn_of(source: str, background: LidarBackground | None, misfits: list[str]) -> None:
     if background is None:
         warn(f"{source}: with no background, people are told by shape alone: expect misses, and furniture among them")
-        points_m, floor, trusted = scan_m, find_floor(scan_m), False
-    else:
-        if background.unseen_deg(scan.points_m) > 45:
-            warn(f"{source}: a scan covers only part of its background's view, so it may be cut and lack people")
-        points_m, floor = scan_m[~background.explains(scan_m)], background.floor
-        if not (trusted := background_fit(scan_m, background) >= MIN_FIT):
-            warn(
-                f"{source}: scan {scan.name} does not fit its background, as if the LiDAR had been moved. "
-                "Check its labels, or record the background again"
-            )
-            points_m, floor = points_m[~background.stands_over(points_m)], find_floor(scan_m)
-    bodies = [body for body in find_bodies(points_m, floor) if trusted or has_human_shape(body, scan_m)]
-    found_m = [body.near_surface_m(np.array(extrinsics.position_m)) for body in bodies]
-    return sorted((point_m for point_m in found_m if extrinsics.sees(point_m)), key=lambda p: extrinsics.range_m(p)[()])
+    if misfits:
+        more = f" and {len(misfits) - 3} more" if len(misfits) > 3 else ""
+        warn(
+            f"{source}: the background does not fit scan {', '.join(misfits[:3])}{more}, as if the LiDAR had been "
+            "moved. Check those labels, or record the background again"
+        )

@@ -16,7 +16,7 @@ BLOCK_FLAG = 0xEEFF
 STRONGEST, LAST, DUAL = 0x37, 0x38, 0x39
 HDL32E, VLP16, PUCK_HI_RES = 0x21, 0x22, 0x24
 PACKET_PERIOD_S = 1327.104e-6  # of a VLP-16 in single-return mode, at any speed
-WHOLE_TURN = 0.9
+_WHOLE_TURN = 0.97
 
 _NAMES = {HDL32E: "HDL-32E", VLP16: "VLP-16", PUCK_HI_RES: "Puck Hi-Res"}
 _OTHER_NAMES = {0x28: "a VLP-32C", 0x31: "a Velarray", 0x63: "a VLS-128", 0xA1: "a VLS-128"}
@@ -50,15 +50,15 @@ def read_dump(path: Path) -> Iterator[Scan]:
 
 
 def decode_packets(path: Path, packets: Iterable[Stamped], container: str) -> Iterator[Scan]:
-    """One scan for each whole turn of one sensor's packets. A partial last turn is left out: it would hide people."""
+    """One scan for each turn of one sensor's packets, counted from the first, so that only the last can be partial."""
     import velodyne_decoder
 
     decoder, product, fullest, index = None, 0, 0, -1
-    for index, turn in enumerate(_turns(path, _sound_packets(path, packets))):
+    for index, (turn, whole) in enumerate(_turns(path, _sound_packets(path, packets))):
         records = np.frombuffer(b"".join(payload for _, payload in turn), PACKET).copy()
         if decoder is None:
             decoder, product = velodyne_decoder.ScanDecoder(velodyne_decoder.Config()), _product(path, records)
-        if _has_gap(records, fullest):
+        if whole and _has_gap(records, fullest):
             warn(f"{path}: packets were lost, so some scans have gaps in which people are not labelled")
         fullest, dual = max(fullest, len(records)), _is_dual(records)
         records["product"], records["mode"] = product, DUAL if dual else STRONGEST
@@ -70,7 +70,8 @@ def decode_packets(path: Path, packets: Iterable[Stamped], container: str) -> It
             raise RadarSafeError(path, f"turn {index} cannot be decoded ({error})", "Record it again") from error
         kept = cloud[:, velodyne_decoder.PointField.return_type] != _LAST_RETURN_ONLY
         kind = f"{container}, {_NAMES[product]}, {'dual' if dual else 'single'} return"
-        yield Scan(str(index), turn[0][0], real_returns(path, cloud[kept, :3]), kind)
+        if whole or kept.any():
+            yield Scan(str(index), turn[0][0], real_returns(path, cloud[kept, :3]), kind, whole)
     if index < 0:
         raise RadarSafeError(path, "is cut off before one whole turn of the LiDAR", "Record for at least a second")
 
@@ -92,7 +93,8 @@ def _sound_packets(path: Path, packets: Iterable[Stamped]) -> Iterator[Stamped]:
             yield time_s, payload
 
 
-def _turns(path: Path, packets: Iterable[Stamped]) -> Iterator[list[Stamped]]:
+def _turns(path: Path, packets: Iterable[Stamped]) -> Iterator[tuple[list[Stamped], bool]]:
+    """Each turn's packets, and whether it is whole. Nothing comes unless the first is."""
     turn: list[Stamped] = []
     swept = previous = full = 0
     for time_s, payload in packets:
@@ -100,17 +102,18 @@ def _turns(path: Path, packets: Iterable[Stamped]) -> Iterator[list[Stamped]]:
         step = (azimuth - previous + 2000) % _TURN - 2000  # a late packet steps back, not almost all the way round
         swept, previous = swept + step if turn else 0, azimuth
         if swept >= _TURN:
-            yield turn
+            yield turn, True
             turn, swept, full = [], 0, len(turn)
         turn.append((time_s, payload))
         if len(turn) > _MAX_TURN_PACKETS:
             raise RadarSafeError(path, "comes from a LiDAR that is not turning", "Set its motor to 300 rpm or more")
-    if swept >= WHOLE_TURN * _TURN or (full and len(turn) >= WHOLE_TURN * full):
-        yield turn
+    whole = len(turn) >= _WHOLE_TURN * full if full else swept >= _WHOLE_TURN * _TURN
+    if whole or full:
+        yield turn, whole
 
 
 def _has_gap(records: np.ndarray, fullest: int) -> bool:
-    """Whether packets are missing. A sensor set to a narrow view pauses in every turn, but for a quarter turn or more."""
+    """Whether packets are missing. A pause of a quarter turn or more is a sensor set to a narrow view."""
     steps = np.diff(records["blocks"]["azimuth"][:, 0].astype(int)) % _TURN
     skipped = (steps > 2.5 * np.median(steps)) & (steps < _TURN / 4) if len(steps) else steps
     return bool(skipped.any()) or len(records) < 0.8 * fullest

@@ -77,7 +77,7 @@ def read_kitti(path: Path) -> np.ndarray:
     """Rows of float32 x, y, z, intensity, and perhaps a ring. With no header, only the values can vouch for it."""
     raw = _read(path)
     values = np.frombuffer(raw, "<f4", len(raw) // 4)
-    fitting = [width for width in (4, 5) if _looks_like_scan(values[: len(values) // width * width].reshape(-1, width))]
+    fitting = _kitti_widths(values)
     for width in fitting:
         if len(raw) % (4 * width) == 0:
             check_count(path, len(values) // width)
@@ -86,6 +86,14 @@ def read_kitti(path: Path) -> np.ndarray:
         raise RadarSafeError(path, "is a KITTI scan that is cut short in the middle of a point", _AGAIN)
     remedy = "Give pcap, pcapng, bare packets, PCD, PLY, KITTI bin (float32, in metres), VeloView CSV or a ROS bag"
     raise RadarSafeError(path, "is not a LiDAR scan in a known format", remedy)
+
+
+def is_kitti(path: Path) -> bool:
+    return bool(_kitti_widths(np.fromfile(path, "<f4", min(path.stat().st_size // 4, 200_000))))
+
+
+def _kitti_widths(values: np.ndarray) -> list[int]:
+    return [width for width in (4, 5) if _looks_like_scan(values[: len(values) // width * width].reshape(-1, width))]
 
 
 def _looks_like_scan(rows: np.ndarray) -> bool:

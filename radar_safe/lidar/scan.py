@@ -18,6 +18,7 @@ class Scan:
     time_s: float | None  # on the recorder's clock where there is one, else on the sensor's
     points_m: np.ndarray  # (point, 3): x forward, y left, z up
     kind: str = "points"  # the format and sensor, in words
+    whole: bool = True  # False for the part of a turn with which a recording ends
 
 
 def real_returns(path: PathLike, points_m: np.ndarray) -> np.ndarray:

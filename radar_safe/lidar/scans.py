@@ -11,11 +11,11 @@ from radar_safe.errors import RadarSafeError
 from radar_safe.files import PathLike, read_text
 from radar_safe.lidar import bags, pcap
 from radar_safe.lidar.packets import read_dump
-from radar_safe.lidar.point_files import read_kitti, read_pcd, read_ply
+from radar_safe.lidar.point_files import is_kitti, read_kitti, read_pcd, read_ply
 from radar_safe.lidar.scan import Scan, from_veloview, real_returns
 from radar_safe.lidar.veloview import is_point_table, read_point_table
 
-__all__ = ["Scan", "describe_scans", "read_scans", "scan_files"]
+__all__ = ["Scan", "describe_scans", "read_scans", "scan_files", "scan_format"]
 
 _POINT_READERS = {"PCD": read_pcd, "PLY": read_ply, "KITTI bin": read_kitti}
 _RECORDINGS = ("pcap", "bag", "packets")
@@ -27,8 +27,8 @@ _PACKED = (b"PK\x03\x04", b"\x1f\x8b\x08", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 def read_scans(path: PathLike, *, axes: str = "ros", sensor: str = "") -> Iterator[Scan]:
     """Yield each scan: `.name`, `.time_s` (or None) and `.points_m` (point, 3), with x forward, y left and z up.
 
-    `axes` is "veloview" if point files that do not state their axes have y forward. `sensor` picks one of several in a
-    recording, by address, port or topic.
+    A recording may end with part of a turn, whose `.whole` is False. `axes` is "veloview" if point files that do not
+    state their axes have y forward. `sensor` picks one of several in a recording, by address, port or topic.
     """
     if axes not in ("ros", "veloview"):
         raise RadarSafeError("axes", f"{axes!r} is not known", 'Use "ros" (x forward) or "veloview" (y forward)')
@@ -59,17 +59,28 @@ def scan_files(path: PathLike) -> list[Path]:
     return [file for source in sources for file in (sorted(source.iterdir()) if source.is_dir() else [source])]
 
 
+def scan_format(path: Path) -> str | None:
+    """The format of a file or bag folder by its first bytes, or None if it is no scan."""
+    if path.is_dir():
+        return "bag" if (path / "metadata.yaml").is_file() else None
+    kind = _recognise(path)
+    return None if kind == "packed" or (kind == "KITTI bin" and not is_kitti(path)) else kind
+
+
 def describe_scans(path: PathLike) -> dict[str, str]:
     """What `info` shows. Every scan is read, so that damage comes to light."""
     kinds, counts, times_s, low_deg, high_deg = {}, [], [], 90.0, -90.0
+    partial = 0
     for scan in read_scans(path):
-        kinds[scan.kind] = True
-        counts.append(len(scan.points_m))
+        kinds[scan.kind], partial = True, partial + (not scan.whole)
+        counts += [len(scan.points_m)] * scan.whole
         times_s += [] if scan.time_s is None else [scan.time_s]
         elevation_deg = np.degrees(np.arctan2(scan.points_m[:, 2], np.hypot(*scan.points_m[:, :2].T)))
         low, high = np.percentile(elevation_deg, [1, 99])
         low_deg, high_deg = min(low_deg, low), max(high_deg, high)
-    facts = {"format": "; ".join(kinds), "scans": str(len(counts))}
+    facts = {"format": "; ".join(kinds), "scans": str(len(counts) + partial)}
+    if partial:
+        facts["partial turns"] = f"{partial}, not labelled"
     facts["points a scan"] = f"{min(counts)} to {max(counts)}" if min(counts) < max(counts) else str(counts[0])
     facts["elevations"] = f"{low_deg:.0f} to {high_deg:.0f} degrees"
     facts["times"] = f"{times_s[0]:.3f} to {times_s[-1]:.3f} s" if times_s else "none stored"
@@ -90,7 +101,7 @@ def _sources(path: Path) -> list[Path]:
         if inner.is_dir():
             return _sources(inner)
     files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
-    files = [file for file in files if _SCAN_NAME.search(file.name) or _recognise(file) not in ("KITTI bin", "packed")]
+    files = [file for file in files if _SCAN_NAME.search(file.name) or scan_format(file)]
     if not files:
         raise RadarSafeError(path, "holds no LiDAR scans", "Give a recording, or the folder that holds the scan files")
     return sorted(files, key=lambda file: (re.sub(r"\d+", lambda run: run[0].zfill(30), file.name.lower()), file.name))

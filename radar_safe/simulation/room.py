@@ -28,7 +28,7 @@ class Solid:
         return vectors @ (_turn(self.yaw_rad) / (np.array(self.size_m) / 2))
 
     def hit_m(self, origin_m: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """The distance (ray,) along unit `directions` (ray, 3) to the surface, from outside or inside; inf for a miss."""
+        """The distance (ray,) along unit `directions` (ray, 3) to the surface, from either side; inf if none."""
         offset = np.array(self.centre_m) - origin_m
         clearance = offset @ offset - np.sum(np.square(self.size_m)) / 4
         toward = np.flatnonzero(directions @ offset >= (np.sqrt(clearance) if clearance > 0 else -np.inf))
@@ -154,7 +154,7 @@ def place_people(room: Room, count: int, rng: np.random.Generator, *, max_turn_d
 
 
 def cast_rays(solids: Iterable[Solid], origin_m: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each unit direction (ray, 3): the distance to the first surface, and its solid's index (inf and -1 if none)."""
+    """For each unit direction (ray, 3): the distance to the first surface (or inf) and its solid's index (or -1)."""
     nearest_m, owner = np.full(len(directions), np.inf), np.full(len(directions), -1)
     for index, solid in enumerate(solids):
         distance_m = solid.hit_m(origin_m, directions)

@@ -1,0 +1,47 @@
+"""`radar-safe calibrate`, and its `lidar` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from radar_safe.cli import calibrate_channels
+from radar_safe.cli.console import print_table
+from radar_safe.files import refuse_overwrite
+
+command = typer.Typer(help="Calibrate a board's channels, or the radar's pose against the LiDAR.", no_args_is_help=True)
+command.command("channels")(calibrate_channels.command)
+
+
+@command.command()
+def lidar(
+    pairs: Annotated[
+        Path,
+        typer.Argument(
+            help="A CSV with a row for each reflector placement: lidar_x_m, lidar_y_m, lidar_z_m, and range_m with "
+            "azimuth_deg, or radar_x_m with radar_y_m."
+        ),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="The extrinsics file (TOML) to write; without it, it is shown.")
+    ] = None,
+    radar_z_m: Annotated[
+        float | None, typer.Option(help="The radar's height above the LiDAR; by default, that of the reflectors.")
+    ] = None,
+    axes: Annotated[
+        str, typer.Option(help="Of the LiDAR's columns and point files: ros (x forward) or veloview (y forward).")
+    ] = "ros",
+) -> None:
+    """Fit the radar's pose and range bias to places where both sensors saw a reflector."""
+    from radar_safe.lidar.extrinsics import save_extrinsics
+    from radar_safe.lidar.reflectors import calibrate_lidar
+
+    refuse_overwrite(out, [pairs])
+    fit = calibrate_lidar(pairs, radar_z_m=radar_z_m, axes=axes)
+    print_table(fit.pairs)
+    typer.echo(f"\nRMSE {fit.rmse_m:.4f} m over {fit.pairs['used'].sum()} of {len(fit.pairs)} pairs")
+    if out:
+        save_extrinsics(fit.extrinsics, out)
+        typer.echo(f"Extrinsics written to {out}")
+    else:
+        typer.echo(f"\n{fit.extrinsics.to_text()}", nl=False)
