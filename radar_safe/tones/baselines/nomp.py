@@ -17,6 +17,7 @@ from radar_safe.tones.baselines.spectrum import (
     near_band,
     power_spectrum,
     reference_bins,
+    without_twins,
 )
 from radar_safe.tones.result import Band, Tones, atoms, into_band, measure_tones
 
@@ -74,7 +75,8 @@ def _pursue(signal: np.ndarray, count: int | None, band: Band, threshold: float)
         cell = np.argmax(np.where(wanted, power, -1))
         fit = _refine(signal, np.append(frequency, grid[cell]), floor)
         frequency, residual, inside = fit.frequency, fit.residual, np.append(inside, searched[cell])
-    return frequency, inside
+    kept = without_twins(frequency, samples) if count is None else slice(None)
+    return frequency[kept], inside[kept]
 
 
 def _fit(signal: np.ndarray, frequency: np.ndarray) -> _Fit:

@@ -6,6 +6,7 @@ from scipy import fft, ndimage
 from radar_safe.tones.result import Band, Tones, into_band, measure_tones
 
 MAX_TONES = 64  # bounds the time that a search for an unknown count can take
+TWIN_BINS = 0.1
 NOISE_FLOOR = 1e-12  # of the signal's power: what a noise-free signal's rounding errors are taken to be
 
 
@@ -41,6 +42,15 @@ def find_peaks(curve: np.ndarray, reach: int = 1) -> tuple[np.ndarray, np.ndarra
     cell = cell[np.argsort(-curve[cell], kind="stable")]
     rise, fall = curve[cell] - curve[cell - 1], curve[cell] - curve[(cell + 1) % len(curve)]
     return cell, (cell + 0.5 * (rise - fall) / (rise + fall)) / len(curve)
+
+
+def without_twins(frequency: np.ndarray, samples: int) -> np.ndarray:
+    """Indices of the frequencies, less each that lies within `TWIN_BINS` of an earlier one.
+
+    A fit explains a tone that is not quite pure with twins of huge, opposite amplitudes. They stand for one tone.
+    """
+    gap = abs((frequency[:, None] - frequency + 0.5) % 1 - 0.5) * samples
+    return np.flatnonzero(~np.tril(gap < TWIN_BINS, -1).any(axis=1))
 
 
 def strongest_in_band(signal: np.ndarray, frequency: np.ndarray, count: int | None, band: Band) -> Tones:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from radar_safe.tones.baselines.order import Proposer, mdl_order, order_for_count
-from radar_safe.tones.baselines.spectrum import find_peaks, near_band, strongest_in_band
+from radar_safe.tones.baselines.spectrum import find_peaks, near_band, strongest_in_band, without_twins
 from radar_safe.tones.pmcd import pmcd_frequencies, root_frequencies
 from radar_safe.tones.result import Band, Tones, into_band, measure_tones
 
@@ -85,7 +85,7 @@ def _music_peaks(subspace: np.ndarray, samples: int) -> np.ndarray:
 
 def _best_roots(signal: np.ndarray, roots: np.ndarray, count: int | None, band: Band) -> Tones:
     """The roots in the band. With a `count`, the strongest of them, made up with the nearest ones outside."""
-    measured = measure_tones(signal, roots)
+    measured = measure_tones(signal, roots[without_twins(roots, signal.shape[-1])] if count is None else roots)
     inside = near_band(measured.frequency, band, signal.shape[-1])
     clipped = into_band(measured.frequency, band)
     distance = np.where(inside, 0, abs((measured.frequency - clipped + 0.5) % 1 - 0.5))
