@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from radar_safe.cli.info import Settings, print_facts
+from radar_safe.cli.info import print_facts
+from radar_safe.cli.options import Settings
 from radar_safe.files import refuse_overwrite
 
 

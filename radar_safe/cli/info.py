@@ -6,33 +6,18 @@ from typing import Annotated
 
 import typer
 
+from radar_safe.cli.options import Settings
 from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike, refuse_overwrite
-
-Settings = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="The waveform (.mmwave.json, TOML or Studio's log), if not beside the samples."),
-]
+from radar_safe.files import PathLike
 
 
 def command(
     path: Annotated[Path, typer.Argument(help="A capture, settings, scans, a calibration, a dataset or weights.")],
     settings: Settings = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.png", help="Draw the range-Doppler map of a capture's first good frame."),
-    ] = None,
 ) -> None:
     """Say what a capture, scan, calibration or dataset holds, and what is wrong with it."""
     for facts in _facts(path, settings):
         print_facts(facts)
-    if plot is not None:
-        from radar_safe.radar.capture import open_capture
-        from radar_safe.radar.doppler import plot_range_doppler
-
-        capture = open_capture(path, settings)
-        refuse_overwrite(plot, capture.files)
-        plot_range_doppler(capture, capture.select()[0], plot)
 
 
 def print_facts(facts: dict[str, str]) -> None:
@@ -83,4 +68,10 @@ def _describe_elsewhere(path: Path) -> dict[str, str]:
             return describe_dataset(path)
     from radar_safe.lidar.scans import describe_scans
 
-    return describe_scans(path)
+    try:
+        return describe_scans(path)
+    except RadarSafeError as error:
+        if not error.cause.startswith(("is not a LiDAR scan", "holds no LiDAR scans")):
+            raise
+        cause = "is not a capture, settings, LiDAR scans, a calibration, a dataset or weights in a known format"
+        raise RadarSafeError(error.source, cause, "Check the path; the manual lists the formats") from error

@@ -81,6 +81,11 @@ def open_cascade(folder: Path, settings: Settings, only: Path | None = None) -> 
     if not parts:
         remedy = f"Record again; or, if the recording was interrupted, {WITHOUT_INDEX}"
         raise RadarSafeError(folder, "holds no frames: the index lists none, or the data are all zeros", remedy)
+    for number in sorted(numbered.keys() - {part.number for part in parts}):
+        if (data := numbered[number].get((settings.chips[0], "data"))) and _written_bytes(
+            data, settings.chip_frame_bytes
+        ):
+            warn(f"{data}: left out, as its index lists no frames; to read its samples, {WITHOUT_INDEX}")
     recordings = _split_recordings(parts, settings.waveform.frame_period_s)
     named = FILE_NAME.fullmatch(only.name) if only else None
     if named and len(recordings) > 1:
@@ -103,10 +108,7 @@ def _part(folder: Path, number: int, files: Files, settings: Settings) -> Part |
     indexes = [read_index(files[chip, "idx"]) if (chip, "idx") in files else None for chip in settings.chips]
     known = [index for index in indexes if index is not None]
     if known and not any(len(index.time_s) for index in known):
-        # The board prepares the next files before it knows whether it needs them.
-        if (first := files.get((settings.chips[0], "data"))) and _written_bytes(first, settings.chip_frame_bytes):
-            warn(f"{first}: left out, as its index lists no frames; to read its samples, {WITHOUT_INDEX}")
-        return None
+        return None  # the board prepares the next files before it knows whether it needs them
     for index in known:
         if not len(index.time_s):
             raise RadarSafeError(index.path, "lists no frames, unlike the other chips' indexes", "Record again")

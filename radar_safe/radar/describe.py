@@ -15,7 +15,7 @@ from radar_safe.radar.coloradar import find_coloradar_calibration
 from radar_safe.radar.frame_files import FRAME_NAME, frames_folder
 from radar_safe.radar.index import read_index
 from radar_safe.radar.matfile import is_mat, is_ti_calibration
-from radar_safe.radar.recording import FULL_SCALE, Capture, clipped_samples, name_frames
+from radar_safe.radar.recording import Capture, clipped_share, largest_value, name_frames
 from radar_safe.radar.settings import Settings
 from radar_safe.radar.settings_file import read_settings, settings_files, settings_kind
 
@@ -135,10 +135,8 @@ def _describe_samples(capture: Capture, frames: list[int]) -> dict[str, str]:
     for index in frames:
         frame, chirps = capture.frame(index), capture.chirps(index)
         dead |= ~np.isin(tx + 1j * rx, frame.tx + 1j * frame.rx)
-        size = max(-float(chirps.view(np.float32).min()), float(chirps.view(np.float32).max()))
-        if size >= FULL_SCALE:
-            clipped += clipped_samples(chirps).mean(axis=(0, 2)) / len(frames)
-        peak = max(peak, size)
+        clipped += clipped_share(chirps) / len(frames)
+        peak = max(peak, largest_value(chirps))
     clipping = f"none; the largest sample is {peak / 2**15:.0%} of full scale"
     if clipped.any():
         clipping = f"{name_channels(tx[clipped > 0], rx[clipped > 0])}, up to {100 * clipped.max():.2g}% of samples"

@@ -86,7 +86,7 @@ class Capture:
         if dead.all():
             raise self._blank_error([index])
         # A still scene clips alike in every loop, and looking at all of them would double the cost of reading.
-        clipped = clipped_samples(self.reader.chirps(index, slice(1))).any(axis=(0, 2)) & ~dead
+        clipped = (clipped_share(self.reader.chirps(index, slice(1))) > 0) & ~dead
         if clipped.any():
             names = name_channels(tx[clipped], rx[clipped])
             warn(f"{self.path}: clipping on {names} can make false echoes; lower the receiver gain")
@@ -137,10 +137,16 @@ def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
     return ((power <= 0) | (power.max(axis=0) < floor) | (power.max(axis=1, keepdims=True) < floor)).ravel()
 
 
-def clipped_samples(chirps: np.ndarray) -> np.ndarray:
-    """(loop, channel, 2 * sample): True where I or Q is at the ADC's limit. Larger values are not ADC counts."""
-    size = np.abs(chirps.view(np.float32))
-    return (size >= FULL_SCALE) & (size.max() <= 2**15)
+def clipped_share(chirps: np.ndarray) -> np.ndarray:
+    """(channel,): the share of I and Q values at the ADC's limit. An array with larger values is not in counts."""
+    if not FULL_SCALE <= largest_value(chirps) <= 2**15:
+        return np.zeros(chirps.shape[1])
+    return (np.abs(chirps.view(np.float32)) >= FULL_SCALE).mean(axis=(0, 2))
+
+
+def largest_value(chirps: np.ndarray) -> float:
+    values = chirps.view(np.float32)
+    return max(-float(values.min()), float(values.max()))
 
 
 def name_frames(frames: list[int]) -> str:

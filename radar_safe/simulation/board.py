@@ -70,13 +70,13 @@ class Board:
         return replace(self, gain=self.gain * drift[:TRANSMITTERS, None] * drift[TRANSMITTERS:].repeat(4))
 
     def calibration(self, waveform: Waveform) -> Calibration:
-        """The exact calibration, as a far reflector straight ahead would give it without noise."""
+        """The exact calibration, gains included, as a far reflector straight ahead would give it without noise."""
         delay_s = self.delay_s - self.delay_s[REFERENCE]
         phase = np.angle(self.gain / self.gain[REFERENCE]) + 2 * np.pi * delay_s * (
             waveform.first_sample_hz - MID_BAND_HZ
         )
-        usable = np.ones(_SHAPE, bool)
-        return Calibration(delay_s, np.exp(1j * phase), usable, waveform.first_sample_hz, "simulated board")
+        gain, usable = np.abs(self.gain) / np.abs(self.gain).mean(), np.ones(_SHAPE, bool)
+        return Calibration(delay_s, gain * np.exp(1j * phase), usable, waveform.first_sample_hz, "simulated board")
 
     def signals(self, waveform: Waveform, positions_m: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
         """(192, sample) complex64 in counts, without noise, from echoes at `positions_m` (echo, 3) in the radar frame.

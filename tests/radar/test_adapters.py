@@ -1,0 +1,176 @@
+import json
+import os
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_allclose, assert_array_equal
+
+from radar_safe import RadarSafeError, RadarSafeWarning, describe, load_calibration, open_capture
+from radar_safe.radar.antennas import RX_GRID, TX_GRID
+from radar_safe.radar.coloradar import BOARD_ORDER_RX, BOARD_ORDER_TX
+from radar_safe.radar.matfile import read_mat
+
+RX_ROWS = np.r_[13:17, 1:5, 9:13, 5:9] - 1
+COLORADAR_TX = np.array([12, 11, 10, 3, 2, 1, 9, 8, 7, 6, 5, 4]) - 1
+WAVEFORM_CFG = """num_rx 16
+num_tx 12
+num_adc_samples_per_chirp 32
+num_chirps_per_frame 3
+adc_sample_frequency 8000000
+start_frequency 77e9
+idle_time 5e-06
+adc_start_time 6.0
+ramp_end_time 4e-11
+frequency_slope 7.9e+13
+"""
+
+
+def write_frames(folder, truth, tx_rows, first):
+    folder.mkdir(parents=True)
+    for number, frame in enumerate(truth, first):
+        rows = frame[:, tx_rows][:, :, RX_ROWS].transpose(1, 2, 0, 3)
+        np.stack([rows.real, rows.imag], axis=-1).astype("<i2").tofile(folder / f"frame_{number}.bin")
+
+
+@pytest.fixture
+def run(record, tmp_path):
+    made, run = record(frames=12), tmp_path / "set" / "kitti" / "run0"
+    write_frames(run / "cascade/adc_samples/data", made.truth, COLORADAR_TX, 0)
+    (run / "cascade/adc_samples/timestamps.txt").write_text("".join(f"{1.6e9 + k / 4}\n" for k in range(12)))
+    (tmp_path / "set/calib/cascade").mkdir(parents=True)
+    (tmp_path / "set/calib/cascade/waveform_cfg.txt").write_text(WAVEFORM_CFG)
+    return run, made
+
+
+@pytest.mark.parametrize("level", ["", "cascade", "cascade/adc_samples/data", "cascade/adc_samples/data/frame_3.bin"])
+def test_coloradar_run(run, level):
+    capture = open_capture(run[0] / level)
+    assert_allclose(capture.frame(10).samples, run[1].mean(10), atol=1e-3)
+    assert_array_equal(capture.chirps(2), run[1].truth[2].reshape(3, 192, 32))
+    assert (capture.start_s, capture.time_s[10], capture.waveform.chirp_period_s) == (1.6e9, 2.5, pytest.approx(45e-6))
+
+
+def test_frames_of_uncertain_order_are_refused_until_named(run, toml, tmp_path):
+    (run[0] / "cascade/adc_samples/data/frame_0.bin").unlink()
+    with pytest.raises(RadarSafeError, match="could be ColoRadar's"):
+        open_capture(run[0])
+    (tmp_path / "a.toml").write_text(toml + 'layout = "coloradar"')
+    assert_allclose(open_capture(run[0], tmp_path / "a.toml").frame(0).samples, run[1].mean(1), atol=1e-3)
+
+
+def test_repacked_frames_take_the_settings_of_their_capture(record):
+    made = record()
+    write_frames(made.folder / "output", made.truth, np.arange(12)[::-1], 1)
+    os.truncate(made.folder / "output/frame_3.bin", 1000)
+    with pytest.warns(RadarSafeWarning, match="cut short"):
+        capture = open_capture(made.folder / "output")
+    assert capture.time_s.tolist() == [0, 0.1]
+    assert_allclose(capture.frame(1).samples, made.mean(1), atol=1e-3)
+    os.truncate(made.folder / "output/frame_1.bin", 1000)
+    with pytest.raises(RadarSafeError, match="has 1000 bytes"):
+        open_capture(made.folder / "output")
+
+
+def test_real_coloradar_tables_and_calibration(real):
+    folder = real / "coloradar" / "calib" / "cascade"
+    rows = [line.split() for line in (folder / "antenna_cfg.txt").read_text().splitlines()]
+    for kind, ours in (("tx", TX_GRID[list(BOARD_ORDER_TX)]), ("rx", RX_GRID[list(BOARD_ORDER_RX)])):
+        assert [list(map(int, row[2:])) for row in rows if row[0] == kind] == ours.tolist()
+    stored = json.loads((folder / "phase_frequency_calib.txt").read_text())["antennaCalib"]
+    bins, values = stored["frequencyCalibrationMatrix"], np.array(stored["phaseCalibrationMatrix"]).view(complex)
+    calibration = load_calibration(folder.parent)
+    at = 3 * 16 + 4  # TX3 and RX1
+    assert calibration.delay_s[2, 0] * 79e12 / 8e6 * 256 == pytest.approx(bins[at] - bins[0])
+    assert calibration.response[2, 0] == pytest.approx(values[at] / values[0])
+
+
+def save_v73(path, name, array):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file[name] = np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".mat", ".v73.mat"])
+@pytest.mark.parametrize(
+    ("axes", "arrange"),
+    [
+        ([], lambda truth: truth[1].mean(axis=0)),
+        ([], lambda truth: truth.mean(axis=1).reshape(2, 192, 32)),
+        (["sample", "loop", "rx", "slot"], lambda truth: truth[1, :, ::-1].transpose(3, 0, 2, 1)),
+        (["frame", "loop", "tx", "rx", "sample"], lambda truth: truth),
+    ],
+)
+def test_plain_arrays(record, toml, tmp_path, suffix, axes, arrange):
+    made, path = record(frames=2), tmp_path / f"a{suffix}"
+    array = arrange(made.truth)
+    if suffix == ".npy":
+        np.save(path, array)
+    elif suffix == ".mat":
+        scipy.io.savemat(path, {"adcData": array, "fs": 8e6, "note": "x"}, do_compression=bool(axes))
+    else:
+        save_v73(path, "adcData", array)
+    (tmp_path / "settings.toml").write_text(f"{toml}axes = {axes}")
+    capture = open_capture(path)
+    assert_allclose(capture.frame(*capture.select()).samples, made.mean(1), atol=1e-3)
+
+
+def test_integer_array_with_an_iq_axis(record, toml, tmp_path):
+    made = record()
+    np.save(tmp_path / "a.npy", np.stack([made.truth[0].real, made.truth[0].imag]).astype(">i2"))
+    (tmp_path / "a.toml").write_text(toml + 'axes = ["iq", "loop", "tx", "rx", "sample"]')
+    assert_allclose(open_capture(tmp_path / "a.npy").frame(0).samples, made.mean(0), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("array", "cause"),
+    [
+        (np.full((192, 32), np.nan, complex), "NaN"),
+        (np.zeros((192, 32), complex), "only zeros"),
+        (np.zeros((0, 192, 32), complex), "empty"),
+        (np.ones((192, 32)), "float64"),
+        (np.ones((3, 192, 32), complex), "not certain"),
+        (np.ones((32, 192), complex), "not certain"),
+        (np.array([{}]), "array of numbers"),
+    ],
+)
+def test_bad_arrays(toml, tmp_path, array, cause):
+    np.save(tmp_path / "a.npy", array)
+    (tmp_path / "a.toml").write_text(toml)
+    with pytest.raises(RadarSafeError, match=cause):
+        open_capture(tmp_path / "a.npy").frame(0)
+
+
+def test_absurd_sizes_are_refused(toml, tmp_path):
+    (tmp_path / "a.toml").write_text(toml)
+    with (tmp_path / "a.npy").open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<c8", "fortran_order": False, "shape": (10**9, 192, 32)})
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file.create_dataset("x", (10**9, 192, 32), "f8", chunks=(1, 192, 32))
+    with (tmp_path / "a.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3")
+    for name, cause in (("a.npy", "not a whole"), ("a.mat", "over the limit")):
+        with pytest.raises(RadarSafeError, match=cause):
+            open_capture(tmp_path / name)
+
+
+def test_real_mat_files_read_as_scipy_reads_them(real):
+    for name in ("short_chirp", "no_sample_rate"):
+        path = real / "scenes" / f"{name}.mat"
+        theirs, ours = scipy.io.loadmat(path, simplify_cells=True), read_mat(path)
+        assert {"calibResult.Rx_fft", "params.Slope_MHzperus"} <= set(ours)
+        for key, array in ours.items():
+            group, field = key.split(".")
+            assert_array_equal(array.squeeze().ravel(), np.ravel(theirs[group][field]))
+
+
+def test_damaged_files_give_only_our_error(run, toml, tmp_path, survives):
+    (tmp_path / "a.toml").write_text(toml)
+    np.save(tmp_path / "a.npy", run[1].mean(0))
+    scipy.io.savemat(tmp_path / "a.mat", {"data": {"adc": run[1].mean(0)}})
+    for name, span in (("a.npy", 128), ("a.mat", 300)):
+        survives(tmp_path / name, lambda name=name: open_capture(tmp_path / name).frame(0), trials=150, span=span)
+    for path in (tmp_path / "set/calib/cascade/waveform_cfg.txt", run[0] / "cascade/adc_samples/timestamps.txt"):
+        survives(path, lambda: describe(run[0]), trials=40)
