@@ -211,22 +211,20 @@ class _Cluster:
             self.pending.append(self.client.submit(partial(_on_worker, call, str(Path.cwd())), pure=False))
 
     def take_oldest(self) -> _Outcome:
-        from distributed import wait
-
         future = self.pending.popleft()
         last_seen = time.monotonic()
         while True:
             with self._explained():
                 try:
-                    wait(future, timeout=1)
-                    outcome = future.result()
-                    break
+                    future.exception(timeout=1)  # waits for the task; fetching its result may take longer
+                    return future.result(timeout=NO_WORKER_TIMEOUT_S)
                 except TimeoutError:
+                    if future.status == "error":
+                        raise
                     if self.client.nthreads():
                         last_seen = time.monotonic()
             if time.monotonic() - last_seen > NO_WORKER_TIMEOUT_S:
                 raise RadarSafeError(self.address, "has no workers", f"Start some with `dask worker {self.address}`")
-        return outcome
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -12,7 +12,7 @@ from radar_safe.ranging.capture import RangeOptions
 from radar_safe.ranging.leakage import search_band
 
 PADDING = 8
-NAMED_ECHOES = 8  # the strongest get their range written beside them
+NAMED_ECHOES = 6  # the strongest get their range written above them, where there is room
 SHOWN_DB = 110
 
 
@@ -59,7 +59,7 @@ def _draw_echoes(axes: Axes, echoes: pd.DataFrame, options: RangeOptions) -> Non
         return
     label = f"{options.method}: {len(echoes)} echo{'' if len(echoes) == 1 else 'es'}"
     axes.plot(echoes["range_m"], echoes["power_db"], "o", color="C3", markerfacecolor="none", label=label)
-    room_m, named_m = 0.05 * axes.dataLim.width, [np.inf]
+    room_m, named_m = 0.034 * axes.dataLim.width, [np.inf]
     for range_m, power_db in echoes.sort_values("power_db", ascending=False)[["range_m", "power_db"]].to_numpy():
         if len(named_m) <= NAMED_ECHOES and np.abs(np.array(named_m) - range_m).min() > room_m:
             named_m.append(range_m)
