@@ -105,15 +105,20 @@ def _drift(spectrum: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """Each channel's complex gain `(channel, 1)` from `room` to `spectrum`, both `(channel, bin)`, and its misfit.
 
     A bin counts by the inverse of what the last fit left there, so people and moved things hardly pull the fit.
+    Bins of mere noise do not count: they would pull every gain toward zero.
     """
     cross, power = spectrum * room.conj(), squared(room)
-    steady = STEADY**2 * power.mean(axis=0) + 1e-9 * power.mean()
-    left = squared(spectrum - room)
+    steady = STEADY**2 * power.mean(axis=0) + 1e-9 * power.mean() + 1e-20
+    weight = clutter = _holds_clutter(power.mean(axis=0)).astype(np.float32)
     for _ in range(3):
-        weight = 1 / (left.mean(axis=0) + steady)
         gain = ((cross @ weight) / np.maximum(power @ weight, 1e-20))[:, None].astype(np.complex64)
         left = squared(spectrum - gain * room)
-    return gain, left @ weight / len(weight)
+        weight = clutter / (left.mean(axis=0) + steady)
+    return gain, np.mean(left / (np.median(left, axis=0) + steady + CHANGED**2 * power), axis=1)
+
+
+def _holds_clutter(power: np.ndarray) -> np.ndarray:
+    return power > CLEAR * np.quantile(power, 0.1)
 
 
 def _fits(spectrum: np.ndarray, room: np.ndarray, gain: np.ndarray) -> bool:
@@ -121,13 +126,17 @@ def _fits(spectrum: np.ndarray, room: np.ndarray, gain: np.ndarray) -> bool:
 
     People add to a bin without taking its pattern away, so a full room does not count as a changed one.
     """
-    size = abs(gain)
-    room = gain * room
+    if not gain.any():  # a room without echoes, or a frame without samples
+        return True
+    size, room = abs(gain), gain * room
     power, left = squared(room).mean(axis=0), squared(spectrum - room).mean(axis=0)
-    clutter = (power > CLEAR * np.quantile(power, 0.1)) & (power > 0.1 * left)
+    clutter = _holds_clutter(power) & (power > 0.1 * left)
     if not clutter.any():
-        return bool(np.median(left) < 10 * np.median(power))
+        return bool(np.median(left) <= 10 * np.median(power))
     change = abs(np.mean((spectrum - room) * room.conj(), axis=0))[clutter] / power[clutter]
     chance = np.sqrt(4 * left[clutter] / power[clutter] / len(room))  # what an unrelated echo may seem to change
+    strong = power > 300 * np.quantile(left, 0.1)
+    if strong.any() and np.quantile(left[strong] / power[strong], 0.25) > CHANGED**2:
+        return False  # hardly any strong echo cancels
     scattered = abs(size - np.median(size)) > 2 * CHANGED * np.median(size)
     return bool(max(np.mean(change > CHANGED + chance), scattered.mean()) <= POOR_FIT)

@@ -19,8 +19,8 @@ from radar_safe.ranging.people_map import PowerMap, beam_map, pooled_map
 from radar_safe.ranging.people_torso import fit_torso
 from radar_safe.tones.methods import check_method, estimate_each
 
-SECTORS = 3  # each costs one run of the estimator
-BEAMS_PER_SECTOR = 8  # fewer beams than this are not worth a sector of their own
+SECTORS = 2  # each costs one run of the estimator
+BEAMS_PER_SECTOR = 12  # fewer beams than this are not worth a sector of their own
 
 
 def find_people(

@@ -15,6 +15,7 @@ PADDING = 2  # cells per range bin
 BEAM_FACTOR = 22.0  # over a beam's noise power, which a frame gives some 50,000 chances to pass
 LEAST_CHANGE = 0.12  # of the clutter's amplitude in the same cell: less than this is never a person
 LEAST_POOLED_CHANGE = 0.05  # the same for pooled power, once the clutter's own pattern is taken out
+GAIN_ERROR = 0.005  # errors in the fitted drift scatter this much of the clutter's amplitude into other beams
 STRONG = 300.0  # clutter this far over the noise power shows how much the room has changed
 
 
@@ -49,6 +50,7 @@ def beam_map(new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bool) 
         room_power = squared(room)
         change = max(LEAST_CHANGE, 0 if swaying else 4 * _typical_change(power, room_power, noise, new))
         threshold = threshold + change**2 * ndimage.maximum_filter(room_power, 3)
+        threshold += GAIN_ERROR**2 * room_power.max(axis=0)
         # An echo that has gone, or that someone now hides, leaves its own negative behind.
         if swaying:
             gone = squared(field + room) < 0.1 * power

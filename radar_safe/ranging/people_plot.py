@@ -31,7 +31,7 @@ def plot_people(
     range_offset_m: float = 0.0,
 ) -> None:
     """Draw `people`, the rows of `frame`, over the room's echoes. `range_offset_m` was taken off their ranges."""
-    figure = Figure(figsize=(8, 7), layout="constrained")
+    figure = Figure(figsize=(10, 5.4), layout="constrained")
     axes = figure.subplots()
     if calibration is not None:
         _draw_room(axes, background.frame if background else frame, calibration, range_offset_m)
@@ -52,7 +52,7 @@ def draw_people(axes: Axes, people: pd.DataFrame, labels: pd.DataFrame | None = 
             f"{range_m:.2f} m", (left_m, ahead_m), (9, 5), textcoords="offset points", color="C3", bbox=_PAPER
         )
     reach_m = max([6.0, *people["range_m"], *(() if labels is None else labels["range_m"])]) + 1.5
-    axes.set(xlim=(0.87 * reach_m, -0.87 * reach_m), ylim=(-0.5, reach_m), aspect="equal")
+    axes.set(xlim=(reach_m, -reach_m), ylim=(-0.5, reach_m), aspect="equal")
     axes.set(xlabel="y, left of the radar (m)", ylabel="x, ahead (m)")
     axes.grid(alpha=0.3)
 
