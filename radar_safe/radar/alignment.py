@@ -115,7 +115,7 @@ class Calibration:
         content = parse_json(text, source, remedy)
         if content.get("format") != FORMAT:
             raise RadarSafeError(source, "is not a channel calibration", remedy)
-        if content.get("version") != VERSION:
+        if content.get("version") not in (VERSION, str(VERSION)):
             cause = f"has format version {content.get('version')}, and this radar-safe reads version {VERSION}"
             raise RadarSafeError(source, cause, "Upgrade radar-safe")
         stored = validate(_File, content, source, remedy)

@@ -28,7 +28,9 @@ def read_settings(path: PathLike) -> Settings:
         return find_settings(path)
     if path.is_file() and path.stat().st_size > MAX_SETTINGS_BYTES:
         raise RadarSafeError(path, f"is over {MAX_SETTINGS_BYTES >> 20} MiB, too large for settings", "Check the path")
-    text = read_text(path)
+    text = _text(path)
+    if not text.strip():
+        raise RadarSafeError(path, "is empty", "Copy it again, or name other settings with --settings")
     if text.lstrip().startswith("{") or path.suffix.lower() == ".json":
         return studio_settings(parse_json(text, path, BY_HAND), path)
     if CALL.search(text):
@@ -36,6 +38,16 @@ def read_settings(path: PathLike) -> Settings:
     if _MARKS["coloradar"].search(text):
         return coloradar_settings(text, path)
     return toml_settings(text, path)
+
+
+def _text(path: Path) -> str:
+    """Only ASCII matters in settings, so paths and comments may be in any code page."""
+    try:
+        return read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    except RadarSafeError as error:
+        if isinstance(error.__cause__, OSError):
+            raise
+        return path.read_bytes().decode("ascii", "ignore")
 
 
 def settings_kind(path: Path) -> str | None:
@@ -46,7 +58,7 @@ def settings_kind(path: Path) -> str | None:
     if name.endswith(".mmwave.json"):
         return "json"  # even if damaged, which must be told
     try:
-        text = read_text(path) if path.stat().st_size <= MAX_SETTINGS_BYTES else ""
+        text = _text(path) if path.stat().st_size <= MAX_SETTINGS_BYTES else ""
     except RadarSafeError:
         return None
     return next((kind for kind, mark in _MARKS.items() if mark.search(text)), None)

@@ -71,7 +71,7 @@ def toml_settings(text: str, path: Path) -> Settings:
     except (ValueError, RecursionError) as error:
         remedy = "Write one `key = value` a line, with decimal points, straight quotes and no units"
         raise RadarSafeError(path, f"is not valid TOML ({error})", remedy) from error
-    if (version := content.pop("version", VERSION)) != VERSION:
+    if (version := content.pop("version", VERSION)) not in (VERSION, str(VERSION)):
         cause = f"has format version {version!r}, and this radar-safe reads version {VERSION}"
         raise RadarSafeError(path, cause, "Upgrade radar-safe")
     if "mimo" in content:

@@ -74,7 +74,7 @@ def test_typing_slips_are_named(tmp_path, toml, old, new, cause):
 def test_log_is_found_and_must_hold_one_waveform(record):
     made = record(order=[11, 1], chips=[0, 3])
     made.remove("*.json")
-    (made.folder / "x_LogFile.txt").write_text(session() * 2)
+    (made.folder / "x_LogFile.txt").write_text("C:\\\u3000\u8a2d\u5b9a,0,\n" + session() * 2, "cp932")
     wave = open_capture(made.folder).waveform
     assert (wave.slot_tx, wave.slope_hz_per_s) == ((11, 1), pytest.approx(15.015e12, rel=1e-5))
     (made.folder / "x_LogFile.txt").write_text(session() + session(1636))
