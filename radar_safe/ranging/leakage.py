@@ -28,12 +28,12 @@ def search_band(waveform: Waveform) -> Band:
 
 def remove_leakage(frame: Frame) -> Frame:
     """The frame without what lies within `LEAKAGE_M` of zero range, on either side, and so without its sidelobes."""
-    basis = _slow_signals(frame.waveform.samples, LEAKAGE_M / frame.waveform.range_bin_m)
+    basis = slow_signals(frame.waveform.samples, LEAKAGE_M / frame.waveform.range_bin_m)
     return replace(frame, samples=frame.samples - (frame.samples @ basis) @ basis.T)
 
 
-@lru_cache(maxsize=8)
-def _slow_signals(samples: int, half_width_bins: float) -> np.ndarray:
+@lru_cache(maxsize=512)
+def slow_signals(samples: int, half_width_bins: float) -> np.ndarray:
     """Slepian sequences `(sample, sequence)`: an orthonormal basis of the signals that near to zero frequency."""
     from scipy.linalg import eigh_tridiagonal
 

@@ -54,6 +54,19 @@ def pmcd_frequencies(signal: np.ndarray, count: int) -> np.ndarray:
     return np.sort(root_frequencies(left) % 1)
 
 
+def small_pmcd(signals: np.ndarray, count: int, rounds: int = 2) -> np.ndarray:
+    """`count` frequencies in [-0.5, 0.5] for each of a batch of very short signals `(signal, snapshot, sample)`."""
+    samples = signals.shape[-1]
+    rows = samples // 2
+    cell = np.add.outer(np.arange(samples - rows + 1), np.arange(rows)).ravel()
+    average = np.eye(samples)[cell] / np.bincount(cell)
+    for _ in range(rounds):
+        hankel = signals[..., cell].reshape(len(signals), -1, rows)  # transposed
+        left = np.linalg.eigh(hankel.swapaxes(1, 2) @ hankel.conj())[1][..., -count:]
+        signals = (hankel @ left.conj() @ left.swapaxes(1, 2)).reshape(len(signals), -1, len(cell)) @ average
+    return root_frequencies(left)
+
+
 def principal_snapshots(signal: np.ndarray, most: int) -> np.ndarray:
     """The `most` mixtures of the snapshots `(..., snapshot, sample)` that hold the most power."""
     if signal.shape[-2] <= most:

@@ -33,6 +33,7 @@ class SafeModel(nn.Module):
         super().__init__()
         self.method = method
         self.tfinet, self.senet = TFINet(extended=method == "safe"), SENet()
+        self.cfar_factor = nn.Buffer(torch.ones(()))  # for `safe-paper`: set on noise when training ends
 
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.as_tensor(array, dtype=torch.float32, device=self.tfinet.room.device)
@@ -76,10 +77,8 @@ def read_model(method: str, path: PathLike | None = None) -> SafeModel:
     return model.to(device()).eval()
 
 
-def inference_model(method: str, weights: "PathLike | SafeModel | None") -> SafeModel:
-    """The folded model, read once for each state of its file. Training passes its live model instead of a file."""
-    if isinstance(weights, SafeModel):
-        return weights.folded()
+def inference_model(method: str, weights: PathLike | None) -> SafeModel:
+    """The folded model, read once for each state of its file."""
     path = Path(weights or shipped_path(method)).absolute()
     return _cached(method, path, path.stat().st_mtime_ns if path.exists() else 0)
 

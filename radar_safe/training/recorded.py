@@ -1,0 +1,49 @@
+"""Training examples from a dataset's training split. The test split is never opened."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.random import Generator
+
+from radar_safe.dataset.file import Scenario, open_dataset
+from radar_safe.files import PathLike
+from radar_safe.ranging.leakage import remove_leakage, search_band
+from radar_safe.training.examples import Example
+
+_POOLED_SHARE = 0.1  # so that the weights serve pooled ranging too
+
+
+class RecordedExamples:
+    """Signals prepared as `range` prepares them, with the LiDAR's people as their tones."""
+
+    def __init__(self, dataset: PathLike, seed: int) -> None:
+        scenarios = open_dataset(dataset).select("train")
+        order = np.random.default_rng(seed).permutation(len(scenarios))
+        held = len(scenarios) // 10
+        self.training = [scenarios[index] for index in order[held:]]
+        self.validation = [scenarios[index] for index in order[:held]]
+        self._frame = lru_cache(maxsize=256)(_whole_frame)
+
+    def batch(self, rng: Generator, size: int) -> list[Example]:
+        """Examples of one waveform, so that their images are equally wide."""
+        waveform = self.training[rng.integers(len(self.training))].waveform
+        alike = [scenario for scenario in self.training if scenario.waveform == waveform]
+        return [self._draw(rng, alike, pooled=rng.random() < _POOLED_SHARE) for _ in range(size)]
+
+    def check_set(self, rng: Generator, size: int) -> list[Example]:
+        """Single antennas of the held-out scenarios; with under ten scenarios, of the training ones."""
+        return [self._draw(rng, self.validation or self.training, pooled=False) for _ in range(size)]
+
+    def _draw(self, rng: Generator, scenarios: list[Scenario], pooled: bool) -> Example:
+        scenario = scenarios[rng.integers(len(scenarios))]
+        whole = self._frame(scenario, int(rng.integers(scenario.frame_count)))
+        signal = whole.signal if pooled else whole.signal[rng.integers(len(whole.signal), size=1)]
+        return Example(signal, whole.band, whole.frequency, whole.snr_db)
+
+
+def _whole_frame(scenario: Scenario, row: int) -> Example:
+    frame, calibration = scenario.frame(row), scenario.calibration()
+    frame = remove_leakage(frame if calibration is None else calibration.apply(frame))
+    frequency = scenario.labels(row)["beat_hz"] / frame.waveform.sample_rate_hz
+    frequency = frequency[frequency < 1]
+    return Example(frame.samples, search_band(frame.waveform), frequency, np.zeros(len(frequency)))
