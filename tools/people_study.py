@@ -25,7 +25,7 @@ from radar_safe.ranging.people import find_people
 
 TOLERANCE_M = 0.25
 ROOMS = ("clean_a", "cluttered", "weak")
-HELD_OUT = ("clean_b", "long_range_v73")
+EXTRA_ROOMS = ("clean_b", "long_range_v73")
 ANTENNAS = 4  # a frame, spread over the board, for the per-antenna rows
 STRESSES = {
     "Drift of 12° and 8 %, clutter change of 8 %": Recipe(drift_deg=12, drift_gain=0.08, clutter_change=0.08),
@@ -128,9 +128,7 @@ def main() -> None:
     if "rooms" in tables:
         rows = {f"`{room}`": run(people("safe"), (room,), args.repeats) for room in ROOMS}
         rows["**All three**"] = together = [trial for done in rows.values() for trial in done]
-        print_table(
-            "Room", rows | {f"`{room}`, held out": run(people("safe"), (room,), args.repeats) for room in HELD_OUT}
-        )
+        print_table("Room", rows | {f"`{room}`": run(people("safe"), (room,), args.repeats) for room in EXTRA_ROOMS})
         print(f"Median time a frame: {1e3 * np.median([trial.seconds for trial in together]):.0f} ms of one core\n")
     if "methods" in tables:
         finders = {

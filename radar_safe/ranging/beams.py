@@ -69,6 +69,7 @@ def _beams(all_tx: tuple[int, ...], all_rx: tuple[int, ...], waveform: Waveform,
     pattern = abs(weights @ steering(tx, rx, waveform.wavelength_m, np.arcsin(SINES[:1]))[0])
     # Transmitters and receivers each see the wavefront's curve about their own middle.
     parts = positions_m(tx, np.zeros_like(rx))[:, 0], positions_m(np.zeros_like(tx), rx)[:, 0]
-    bend = np.pi / waveform.wavelength_m * sum((part - (part.min() + part.max()) / 2) ** 2 for part in parts)
+    aside_m = np.array([part - (part.min() + part.max()) / 2 for part in parts])
+    bend = np.pi / waveform.wavelength_m * (aside_m**2).sum(axis=0)
     turn = np.angle(steering(tx, rx, waveform.wavelength_m, np.arcsin(1e-3))) / 1e-3
     return Beams(rows, weights.astype(np.complex64), turn, bend, pattern, waveform.max_range_m, reflector_m)

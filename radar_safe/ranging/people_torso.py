@@ -22,7 +22,7 @@ RANGE_STEP = 1 / 8  # of a bin
 SINE_STEP = 0.003
 MOST_PARTS = 6
 STRENGTH, SCREENING = 2.5, 2.5  # the weights of a part's log power, and of the amplitudes in front of it
-CENTRE_STD_M = 0.018  # where along the 10 cm board the channels in use are centred; it shows at an angle
+CENTRE_STD_M = 0.028  # the point on the 10 cm array that a range starts from is this unsure; it shows at an angle
 
 
 def fit_torso(new: Frame, beams: Beams | None, local: PowerMap, echo: Echo) -> Echo:
