@@ -1,6 +1,7 @@
 """Building a dataset from a folder of scenarios, or from a list of them."""
 
 import math
+import os
 import shutil
 from collections import Counter
 from collections.abc import Sequence
@@ -92,7 +93,7 @@ def _given(
     background: PathLike | Sequence[PathLike], calibration: PathLike | None, extrinsics: PathLike | None
 ) -> dict[str, Path]:
     """The options as fields of `Entry`, read once here: a fault in one is not a fault of every scenario."""
-    rooms = background if isinstance(background, list | tuple) else [background] if background else []
+    rooms = [background] if isinstance(background, str | os.PathLike) else background or []
     given = find_background(Path(room).resolve() for room in rooms)
     if calibration is not None:
         load_calibration(calibration)

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from radar_safe.dataset.entry import Entry
@@ -16,7 +16,7 @@ from radar_safe.lidar.scans import scan_files
 from radar_safe.radar import alignment
 from radar_safe.radar.capture import find_captures
 from radar_safe.radar.cascade import FILE_NAME
-from radar_safe.radar.frame_files import FRAME_NAME
+from radar_safe.radar.frame_files import FRAME_NAME, RUN_TO_FRAMES
 from radar_safe.radar.matfile import is_ti_calibration
 
 _EMPTY_WORDS = {"empty", "emptyroom", "background", "bg"}
@@ -61,7 +61,7 @@ def find_scenarios(root: Path, given: dict[str, Path]) -> list[Entry]:
                 if field not in given and (path := _nearest(field, root, own, empty[field].__getitem__)):
                     found[field] = path
             for field in ("calibration", "extrinsics"):
-                if field not in given and (path := _nearest(field, root, home, lambda at: named(at, field))):  # noqa: B023
+                if field not in given and (path := _nearest(field, root, home, partial(named, field=field))):
                     found[field] = path
         except RadarSafeError as error:
             entry = replace(entry, fault=entry.fault or error)
@@ -127,7 +127,9 @@ def _pair(root: Path, captures: list[Path], recordings: Recordings) -> Iterator[
     for path, files in recordings.items():
         for stray in [] if path in claimed else [path] if claimed.isdisjoint(files) else set(files) - claimed:
             remedy = f"Put the capture in the scenario's folder, {_LIST_REMEDY}"
-            yield Entry(_name(root, stray), fault=RadarSafeError(stray, "has no radar capture beside it", remedy)), root
+            alone = stray == path and not captures_under[path.parent] and recordings_under[path.parent] == [path]
+            name = _name(root, stray.parent if alone and stray != root else stray)
+            yield Entry(name, fault=RadarSafeError(stray, "has no radar capture beside it", remedy)), root
 
 
 def _nearest(field: str, root: Path, path: Path, found_in: Callable[[Path], list[Path]]) -> Path | None:
@@ -194,7 +196,9 @@ def _folders(root: Path) -> Iterator[Path]:
             folders.clear()
             continue
         seen.add(os.path.realpath(name))
-        folders[:] = sorted(sub for sub in folders if not sub.startswith((".", "__MACOSX")) and sub != "cascade")
+        folders[:] = sorted(sub for sub in folders if not sub.startswith((".", "__MACOSX")))
+        if Path(name).joinpath(*RUN_TO_FRAMES).is_dir():  # a ColoRadar run, whose other sensors have .bin files too
+            folders[:] = [sub for sub in folders if sub == "lidar"]
         yield Path(name)
 
 

@@ -10,6 +10,7 @@ from radar_safe.errors import RadarSafeError, warn
 
 SCAN_PERIOD_S = 0.1  # a VLP-16 at its default 600 rpm
 DEFAULT_TOLERANCE_S = 0.1
+CALENDAR_S = 1e9  # no clock that counts from start-up gets this far
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,15 @@ def pair_by_time(
 ) -> Pairing:
     """The nearest scan to each frame. `frame_s` and `start_s`, the capture's first frame, are on the board's clock.
 
-    That clock counts from start-up, so with no offset the two recordings are taken to begin together. With `standing`,
-    the scene is known to be still, and a scan beyond the tolerance earns only a warning.
+    That clock counts from start-up, so with no offset the two recordings are taken to begin together, unless both
+    have calendar time. With `standing`, the scene is still, and a scan beyond the tolerance earns only a warning.
     """
-    lone = len(scan_s) == 1 and clock_offset_s is None
-    if lone:
+    if len(scan_s) == 1 and clock_offset_s is None:
         every = np.arange(len(frame_s))
         return Pairing(every, np.zeros_like(every), np.full(len(every), np.nan), np.nan)
     times_s = _scan_times(source, scan_s, clock_offset_s)
+    if clock_offset_s is None and min(start_s, times_s.min()) > CALENDAR_S:
+        clock_offset_s, standing = 0.0, False
     offset_s = times_s.min() - start_s if clock_offset_s is None else clock_offset_s
     scan = np.array([np.argmin(abs(times_s - offset_s - time_s)) for time_s in frame_s])
     gap_s = times_s[scan] - offset_s - frame_s

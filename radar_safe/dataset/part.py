@@ -105,6 +105,8 @@ def _write(path: Path, task: Task, capture: Capture) -> None:
         pose = resolve_extrinsics(entry.extrinsics)
         calibration = load_calibration(entry.calibration) if entry.calibration else None
         asked = np.array(_choose_frames(capture, task.frames))
+        if calibration:
+            calibration.check_board(capture.frame(asked[0]))
         pairing, scans, found = _label(task, capture, asked, pose)
         frames = asked[pairing.frame].tolist()
         labels = [_records(found[scan], index, capture, pose) for index, scan in zip(frames, scans, strict=True)]
@@ -141,7 +143,7 @@ def _label(
 ) -> tuple[Pairing, list[str], dict[str, pd.DataFrame]]:
     """The pairing, the name of each pair's scan, and those scans' labels by name."""
     entry = task.entry
-    listing = [(scan.name, scan.time_s) for scan in open_scans(entry.lidar, pose)] if entry.lidar else [("", None)]
+    listing = [(scan.name, scan.time_s) for scan in open_scans(entry.lidar, pose)] if entry.lidar else [("none", None)]
     pairing = pair_by_time(
         entry.lidar or capture.path,
         capture.start_s + capture.time_s[frames],

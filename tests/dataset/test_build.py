@@ -1,0 +1,197 @@
+import shutil
+import sys
+import tracemalloc
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_capture, open_dataset
+from radar_safe.dataset import part
+
+
+def test_the_sample_needs_no_option_and_plain_h5py_reads_it(cli, sample, tmp_path):
+    result = cli("dataset", sample, "--out", tmp_path / "d.h5")
+    assert (result.status, result.err) == (0, "")
+    truth = pd.read_csv(sample / "scenario" / "truth.csv")
+    words = np.fromfile(sample / "scenario/radar/master_0000_data.bin", "<i2").reshape(10, 2, 12, 256, 4, 2)
+    with h5py.File(tmp_path / "d.h5") as file:
+        (scenario,) = file["scenarios"].values()
+        signals, labels = scenario["signals"], scenario["labels"][()]
+        assert (signals.shape, signals.attrs["length"]) == ((1, 192, 300), 256)
+        assert not signals[:, :, 256:].any()
+        assert scenario["time_s"][()] == pytest.approx([0.5])
+        assert (scenario["tx"][178], scenario["rx"][178]) == (11, 2)  # the first slot is TX12
+        assert signals[0, 178, :256] == pytest.approx(words[5, :, 0, :, 2].mean(axis=0) @ [1, 1j])
+        assert labels["range_m"] == pytest.approx(truth["range_m"], abs=0.02)
+        assert labels["y_m"] == pytest.approx(truth["radar_y_m"], abs=0.12)
+        assert labels["beat_hz"] == pytest.approx(2 * 78.986e12 * labels["range_m"] / 299_792_458)
+        assert scenario["background/signals"].shape == (3, 192, 300)
+        assert "channel calibration" in scenario["calibration"].asstr()[()]
+        assert (scenario.attrs["people"], scenario.attrs["simulated"]) == (3, 1)
+    assert [path.name for path in tmp_path.iterdir()] == ["d.h5"]
+
+
+def test_frames_pair_by_the_clock_offset_and_a_failure_shows_both_spans(sample, tmp_path):
+    offset_s = 1_700_000_000.0  # the simulated LiDAR has calendar time
+    with pytest.warns(RadarSafeWarning, match="left out 2 frame"):
+        dataset = build_dataset(sample, tmp_path / "d.h5", frames="5:9", clock_offset_s=offset_s + 0.34)
+    with h5py.File(dataset.path) as file:
+        scenario = file["scenarios/000000"]
+        assert scenario["frame"][()].tolist() == [5, 6]
+        assert scenario["scan"].asstr()[()].tolist() == ["8", "9"]
+    with pytest.raises(RadarSafeError, match=r"10900\.500 to 10900\.500 s .* 1700010900\.000 to 1700010900\.896 s"):
+        build_dataset(sample, tmp_path / "d.h5", clock_offset_s=0.0)
+
+
+def test_corrections_replace_what_the_lidar_found(sample, tmp_path):
+    shutil.copytree(sample, tmp_path / "in")
+    (tmp_path / "in/scenario/labels.csv").write_text("scan;range_m\n5;6,5\n4;2\n")
+    (scenario,) = build_dataset(tmp_path / "in", tmp_path / "d.h5")
+    assert (scenario.people, scenario.labels()["range_m"].tolist()) == (1, [6.5])
+
+
+def test_a_bad_scenario_is_named_and_skipped(cli, taped, tmp_path):
+    for name in ("good", "broken", "other_chirp/one"):
+        taped(tmp_path / "in" / name, [4.0])
+    taped(tmp_path / "in/other_chirp/empty", [9.0], samples=32)
+    (tmp_path / "in/broken/radar/slave2_0000_data.bin").unlink()
+    result = cli("dataset", tmp_path / "in", "--out", tmp_path / "d.h5")
+    assert result.status == 3
+    assert "skipped scenario broken" in result.err
+    dataset = open_dataset(tmp_path / "d.h5")
+    assert [scenario.name for scenario in dataset] == ["good"]
+    assert "slave2" in dataset.skipped["broken"]
+    assert "another waveform" in dataset.skipped["other_chirp/one"]
+
+
+def test_an_interrupted_build_keeps_the_old_file_and_resumes(taped, tmp_path, monkeypatch):
+    for name in "abc":
+        taped(tmp_path / "in" / name, [4.0])
+    out = tmp_path / "d.h5"
+    build_dataset(tmp_path / "in", out, frames=0)
+    before = out.read_bytes()
+
+    def stop(done, _):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("radar_safe.dataset.build.product_fingerprint", lambda: "one version")
+    with pytest.raises(KeyboardInterrupt):
+        build_dataset(tmp_path / "in", out, progress=stop)
+    assert out.read_bytes() == before
+
+    (tmp_path / "in/a/labels.csv").write_text("range_m\n4.25\n")
+    built, write = [], part._write
+    monkeypatch.setattr(part, "_write", lambda *args: (built.append(args[1].entry.name), write(*args)))
+    dataset = build_dataset(tmp_path / "in", out)
+    assert built == ["a", "c"]
+    assert [scenario.labels()["range_m"].item() for scenario in dataset] == [4.25, 4.0, 4.0]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["d.h5", "in"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file sizes")
+@pytest.mark.parametrize("limit", [100_000, 700_000], ids=["in a part", "in the whole"])
+def test_a_full_disk_stops_the_build_and_leaves_no_dataset(taped, tmp_path, limit):
+    import resource
+
+    for name in "ab":
+        taped(tmp_path / "in" / name, [4.0])
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, usual[1]))
+    try:
+        with pytest.raises(RadarSafeError, match="free space"):
+            build_dataset(tmp_path / "in", tmp_path / "d.h5")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert not (tmp_path / "d.h5").exists()
+    assert len(build_dataset(tmp_path / "in", tmp_path / "d.h5")) == 2
+
+
+@pytest.mark.parametrize("name", ["radar/master_0000_data.bin", "labels.csv", "notes.txt"])
+def test_no_file_of_the_users_is_overwritten(taped, tmp_path, name):
+    (taped(tmp_path, [4.0]) / "notes.txt").write_text("mine")
+    before = (tmp_path / name).read_bytes()
+    with pytest.raises(RadarSafeError, match="overwritten"):
+        build_dataset(tmp_path, tmp_path / name)
+    assert (tmp_path / name).read_bytes() == before
+
+
+def test_two_jobs_build_the_same_file_with_one_copy_of_the_empty_room(taped, tmp_path):
+    for seed, name in enumerate(["a", "b", "empty"]):
+        taped(tmp_path / "in" / name, [3.0 + seed], seed=seed)
+    one, two = (build_dataset(tmp_path / "in", tmp_path / f"{jobs}.h5", jobs=jobs) for jobs in (1, 2))
+    for first, second in zip(one, two, strict=True):
+        assert np.array_equal(first.frame().samples, second.frame().samples)
+        assert first.labels()["range_m"] == second.labels()["range_m"]
+    with h5py.File(two.path) as file:
+        assert file["scenarios/000000/background"] == file["scenarios/000001/background"]
+
+
+def test_memory_does_not_grow_with_the_scenarios(taped, tmp_path):
+    peaks = []
+    for count in (2, 10):
+        for number in range(count):
+            taped(tmp_path / str(count) / f"s{number}", [4.0], frames=1)
+        tracemalloc.start()
+        build_dataset(tmp_path / str(count), tmp_path / "d.h5")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 192 * 300 * 8  # one scenario's signals
+
+
+def test_long_chirps_lose_no_samples_and_dead_channels_are_zeros(taped, tmp_path):
+    data = taped(tmp_path / "in", [4.0], frames=1, samples=512) / "radar/slave1_0000_data.bin"
+    words = np.fromfile(data, "<i2").reshape(-1, 4, 2)
+    words[:, 1] = 0
+    words.tofile(data)
+    with pytest.warns(RadarSafeWarning, match="dead"):
+        (scenario,) = build_dataset(tmp_path / "in", tmp_path / "d.h5")
+        recorded = open_capture(data.parent).frame(0)
+    assert scenario.frame().samples.shape == (180, 512)
+    assert np.array_equal(scenario.frame().samples, recorded.samples)
+    assert not scenario.signal(0, 5).any()
+
+
+def test_the_stored_sample_of_version_1_opens():
+    (scenario,) = open_dataset(Path(__file__).parent / "samples" / "dataset_v1.h5")
+    frame = scenario.frame()
+    assert (scenario.name, scenario.split, scenario.people, frame.samples.shape) == ("one", "train", 1, (16, 64))
+    peak_m = np.argmax(abs(np.fft.fft(frame.samples[0], 6400))) / 6400 * frame.waveform.max_range_m
+    assert peak_m == pytest.approx(scenario.labels()["range_m"].item(), abs=0.01) == 4.0
+    assert len(scenario.background()) == 1
+    assert scenario.calibration().usable.any()
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda file: file.attrs.update(format_version=2), "version 2"),
+        (lambda file: file.attrs.pop("format"), "not a radar-safe dataset"),
+        (lambda file: file.pop("scenarios/000000/waveform"), "damaged"),
+    ],
+)
+def test_a_newer_foreign_or_damaged_file_is_refused(tmp_path, damage, cause):
+    path = shutil.copy(Path(__file__).parent / "samples" / "dataset_v1.h5", tmp_path)
+    with h5py.File(path, "r+") as file:
+        damage(file)
+    with pytest.raises(RadarSafeError, match=cause):
+        open_dataset(path)
+
+
+def test_a_plain_loader_batches_the_torch_dataset(taped, tmp_path):
+    from torch.utils.data import DataLoader
+
+    from radar_safe import TorchDataset
+
+    taped(tmp_path / "in/a", [4.0])
+    taped(tmp_path / "in/b", [6.0, 9.0])
+    signals = TorchDataset(build_dataset(tmp_path / "in", tmp_path / "d.h5").path)
+    (batch,) = DataLoader(signals, batch_size=len(signals))
+    assert batch["signal"].shape == (384, 300)
+    assert batch["count"][[191, 192]].tolist() == [1, 2]
+    np.testing.assert_equal(batch["range_m"][[191, 192]].numpy(), [[4.0, np.nan], [6.0, 9.0]])
+    peak = np.argmax(abs(np.fft.fft(batch["signal"][0].numpy(), 3000))) / 3000
+    assert peak == pytest.approx(batch["frequency"][0, 0].item(), abs=1e-3)

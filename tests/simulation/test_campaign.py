@@ -1,0 +1,73 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from radar_safe import RadarSafeError, load_calibration, open_capture, open_dataset, simulate
+from radar_safe.simulation.room import Person
+from radar_safe.simulation.scenario import body_echoes
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_a_reflector_lands_at_its_range_in_full_size_frames(cli, tmp_path):
+    assert cli("simulate", tmp_path, "--reflector", 7.123, "--frames", 1, "--loops", 64).status == 0
+    radar = tmp_path / "scenario" / "radar"
+    assert (radar / "master_0000_data.bin").stat().st_size == 3_145_728
+    frame = load_calibration(tmp_path / "calibration" / "board.json").apply(open_capture(radar).frame(0))
+    spectrum = abs(np.fft.fft(frame.samples.sum(axis=0) * np.hanning(256), 2**16))
+    assert np.argmax(spectrum) / 2**16 * 299_792_458 * 8e6 / (2 * 78.986e12) == pytest.approx(7.123, abs=0.001)
+    assert pd.read_csv(radar.parent / "truth.csv")["range_m"].tolist() == [7.123]
+
+
+def test_scenarios_depend_only_on_the_seed_and_all_people_are_in_sight(tmp_path):
+    both = simulate(tmp_path / "both", people=[2, 10], frames=1, loops=1)
+    alone = simulate(tmp_path / "alone", people=2, frames=1, loops=1)
+    assert both["scenario"].value_counts().to_dict() == {"k10_00": 10, "k02_00": 2}
+    assert both["range_m"].between(2, 14).all()
+    assert both["torso_in_sight"].min() >= 0.75
+    assert both["range_m"][:2].tolist() == alone["range_m"].tolist()
+    assert simulate(tmp_path / "alone", people=2, frames=1, loops=1).equals(alone)
+    with pytest.raises(RadarSafeError, match="other files"):
+        simulate(tmp_path / "alone", people=2, frames=1, loops=1, seed=1)
+
+
+def test_a_torso_is_the_nearest_and_strongest_echo_of_its_body():
+    rng = np.random.default_rng(0)
+    person = Person(9.12, 0.0, -1.2)  # its chest is at 9 m, twice the reference range
+    bodies = [body_echoes(person, rng) for _ in range(200)]
+    assert np.median([abs(body.amplitude[0]) for body in bodies]) == pytest.approx(20 / 4, rel=0.1)
+    assert all(
+        abs(body.amplitude).argmax() == np.linalg.norm(body.positions_m, axis=1).argmin() == 0 for body in bodies
+    )
+
+
+@pytest.mark.parametrize(
+    "options", [["--people", 0], ["--reflector", 40], ["--loops", 0], ["--campaign", "--people", 2]]
+)
+def test_bad_options_write_nothing(cli, tmp_path, options):
+    result = cli("simulate", tmp_path / "out", *options)
+    assert (result.status, result.err[:6]) == (1, "error:")
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_sample_data_is_small_and_has_the_example_calibration():
+    assert sum(file.stat().st_size for file in (ROOT / "sample_data").rglob("*")) < 8e6
+    for name in ("board.json", "extrinsics.toml"):
+        assert (ROOT / "calibration" / name).read_text() == (ROOT / "sample_data" / "calibration" / name).read_text()
+
+
+def test_the_demo_does_the_whole_job(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("radar_safe.cli.demo.REPEATS", 1)
+    result = cli("demo", "--out", tmp_path)
+    assert (result.status, result.err) == (0, "")
+    assert str(tmp_path / "report" / "index.html") in result.out
+    ranges = pd.read_csv(tmp_path / "ranges.csv")
+    truth = pd.read_csv(tmp_path / "scenarios" / "k04_00" / "truth.csv")
+    assert ranges.query("frame == 5")["range_m"].tolist() == pytest.approx(truth["range_m"].tolist(), abs=0.1)
+    assert [scenario.people for scenario in open_dataset(tmp_path / "dataset.h5")] == [2, 4, 7]
+    best = json.loads((tmp_path / "report" / "summary.json").read_text())["runs"][0]
+    assert (best["mode"], best["method"]) == ("people", "safe")
+    assert best["overall"]["missed"] + best["overall"]["false"] <= 1
