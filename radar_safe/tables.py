@@ -16,7 +16,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_NO_NUMBER = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_NO_NUMBER = {"", "nan", "na", "n/a", "null", "none", "-"}
 
 Row = tuple[int, list[str]]
 

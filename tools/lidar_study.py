@@ -1,6 +1,6 @@
 """Measure the LiDAR labels and the radar-LiDAR calibration.
 
-    python tools/lidar_study.py [REAL_DATA] [--rooms 200] [--seed 10000]
+    python tools/lidar_study.py [REAL_DATA] [--rooms 300] [--seed 10000]
 
 REAL_DATA holds `people/` (scans and labels.csv), `people_other_view/` and `reflector_pairs/`.
 """
@@ -111,7 +111,7 @@ def study_real(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("real_data", type=Path, nargs="?")
-    parser.add_argument("--rooms", type=int, default=200)
+    parser.add_argument("--rooms", type=int, default=300)
     parser.add_argument("--seed", type=int, default=10000, help="the first room's; the settings were chosen below 1000")
     args = parser.parse_args()
     warnings.simplefilter("ignore")

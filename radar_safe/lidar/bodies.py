@@ -16,6 +16,8 @@ _MIN_APART_M = 0.4  # between the middles of two bodies
 _BEAM_STEP_RAD = np.radians(2)
 _FIRING_STEP_RAD = np.radians(0.3)
 _ARM_M = 0.15
+_PART_HIDDEN_M = 0.28  # narrower than a torso with its arms
+_NOISE_M = 0.02  # by which noise alone lowers the first decile of the ranges
 _TOP_BEAM_RAD = np.radians(14)
 
 
@@ -32,14 +34,18 @@ class Body:
     def near_surface_m(self, radar_m: np.ndarray) -> np.ndarray:
         """The point (3,) of the torso nearest to the radar.
 
-        The nearest return would be noise or a hand, so this is a low quantile over the middle of the torso.
+        The nearest return would be noise or a hand, so this is a low quantile over the middle of the torso. Where half
+        of a turned body is hidden its nearest part is at the edge, and a quantile over all of it sets the limit.
         """
         along, across = _view_axes(self.centre_m - radar_m)
-        side_m = (self.torso_m - radar_m) @ across
+        depth_m, side_m = (self.torso_m - radar_m) @ along, (self.torso_m - radar_m) @ across
         middle_m = (side_m.min() + side_m.max()) / 2
         off_m = np.abs(side_m - middle_m)
-        central = self.torso_m[off_m <= max(0.3 * np.ptp(side_m), np.sort(off_m)[:3].max())]
-        point_m = radar_m + np.quantile((central - radar_m) @ along, 0.3) * along + middle_m * across
+        central = off_m <= max(0.3 * np.ptp(side_m), np.sort(off_m)[:3].max())
+        near_m = np.quantile(depth_m[central], 0.3)
+        if np.ptp(side_m) < _PART_HIDDEN_M:
+            near_m = min(near_m, np.quantile(depth_m, 0.1) + _NOISE_M)
+        point_m = radar_m + near_m * along + middle_m * across
         point_m[2] = np.clip(radar_m[2], self.torso_m[:, 2].min(), self.torso_m[:, 2].max())
         return point_m
 

@@ -1,5 +1,6 @@
 """The table of labels, and users' corrections to it."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -75,7 +76,8 @@ def _read(path: PathLike) -> pd.DataFrame:
 
 
 def _scan_key(name: str) -> str:
-    """Spreadsheets may write scan 5 as 5.0 or 5,00."""
+    """Spreadsheets may write scan 5 as 5.0 or 5,00, and a Mac stores the accents in file names apart."""
+    name = unicodedata.normalize("NFC", name)
     whole, _, fraction = name.replace(",", ".").partition(".")
     return whole.lstrip("0") or "0" if whole.isdecimal() and not fraction.strip("0") else name
 

@@ -35,8 +35,8 @@ class Extrinsics(BaseModel):
     yaw_deg: Degrees = 0.0
     pitch_deg: Degrees = 0.0
     roll_deg: Degrees = 0.0
-    range_bias_m: float = Field(0.0, ge=-2, le=2)
-    field_of_view_deg: float = Field(140.0, gt=0, le=360)
+    range_bias_m: float = Field(default=0.0, ge=-2, le=2)
+    field_of_view_deg: float = Field(default=140.0, gt=0, le=360)
     scan_axes: Literal["ros", "veloview"] = "ros"
     sensor: str = ""
     origin: str = ""
@@ -91,9 +91,11 @@ roll_deg = {self.roll_deg}
         except (ValueError, RecursionError) as error:
             raise RadarSafeError(source, f"is not valid TOML ({error})", _REMEDY) from error
         kind, version, pose = fields.pop("format", FORMAT), fields.pop("version", None), fields.pop(_POSE, None)
-        if kind == FORMAT and isinstance(version, int) and version > VERSION:
+        if kind != FORMAT:
+            raise RadarSafeError(source, f"has format {kind!r}, not {FORMAT!r}", _REMEDY)
+        if isinstance(version, int) and version > VERSION:
             raise RadarSafeError(source, f"has format version {version}, newer than {VERSION}", "Upgrade radar-safe")
-        if kind != FORMAT or version != VERSION or not isinstance(pose, dict) or "position_m" not in pose:
+        if version != VERSION or not isinstance(pose, dict) or "position_m" not in pose:
             raise RadarSafeError(source, f"lacks `version = {VERSION}` or a [{_POSE}] table with position_m", _REMEDY)
         if twice := fields.keys() & pose.keys():
             raise RadarSafeError(source, f"gives {', '.join(sorted(twice))} twice", "Remove one")

@@ -26,7 +26,7 @@ def plot_labels(scan: Scan, labels: pd.DataFrame, extrinsics: Extrinsics, path: 
     """Draw `scan`, the radar with its field of view, the scan's labels with their ranges, and all other labels."""
     placed = labels.dropna(subset="x_m")
     here, others = placed[placed["scan"] == scan.name], placed[placed["scan"] != scan.name]
-    radar_m, reach_m = np.array(extrinsics.position_m[:2]), max([8.0, *placed["range_m"]]) + 2
+    radar_m, reach_m = np.array(extrinsics.position_m[:2]), max([14.0, *placed["range_m"]]) + 2
     shown_m = scan.points_m[np.linalg.norm(scan.points_m[:, :2] - radar_m, axis=1) < reach_m]
     figure = Figure(figsize=(8, 8), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel="LiDAR x, forward (m)", ylabel="LiDAR y, left (m)")

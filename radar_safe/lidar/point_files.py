@@ -8,6 +8,7 @@ import re
 import struct
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,8 @@ def read_pcd(path: Path) -> np.ndarray:
                 raise ValueError("its compressed data is cut short or has the wrong size")
             if meta.points * layout.itemsize > unpacked:
                 raise ValueError("its compressed data holds too few points")
-            rows = PointCloud.from_fileobj(io.BytesIO("\n".join([*lines, ""]).encode() + body)).pc_data
+            mended: Any = io.BytesIO("\n".join([*lines, ""]).encode() + body)
+            rows = PointCloud.from_fileobj(mended).pc_data
     except RadarSafeError:
         raise
     except (ValueError, TypeError, LookupError, RuntimeError, StopIteration, struct.error) as error:
@@ -119,7 +121,7 @@ def _ply_elements(header: list[str]) -> list[tuple[str, int, list[list[str]]]]:
 def _ply_type(name: str, order: str) -> np.dtype:
     if not re.fullmatch(r"u?int(8|16|32|64)|float(32|64)|double", name) and name not in _PLY_TYPES:
         raise ValueError(f"{name} is not a type")
-    return np.dtype(_PLY_TYPES.get(name, name)).newbyteorder(order)  # type: ignore[call-overload]
+    return np.dtype(order + np.dtype(_PLY_TYPES.get(name, name)).str[1:])
 
 
 def _read(path: Path) -> bytes:

@@ -141,11 +141,17 @@ class _Pairs:
         return guesses
 
     def _refine(self, pose: np.ndarray, used: np.ndarray, count: int) -> tuple[np.ndarray, float]:
-        """Least squares over the first `count` parameters, and the standard deviation of the last of them."""
+        """Least squares over the first `count` parameters, and the standard deviation of the last of them.
+
+        A radar measures range far better than bearing, so errors across the range are weighted by their own scatter.
+        """
         from scipy.optimize import least_squares
 
+        start_m = self.errors_m(pose)[used]
+        weights = [1.0, np.clip(_rms(start_m.real) / max(_rms(start_m.imag), 1e-6), 0.1, 1.0)]
+
         def errors_m(values: np.ndarray) -> np.ndarray:
-            return self.errors_m(np.r_[values, pose[count:]])[used].view(float)
+            return (self.errors_m(np.r_[values, pose[count:]])[used].view(float).reshape(-1, 2) * weights).ravel()
 
         fit = least_squares(errors_m, pose[:count])
         noise_m = max(_rms(fit.fun) * (np.sqrt(2) if self.range_only else 1), 0.002)

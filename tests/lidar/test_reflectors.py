@@ -44,6 +44,12 @@ def test_any_heading_is_found_despite_outliers(tmp_path_factory, yaw_deg, outlie
     assert list(found.pairs["line"][~found.pairs["used"]]) == list(range(2, outliers + 2))
 
 
+def test_noisy_bearings_do_not_spoil_the_ranges(tmp_path):
+    table = placements()
+    table["azimuth_deg"] += np.random.default_rng(1).normal(0, 0.7, len(table))
+    assert fit(tmp_path, table).pairs["range_residual_m"].std() < 0.005
+
+
 def test_ranges_alone_give_position_and_bias(tmp_path):
     with pytest.warns(RadarSafeWarning, match="no heading"):
         assert_close(fit(tmp_path, placements().drop(columns="azimuth_deg")).extrinsics, POSE, 0.03)
