@@ -31,7 +31,7 @@ def plot_people(
     range_offset_m: float = 0.0,
 ) -> None:
     """Draw `people`, the rows of `frame`, over the room's echoes. `range_offset_m` was taken off their ranges."""
-    figure = Figure(figsize=(10, 5.4), layout="constrained")
+    figure = Figure(figsize=(10, 6), layout="constrained")
     axes = figure.subplots()
     if calibration is not None:
         _draw_room(axes, background.frame if background else frame, calibration, range_offset_m)
