@@ -63,7 +63,7 @@ def command(
         )
     typer.echo(f"Wrote {out}")
     for name, fact in describe_dataset(out).items():
-        typer.echo(f"  {name + ':':20} {fact}")
+        typer.echo(f"  {name + ':':21} {fact}")
     if dataset.skipped:
         typer.echo(f"error: {out} lacks {len(dataset.skipped)} skipped scenario(s). Mend them and run again.", err=True)
         raise typer.Exit(SOME_SKIPPED)

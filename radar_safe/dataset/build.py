@@ -76,7 +76,7 @@ def build_dataset(
                 source, f"none of its {len(entries)} scenarios could be built", "Mend the faults named"
             )
         settings = {
-            "frames": f"at {PAPER_TIME_S} s" if frames is None else storable(frames),
+            "frames": f"nearest {PAPER_TIME_S} s" if frames is None else storable(frames),
             "time_tolerance_s": DEFAULT_TOLERANCE_S if time_tolerance_s is None else time_tolerance_s,
             "split_seed": seed,
         }

@@ -38,6 +38,8 @@ class Scenario:
     most_labels: int  # in one frame
     has_background: bool
     has_calibration: bool
+    lacks_extrinsics: bool  # its LiDAR labels take the radar to be at the LiDAR
+    warnings: tuple[str, ...]  # from the build
 
     def frame(self, row: int = 0) -> Frame:
         """The `row`-th stored frame, as it was read: uncalibrated, and without padding or dead channels."""
@@ -131,6 +133,8 @@ def describe_dataset(path: PathLike) -> dict[str, str]:
     }
     if simulated := sum(scenario.simulated for scenario in dataset):
         facts["simulated"] = f"{simulated} of {len(dataset)}"
+    if warned := [scenario.name for scenario in dataset if scenario.warnings]:
+        facts["built with warnings"] = ", ".join(warned[:5]) + (f" and {len(warned) - 5} more" if warned[5:] else "")
     if dataset.skipped:
         facts["skipped"] = ", ".join(dataset.skipped)
     return facts
@@ -166,6 +170,8 @@ def _scenario(path: Path, group: h5py.Group) -> Scenario:
         most_labels=int(np.unique(group["labels"]["frame"], return_counts=True)[1].max(initial=0)),
         has_background="background" in group,
         has_calibration="calibration" in group,
+        lacks_extrinsics=bool(group.attrs["lidar_file"]) and not group.attrs["extrinsics_file"],
+        warnings=tuple(group["warnings"].asstr()[()]),
     )
 
 

@@ -111,7 +111,9 @@ def write_report(
             "settings": _settings(scoring, scenarios, split, seed),
             "runs": scores.runs(seed),
             "worst_scenarios": [case.summary() for case in cases],
-            "warnings": list(scores.warnings),
+            "warnings": list(
+                dict.fromkeys([*(text for each in scenarios for text in each.warnings), *scores.warnings])
+            ),
         }
         figures = draw_figures(summary, list(scores.tallies.values()), cases, folder / "figures")
         summary_file.write_text(json.dumps(_plain(summary), indent=1, allow_nan=False), encoding="utf-8")
@@ -200,6 +202,7 @@ def _describe(path: Path, scenarios: list[Scenario]) -> dict[str, Any]:
         "simulated": sum(each.simulated for each in scenarios),
         "with_background": sum(each.has_background for each in scenarios),
         "with_calibration": sum(each.has_calibration for each in scenarios),
+        "without_extrinsics": sum(each.lacks_extrinsics for each in scenarios),
         "range_bin_m": sorted({round(each.waveform.range_bin_m, 6) for each in scenarios}),
     }
 
