@@ -135,6 +135,8 @@ class _Local:
     def __init__(self, jobs: int) -> None:
         self.jobs = jobs
         self.pending: deque[tuple[_Call, Any]] = deque()
+        # loky takes a late import of torch for a leak and replaces the worker, which loses no task.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
         self._start()
 
     def _start(self) -> None:

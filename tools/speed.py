@@ -152,9 +152,9 @@ def run_command(*arguments: object) -> tuple[float, float]:
 
 def report_commands(capture: Capture, out: Path) -> None:
     most, rows = len(capture) - 1, []
-    for name, arguments in {"`--help`": ["--help"], "`info`": ["info", capture.path]}.items():
+    for arguments in (["--help"], ["info", str(capture.path)]):
         seconds, megabytes = min(run_command(*arguments) for _ in range(3))
-        rows.append([name, "", f"{seconds:.2f}", "", f"{megabytes:.0f}"])
+        rows.append([f"`{arguments[0]}`", "", f"{seconds:.2f}", "", f"{megabytes:.0f}"])
     for jobs in (1, 2):
         last_count, last_s = 0, 0.0
         for count in (1, most // 10, most)[jobs - 1 :]:  # one frame shows the start-up, and needs no second process

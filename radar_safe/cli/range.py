@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def command(
     captures: Annotated[
-        list[Path], typer.Argument(metavar="CAPTURE...", help="A capture's folder, several, or a tree of them.")
+        list[Path], typer.Argument(metavar="CAPTURE", help="A capture's folder, several, or a tree of them.")
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="The file to write; without it, a table is shown.")

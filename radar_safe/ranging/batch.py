@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from radar_safe.errors import RadarSafeError, RadarSafeWarning, warn
@@ -115,15 +116,16 @@ class Batch:
         return [task for task in self.tasks if task.capture.path not in self.skipped]
 
     def protect(self, output: PathLike | None) -> None:
-        """Refuse an output that is an input, or a file of a skipped capture."""
+        """Refuse an output that is an input, or may be one: any file of a skipped capture but an earlier result."""
         if output is not None and Path(output).exists():
-            within = (file for path in [*self.inputs, *self.skipped] for file in (path, *path.rglob("*")))
-            refuse_overwrite(output, (file for file in within if file.suffix not in (".csv", ".png")))
+            named = [*self.inputs, *self.skipped]
+            within = (file for path in named for file in path.rglob("*") if file.suffix not in (".csv", ".png"))
+            refuse_overwrite(output, chain(named, within))
 
     def write(self, out: Path, *, jobs: int, scheduler: str | None, progress: Progress | None) -> BatchResult:
         self.protect(out)
-        store = PieceStore(out)
         with atomic_output(out) as joined:
+            store = PieceStore(out)
             joined.touch()  # a folder that cannot be written shows now, not after hours
             joined.unlink()
             resumed = {task.key for task in self.tasks if self._accept(task, store.load(task.key))}
@@ -177,7 +179,8 @@ class Batch:
 
     def _skip(self, path: Path, error: RadarSafeError) -> None:
         """A fault in a lone capture, or in what all of them share, ends the batch."""
-        if not self.several or os.fspath(error.source) in ("--frames", os.fspath(self.options.weights or "")):
+        common = [Path(source).absolute() for source in ("--frames", self.options.weights) if source]
+        if not self.several or Path(error.source).absolute() in common:
             raise error
         if path not in self.skipped:
             self.skipped[path] = error

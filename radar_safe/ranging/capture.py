@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import islice
 
 import pandas as pd
 
-from radar_safe.errors import RadarSafeError
+from radar_safe.errors import RadarSafeError, warn
 from radar_safe.files import PathLike
 from radar_safe.parallel import Progress, run_tasks
 from radar_safe.radar.calibration import Calibration, load_calibration
@@ -21,6 +21,7 @@ from radar_safe.tones.methods import check_method
 
 FRAMES_PER_TASK = 16  # about a second's work
 BACKGROUND_FRAMES = 32  # spread over the empty room's capture; more would add time but remove no noise that matters
+ROUNDING = 1e-5  # of single precision, with room to spare; a real frame's noise is far above it
 NEIGHBOURS, NEIGHBOUR_S = 4, 2.5  # how many frames show a person's sway, and how far off they may be
 
 
@@ -125,7 +126,10 @@ def _range_one(frame: Frame, neighbours: list[Frame], options: RangeOptions) -> 
             frame, background=room, calibration=calibration, neighbours=neighbours, method=method, weights=weights
         )
     if options.background is not None:
-        frame = options.background.subtract(frame)
+        recorded, frame = frame, options.background.subtract(frame)
+        if abs(frame.samples).max() < ROUNDING * abs(recorded.samples).max():
+            warn(f"{options.background.source}: frame {frame.index} is the background itself, so nothing is left of it")
+            frame = replace(frame, samples=0 * frame.samples)
     return range_frame(frame, method=method, per_antenna=options.per_antenna, calibration=calibration, weights=weights)
 
 

@@ -115,6 +115,17 @@ def test_a_background_takes_the_wall_away():
     assert table["range_m"].max() < WALL_M - 1
 
 
+def test_a_frame_less_itself_has_no_echoes():
+    record(Path("one"), [scene(WALL_M)])
+    with pytest.warns(RadarSafeWarning, match="background itself"):
+        assert range_capture("one", background="one", **QUICK).empty
+
+
+def test_bad_weights_end_a_batch_at_once():
+    with pytest.raises(RadarSafeError, match=r"board\.json: is not a readable weights file"):
+        range_captures("tree", "r.csv", weights="board.json")
+
+
 def test_people_by_sway_do_not_depend_on_the_frames_chosen():
     every, one = (range_capture("tree/a", people=True, frames=frames, **QUICK) for frames in ("all", 3))
     assert abs(one["range_m"] - true_m(3)).min() < 0.1
@@ -165,6 +176,8 @@ def test_an_all_zero_frame_is_skipped_with_a_warning(cli):
         (["--out", "tree/a/master_0000_idx.bin"], "also an input"),
         (["--out", "empty/master_0000_idx.bin", "--background", "empty"], "also an input"),
         (["--out", "board.json", "--calibration", "board.json"], "also an input"),
+        (["--out", "board.csv", "--calibration", "board.csv"], "also an input"),
+        (["--out", "."], "is a folder"),
         (["--out", "board.json/r.csv"], "cannot be written"),
     ],
 )
@@ -172,6 +185,7 @@ def test_bad_input_is_one_error_and_changes_nothing(cli, arguments, named):
     def files():
         return {path: path.stat().st_mtime_ns for path in Path().rglob("*") if path.is_file()}
 
+    shutil.copy("board.json", "board.csv")
     before = files()
     result = cli("range", "tree/a", *QUICK_FLAGS, "--frames", "1", *arguments)
     assert result.status == 1 and named in result.err and len(result.err.splitlines()) == 1
