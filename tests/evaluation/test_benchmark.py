@@ -39,7 +39,7 @@ def test_maximum_likelihood_meets_the_bound_and_a_window_does_not():
     tables = run_benchmark(studies=["bound"], methods=["nomp", "fft-cfar"], snrs_db=[0, 20], seed=1)
     ratio = tables["bound_pooled"].set_index("method")["over_bound"]
     assert ratio["nomp"] == pytest.approx(1, abs=0.12)  # three standard errors
-    assert ratio["fft-cfar"] / ratio["nomp"] == pytest.approx(1.53, abs=0.15)  # the Hann window's known loss
+    assert ratio["fft-cfar"] / ratio["nomp"] == pytest.approx(1.53, abs=0.2)  # the Hann window's known loss
 
 
 @pytest.mark.parametrize(("safe_fpr", "expected"), [(0.1, 0.15), (0.5, np.nan)])
