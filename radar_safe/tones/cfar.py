@@ -1,7 +1,8 @@
-"""Ordered-statistic constant false-alarm rate (OS-CFAR) detection."""
+"""Ordered-statistic constant false-alarm rate (OS-CFAR) detection, and the periodogram and floor it works on."""
+
+from functools import cache, lru_cache
 
 import numpy as np
-from scipy.ndimage import rank_filter
 
 
 def os_cfar_factor(cells: int, rank: int, false_alarm: float) -> float:
@@ -14,11 +15,41 @@ def os_cfar_factor(cells: int, rank: int, false_alarm: float) -> float:
 
 def ordered_floor(profile: np.ndarray, reach: int, quantile: float, guard: int = 0, step: int = 1) -> np.ndarray:
     """A quantile of every `step`-th cell beyond `guard` and within `reach` of each cell of a circular last axis."""
-    offset = np.arange(-reach, reach + 1)
-    reference = (abs(offset) > guard) & (offset % step == 0)
-    wrapped = np.pad(profile, [(0, 0)] * (profile.ndim - 1) + [(reach, reach)], mode="wrap")
-    rank = int(quantile * (reference.sum() - 1))
-    return rank_filter(wrapped, rank, footprint=reference, axes=(-1,))[..., reach:-reach]
+    reference = _reference_cells(profile.shape[-1], reach, guard, step)
+    cells = profile.astype(np.float32).take(reference, axis=-1)
+    cells.sort()
+    return cells[..., int(quantile * (reference.shape[1] - 1))].astype(float)
+
+
+def local_floor(spectrum: np.ndarray, snapshots: int) -> np.ndarray:
+    """The mean noise and clutter power around each column of a periodogram `(..., column)` with two columns a bin."""
+    return ordered_floor(spectrum, reach=39, quantile=0.5, guard=4, step=3) / median_over_mean(snapshots)
+
+
+def median_over_mean(snapshots: int) -> float:
+    """Of noise power averaged over snapshots (the Wilson-Hilferty approximation)."""
+    return (1 - 1 / (9 * snapshots)) ** 3
+
+
+def noise_ceiling(snapshots: int) -> float:
+    """The level over the floor that noise passes somewhere in about one periodogram in a hundred."""
+    return 1 + 4 / snapshots**0.5 + 7 / snapshots
+
+
+@cache
+def taper(samples: int) -> np.ndarray:
+    """A Hann window without zeros, of mean square 1."""
+    window = np.hanning(samples + 2)[1:-1]
+    return window / np.sqrt(np.mean(window**2))
+
+
+def tapered_periodogram(signal: np.ndarray) -> np.ndarray:
+    """`(column,)`, two columns a bin, averaged over `(snapshot, sample)`; white noise gives its own power."""
+    from scipy.fft import fft
+
+    snapshots, samples = signal.shape
+    spectra = fft((signal * taper(samples)).astype(np.complex64), 2 * samples)
+    return (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=float) / (snapshots * samples)
 
 
 def local_peaks(profile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -26,3 +57,9 @@ def local_peaks(profile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     cell = 1 + np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:]))
     before, top, after = profile[cell - 1], profile[cell], profile[cell + 1]
     return cell, cell + 0.5 * (before - after) / ((before - top) + (after - top))
+
+
+@lru_cache(maxsize=16)
+def _reference_cells(cells: int, reach: int, guard: int, step: int) -> np.ndarray:
+    offset = np.arange(-reach, reach + 1)
+    return (np.arange(cells)[:, None] + offset[(abs(offset) > guard) & (offset % step == 0)]) % cells

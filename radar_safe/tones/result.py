@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radar_safe.tones.cfar import local_floor, tapered_periodogram
+
 Band = tuple[float, float]  # cycles per sample
 
 
@@ -12,7 +14,7 @@ class Tones:
     """The tones of one signal. Every field is `(tone,)`, in ascending frequency."""
 
     frequency: np.ndarray  # cycles per sample
-    snr_db: np.ndarray  # the tone's power over the noise power of one sample of one snapshot
+    snr_db: np.ndarray  # the tone's power over the noise and clutter around it, in one sample of one snapshot
     power: np.ndarray  # squared amplitude, averaged over snapshots
     frequency_std: np.ndarray  # cycles per sample
 
@@ -41,14 +43,19 @@ def cramer_rao_std(snr: np.ndarray | float, samples: int, snapshots: int = 1) ->
 
 
 def measure_tones(signal: np.ndarray, frequency: np.ndarray) -> Tones:
-    """Tones at the given frequencies in `signal` `(snapshot, sample)`, by least squares in white noise."""
+    """Tones at the given frequencies in `signal` `(snapshot, sample)`, by least squares."""
     frequency = np.sort(np.asarray(frequency, float))
     snapshots, samples = signal.shape
     basis = atoms(frequency, samples)
     # The small ridge keeps amplitudes finite where two frequencies coincide.
     gram = basis.conj() @ basis.T + 1e-6 * samples * np.eye(len(frequency))
     amplitude = np.linalg.solve(gram, basis.conj() @ signal.T)
-    noise = np.sum(abs(signal - amplitude.T @ basis) ** 2) / (snapshots * max(samples - len(frequency), 1))
     power = np.mean(abs(amplitude) ** 2, axis=1)
-    snr = np.maximum(power / max(noise, np.finfo(float).tiny ** 0.5), 1e-30)
+    residual = signal - amplitude.T @ basis
+    white = np.sum(abs(residual) ** 2) / (snapshots * max(samples - len(frequency), 1)) + np.finfo(float).tiny ** 0.5
+    column = np.round(frequency * 2 * samples).astype(int) % (2 * samples)
+    local = local_floor(tapered_periodogram(residual / np.sqrt(white)), snapshots)[column]
+    # A local floor is a noisy figure, so it counts only where it clearly departs from the mean one.
+    noise = white * np.where(abs(np.log(local + 1e-12)) > 0.2 + 0.8 / np.sqrt(snapshots), local + 1e-12, 1)
+    snr = np.maximum(power / noise, 1e-30)
     return Tones(frequency, 10 * np.log10(snr), power, cramer_rao_std(snr, samples, snapshots))

@@ -12,7 +12,7 @@ from radar_safe.tones.safe.views import paper_view
 from radar_safe.training.examples import Example, paper_example
 from radar_safe.training.losses import Batch
 
-NOISE_FALSE_ALARM = 0.1  # the share of pure-noise signals in which `safe-paper` finds a tone
+NOISE_FALSE_ALARM = 0.3  # the share of pure-noise signals in which `safe-paper` finds a tone
 
 
 def low_snr_examples(rng: Generator, size: int) -> list[Example]:

@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from radar_safe.files import PathLike
-from radar_safe.tones.cfar import local_peaks
+from radar_safe.tones.cfar import local_peaks, noise_ceiling
 from radar_safe.tones.result import Band, Tones, into_band
 from radar_safe.tones.safe.fit import Fit, fit_tones, to_tones
 from radar_safe.tones.safe.model import BATCH, SafeModel, inference_model
 from radar_safe.tones.safe.paper import SELECTOR_DB
 from radar_safe.tones.safe.views import safe_view
-from radar_safe.tones.safe.zoom import resolve
+from radar_safe.tones.safe.zoom import Resolved, resolve
 
 ADDITIONS = {
     "pairs": "the test of whether a strong detection is two tones",
@@ -33,7 +33,18 @@ class _Proposals:
     frequency: np.ndarray
     log_odds: np.ndarray
     snr_db: np.ndarray  # by SENet
-    passes_cfar: np.ndarray
+    fr_mul: np.ndarray  # over its OS-CFAR floor
+
+    def take(self, index: np.ndarray | slice) -> "_Proposals":
+        return _Proposals(*(values[index] for values in vars(self).values()))
+
+    def detected(self, threshold: float, snapshots: int, samples: int) -> np.ndarray:
+        """The likely peaks that pass OS-CFAR, and those far above it of which only the exact place is in doubt."""
+        factor = (1 + 1.5 / np.sqrt(snapshots)) / (1 + np.exp(-min(threshold, LOG_ODDS)))
+        found = (self.log_odds > threshold) & (self.fr_mul > factor)
+        for peak in np.flatnonzero(~found & (self.log_odds > -2) & (self.fr_mul > 5 + 10 / snapshots)):
+            found[peak] = np.all(abs(self.frequency[:peak] - self.frequency[peak]) * samples > 3)
+        return found
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,7 @@ class _Estimate:
 
     start: np.ndarray  # the frequencies that the selector chose
     log_odds: np.ndarray
+    paired: np.ndarray  # confirmed as one of a close pair
     fit: Fit
 
 
@@ -58,7 +70,7 @@ class _Safe:
         scales = abs(signals).max(axis=(1, 2))
         signals = signals / scales[:, None, None]
         dither = np.sqrt(np.mean(abs(signals) ** 2, axis=(1, 2), keepdims=True)) * _dither(*signals.shape[1:])
-        estimates = list(map(self._first_pass, signals, self._propose(signals + dither)))
+        estimates = self._first_pass(signals, self._propose(signals + dither))
         again = [index for index, estimate in enumerate(estimates) if self._may_hide_tones(estimate.fit)]
         if again:
             residuals = np.array([estimates[index].fit.residual for index in again]) + dither[again]
@@ -82,54 +94,65 @@ class _Safe:
                 order = np.delete(order, np.flatnonzero(np.isin(order, [0, len(order) - 1]))[1])
             peak = cell[order] - 1
             fr_mul = np.max([curves.fr_mul[row, inside[peak] + side] for side in (-1, 0, 1)], axis=0)
-            passes_cfar = fr_mul > (1 + 1.5 / np.sqrt(snapshots)) / (1 + np.exp(-min(self.threshold, LOG_ODDS)))
-            found.append(_Proposals(frequency[order], log_odds[peak], curves.snr_db[row, inside[peak]], passes_cfar))
+            found.append(_Proposals(frequency[order], log_odds[peak], curves.snr_db[row, inside[peak]], fr_mul))
         return found
 
-    def _first_pass(self, signal: np.ndarray, proposals: _Proposals) -> _Estimate:
+    def _first_pass(self, signals: np.ndarray, proposals: list[_Proposals]) -> list[_Estimate]:
+        snapshots, samples = signals.shape[1:]
         if self.count is None:
-            chosen = np.flatnonzero(proposals.passes_cfar & (proposals.log_odds > self.threshold))
-            chosen = chosen[: signal.shape[1] // 4]
-        else:
-            chosen = np.arange(min(self.count, len(proposals.frequency)))
-        start, log_odds = proposals.frequency[chosen], proposals.log_odds[chosen]
-        fit = fit_tones(signal, start)
-        strong = proposals.snr_db[chosen] >= self.selector_db
-        if not strong.any():
-            return _Estimate(start, log_odds, fit)
-        first, second = resolve(fit, strong, split="pairs" not in self.without)
-        split = ~np.isnan(second)
-        start = np.append(np.where(strong, first, start), second[split])
-        if split.any() or abs(first - fit.frequency).max() > 0.25 / signal.shape[1]:
+            proposals = [p.take(np.flatnonzero(p.detected(self.threshold, snapshots, samples))) for p in proposals]
+        proposals = [p.take(slice(samples // 4 if self.count is None else self.count)) for p in proposals]
+        fits = [fit_tones(signal, p.frequency) for signal, p in zip(signals, proposals, strict=True)]
+        resolved = resolve(fits, [p.snr_db >= self.selector_db for p in proposals], "pairs" not in self.without)
+        return list(map(self._select, signals, proposals, fits, resolved))
+
+    def _select(self, signal: np.ndarray, proposals: _Proposals, fit: Fit, pmcd: Resolved) -> _Estimate:
+        """Equation 20: PMCD's frequency where SENet reads a high SNR, and the network's elsewhere."""
+        split = ~np.isnan(pmcd.partner)
+        selected = np.where(proposals.snr_db >= self.selector_db, pmcd.frequency, proposals.frequency)
+        start = np.append(selected, pmcd.partner[split])
+        if pmcd.paired.any():
             fit = fit_tones(signal, start)
-        return _Estimate(start, np.append(log_odds, log_odds[split]), fit)
+        parent = np.append(np.arange(len(split)), np.flatnonzero(split))
+        return _Estimate(start, proposals.log_odds[parent], pmcd.paired[parent], fit)
 
     def _may_hide_tones(self, fit: Fit) -> bool:
-        """Whether something is left, and a tone was strong enough to mask it and pure enough to subtract."""
+        """Whether a peak is left, and a tone was strong enough to mask it and pure enough to subtract."""
         if fit.white or not len(fit.frequency) or "residual" in self.without:
             return False
-        samples = fit.residual.shape[1]
-        misfit = fit.spectrum[fit.columns(fit.frequency[:, None] + np.arange(-3, 4) / (2 * samples))].max(axis=1)
-        return bool(np.any(fit.power * samples > 1000 * misfit))
+        snapshots, samples = fit.residual.shape
+        around = fit.columns(fit.frequency[:, None] + np.arange(-5, 6) / (2 * samples))
+        left = fit.spectrum > 2 * noise_ceiling(snapshots) * fit.floor
+        left &= (np.arange(2 * samples) / (2 * samples) - self.band[0]) % 1 <= self.band[1] - self.band[0]
+        pure = fit.power * samples > 300 * fit.spectrum[around].max(axis=1)
+        if _has_level_floor(fit):
+            return bool(left.any() and pure.any())
+        left[around] = False
+        beside = fit.columns(fit.frequency[pure, None] + np.arange(-20, 21) / (2 * samples))
+        return bool(np.any(left[beside] & (fit.power[pure, None] * samples > 100 * fit.spectrum[beside])))
 
     def _second_pass(self, signal: np.ndarray, estimate: _Estimate, proposals: _Proposals) -> _Estimate:
         def adding(chosen: np.ndarray) -> _Estimate:
-            start = np.append(estimate.fit.frequency, proposals.frequency[chosen])
-            log_odds = np.append(estimate.log_odds, proposals.log_odds[chosen])
-            return _Estimate(np.append(estimate.start, proposals.frequency[chosen]), log_odds, fit_tones(signal, start))
+            frequency = proposals.frequency[chosen]
+            return _Estimate(
+                np.append(estimate.start, frequency),
+                np.append(estimate.log_odds, proposals.log_odds[chosen]),
+                np.append(estimate.paired, np.zeros(len(frequency), bool)),
+                fit_tones(signal, np.append(estimate.fit.frequency, frequency)),
+            )
 
         gap = abs((proposals.frequency[:, None] - estimate.fit.frequency + 0.5) % 1 - 0.5).min(axis=1)
-        sure = proposals.passes_cfar & (proposals.log_odds > self.threshold - LOG_ODDS + _SURE_LOG_ODDS)
+        sure = proposals.detected(self.threshold - LOG_ODDS + _SURE_LOG_ODDS, *signal.shape)
         sure &= np.cumsum(sure) + len(estimate.start) <= signal.shape[1] // 3
         near = gap * signal.shape[1] < _NEAR_BINS
-        for close in np.flatnonzero(sure & near)[:1]:
+        for close in np.flatnonzero(sure & near & _has_level_floor(estimate.fit))[:1]:
             trial = adding(np.append(np.flatnonzero(sure & ~near), close))
             if trial.fit.white:
                 return trial
         return adding(sure & ~near) if np.any(sure & ~near) else estimate
 
     def _finish(self, signal: np.ndarray, estimate: _Estimate, scale: float) -> Tones:
-        snapshots, samples = signal.shape
+        samples = signal.shape[1]
         fit = estimate.fit
         if self.count is not None and len(estimate.start) != self.count:
             return self._finish(signal, self._with_count(signal, estimate, self.count), scale)
@@ -139,16 +162,29 @@ class _Safe:
         order = np.argsort(inside)
         if self.count is None:
             outside_bins = abs((frequency - inside + 0.5) % 1 - 0.5) * samples
-            keep = (outside_bins < 0.3) & (fit.snr * samples > 1 + 1 / np.sqrt(snapshots))
-            order = order[keep[order]]
+            order = order[((outside_bins < 0.3) & self._stands_out(estimate))[order]]
         return replace(tones, frequency=inside).take(order)
+
+    def _stands_out(self, estimate: _Estimate) -> np.ndarray:
+        """Which fitted tones are neither noise nor the shoulder of a stronger echo."""
+        fit = estimate.fit
+        snapshots, samples = fit.residual.shape
+        level = fit.snr * samples
+        # Among faint tones the network's word is enough. Beside a far stronger one, a tone must pass on its own.
+        alone = level < 0.1 * level.max(initial=0)
+        odds = LOG_ODDS - self.threshold
+        needed = np.where(alone, noise_ceiling(snapshots) - odds / snapshots, 1 + 1 / np.sqrt(snapshots))
+        gap_bins = abs(fit.frequency - fit.frequency[:, None]) * samples
+        weaker = fit.power[:, None] / (fit.power + 1e-30)
+        shoulder = np.any(((gap_bins < 1.1) & (weaker < 1)) | ((gap_bins < _NEAR_BINS) & (weaker < 0.03)), axis=1)
+        return (level > needed) & (fit.white | estimate.paired | ~shoulder)
 
     def _with_count(self, signal: np.ndarray, estimate: _Estimate, count: int) -> _Estimate:
         """The `count` likeliest tones; where the band has too few peaks, evenly spread ones make up the number."""
         kept = np.argsort(-estimate.log_odds, kind="stable")[:count]
         fillers = np.linspace(*self.band, count - len(kept) + 2)[1:-1]
         fit = fit_tones(signal, np.append(estimate.fit.frequency[kept], fillers))
-        return _Estimate(np.append(estimate.start[kept], fillers), np.zeros(count), fit)
+        return _Estimate(np.append(estimate.start[kept], fillers), np.zeros(count), np.zeros(count, bool), fit)
 
 
 def safe(
@@ -168,6 +204,11 @@ def safe(
         model or inference_model("safe", weights), count, band, threshold, selector_db, frozenset(without)
     )
     return [tones for start in range(0, len(signals), BATCH) for tones in estimator.run(signals[start : start + BATCH])]
+
+
+def _has_level_floor(fit: Fit) -> bool:
+    """Only then can one more tone leave white noise."""
+    return bool(fit.floor.min() > 0.15 * np.median(fit.floor))
 
 
 @lru_cache(maxsize=4)

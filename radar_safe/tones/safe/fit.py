@@ -1,15 +1,16 @@
 """The least-squares fit of tones to a signal, and the noise that it leaves."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
-import scipy.fft
 
+from radar_safe.tones.cfar import local_floor, taper, tapered_periodogram
 from radar_safe.tones.result import Tones
-from radar_safe.tones.safe.views import local_floor, taper
 
 MAX_FADE = 3.0  # nepers over the chirp
 _REACH_BINS = 0.5
+_RIDGE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,16 @@ class Fit:
     def columns(self, frequency: np.ndarray) -> np.ndarray:
         return np.round(frequency * len(self.floor)).astype(int) % len(self.floor)
 
-    @property
+    @cached_property
+    def white_power(self) -> float:
+        """The receiver's own noise: the floor of the quiet stretches."""
+        return float(np.sort(self.floor)[len(self.floor) // 4])
+
+    @cached_property
     def power(self) -> np.ndarray:
         return np.mean(abs(self.amplitude) ** 2, axis=1)
 
-    @property
+    @cached_property
     def snr(self) -> np.ndarray:
         return self.power / self.floor[self.columns(self.frequency)]
 
@@ -49,16 +55,17 @@ def fit_tones(signal: np.ndarray, start: np.ndarray, steps: int = 3) -> Fit:
 
 def to_tones(fit: Fit, scale: float) -> Tones:
     """The fit in the units of a signal `scale` times as large."""
-    samples = fit.basis.shape[1]
+    snapshots, samples = fit.residual.shape
     time = _time(samples)
     window = np.ones(samples) if fit.white else taper(samples)
-    slopes, curvature = _normal_equations(fit.basis * np.sqrt(window), fit.amplitude, time)
-    information = curvature.real + 1e-9 * np.diag(np.diag(curvature).real) + 1e-20 * np.eye(len(curvature))
+    root = np.sqrt(window)
+    _, overlap, leftover = _project(fit.basis * root, time, fit.residual * root)
+    information = (overlap * (fit.amplitude.conj() @ fit.amplitude.T)).real
+    _add_to_diagonal(information, 1e-9, 1e-20)
     taper_loss = np.sum(window**2 * time**2) / np.sum(window * time**2)
     from_noise = taper_loss * fit.floor[fit.columns(fit.frequency)] * np.diag(np.linalg.inv(information)) / 2
     # Snapshots that disagree by more than their noise, as uncalibrated channels do, make the mean less sure.
-    pulls = (fit.amplitude.conj() * ((slopes.conj() * np.sqrt(window)) @ fit.residual.T)).imag
-    from_scatter = pulls.var(axis=1) * pulls.shape[1] / np.diag(information) ** 2
+    from_scatter = (fit.amplitude.conj() * leftover).imag.var(axis=1) * snapshots / np.diag(information) ** 2
     std = np.sqrt(np.maximum(from_noise, from_scatter)) / (2 * np.pi * samples)
     return Tones(fit.frequency, 10 * np.log10(fit.snr + 1e-30), fit.power * scale**2, np.minimum(std, 0.5 / samples))
 
@@ -76,57 +83,76 @@ def descend(
     Returns the frequencies in bins, the basis `(..., tone, sample)` and the amplitudes `(..., tone, snapshot)`.
     """
     time, root = _time(signal.shape[-1]), np.sqrt(window)
-    weighted = (signal * root).swapaxes(-1, -2)
-    tones = start_bins.shape[-1]
-    # How each unknown, the frequencies and then the fade, moves each tone's complex exponent.
-    moves = np.column_stack([2j * np.pi * np.eye(tones), np.full(tones, float(fade))])
+    weighted = signal * root
+    moves = _moves(start_bins.shape[-1], fade)
+    lowest, highest = start_bins - reach_bins, start_bins + reach_bins
     bins, nepers = start_bins, np.zeros((*start_bins.shape[:-1], 1))
-    for step in range(steps + 1):
+    for _ in range(steps):
         basis = _exponentials(nepers + 2j * np.pi * bins, len(time))
-        rooted = basis * root
-        amplitude = np.linalg.solve(_gram(rooted), rooted.conj() @ weighted)
-        if step == steps:
-            break
-        slopes, curvature = _normal_equations(rooted, amplitude, time)
-        gradient = np.vecdot(amplitude, slopes.conj() @ weighted)
-        hessian = (moves.conj().T @ curvature @ moves).real
-        hessian += np.eye(tones + 1) * (1e-6 * hessian + 1e-20)
-        change = np.linalg.solve(hessian, (gradient @ moves.conj()).real[..., None])[..., 0]
-        bins = np.clip(bins + change[..., :-1].clip(-0.25, 0.25), start_bins - reach_bins, start_bins + reach_bins)
-        nepers = np.clip(nepers + change[..., -1:], -MAX_FADE, MAX_FADE)
-    return bins, basis, amplitude
+        amplitude, overlap, leftover = _project(basis * root, time, weighted)
+        hessian = (moves.conj().T @ (overlap * (amplitude.conj() @ amplitude.mT)) @ moves).real
+        _add_to_diagonal(hessian, 1e-6, 1e-20)
+        gradient = (np.vecdot(amplitude, leftover) @ moves.conj()).real
+        change = np.linalg.solve(hessian, gradient[..., None])[..., 0]
+        bins = (bins + change[..., :-1].clip(-0.25, 0.25)).clip(lowest, highest)
+        nepers = (nepers + change[..., -1:]).clip(-MAX_FADE, MAX_FADE)
+    basis = _exponentials(nepers + 2j * np.pi * bins, len(time))
+    analysis = basis.conj() * window
+    gram = analysis @ basis.mT
+    _add_to_diagonal(gram, _RIDGE)
+    return bins, basis, np.linalg.solve(gram, analysis @ signal.mT)
 
 
 def _fit(signal: np.ndarray, start: np.ndarray, steps: int, real: bool) -> Fit:
     snapshots, samples = signal.shape
-    gap_bins = abs((start - start[:, None] + 0.5) % 1 - 0.5) * samples + np.diag(np.full(len(start), np.inf))
+    gap_bins = abs((start - start[:, None] + 0.5) % 1 - 0.5) * samples
+    np.fill_diagonal(gap_bins, np.inf)
     reach_bins = np.minimum(_REACH_BINS, 0.35 * gap_bins.min(axis=1, initial=np.inf))  # so that no two tones merge
     window = taper(samples) if real else np.ones(samples)
     bins, basis, amplitude = descend(signal, start * samples, reach_bins, window, steps if len(start) else 0, real)
     residual = signal - amplitude.T @ basis
-    spectra = scipy.fft.fft((residual * taper(samples)).astype(np.complex64), 2 * samples)
-    spectrum = np.mean(spectra.real**2 + spectra.imag**2, axis=0, dtype=float) / samples + 1e-16
-    mean = spectrum.mean()
-    # Bounds that white noise passes nearly always, on its highest column and on its means over sixteenths of the band.
-    parts = np.array([part.mean() for part in np.array_split(spectrum, 16)]) / mean
-    white = spectrum.max() < mean * (1 + 5 / np.sqrt(snapshots) + 8 / snapshots)
-    white = bool(white and np.std(np.log(parts)) < 0.02 + 9 / np.sqrt(snapshots * samples))
+    spectrum = tapered_periodogram(residual) + 1e-16
+    white = _is_white(spectrum, snapshots)
     if white:
-        floor = np.full(2 * samples, np.mean(abs(residual) ** 2) * samples / max(samples - 1.5 * len(start), 1) + 1e-16)
+        power = np.mean(abs(residual) ** 2) * samples / max(samples - 1.5 * len(start), 1)
+        floor = np.full(2 * samples, power + 1e-16)
     else:
         floor = local_floor(spectrum, snapshots)
     return Fit(bins / samples, basis, amplitude, residual, spectrum, floor, white)
 
 
-def _normal_equations(basis: np.ndarray, amplitude: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The part of each tone's derivative that no tone explains, and the curvature in the complex exponents."""
-    slopes = basis * time
-    slopes = slopes - np.linalg.solve(_gram(basis), basis.conj() @ slopes.swapaxes(-1, -2)).swapaxes(-1, -2) @ basis
-    return slopes, (slopes.conj() @ slopes.swapaxes(-1, -2)) * (amplitude.conj() @ amplitude.swapaxes(-1, -2))
+def _is_white(spectrum: np.ndarray, snapshots: int) -> bool:
+    """By bounds that white noise passes nearly always: on its highest column, and on sixteenths of the band."""
+    if spectrum.max() > spectrum.mean() * (1 + 5 / np.sqrt(snapshots) + 8 / snapshots):
+        return False
+    parts = spectrum[: len(spectrum) // 16 * 16].reshape(16, -1).mean(axis=1)
+    return bool(np.std(np.log(parts)) < 0.02 + 9 / np.sqrt(snapshots * len(spectrum) / 2))
 
 
-def _gram(basis: np.ndarray) -> np.ndarray:
-    return basis.conj() @ basis.swapaxes(-1, -2) + 1e-10 * basis.shape[-1] * np.eye(basis.shape[-2])
+def _project(basis: np.ndarray, time: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The amplitudes of the tones in `signal`, and the inner products of their slopes with one another and with it.
+
+    A slope is the part of a tone's derivative by its exponent that no tone explains.
+    """
+    tones = basis.shape[-2]
+    rows = np.concatenate([basis, basis * time, signal], axis=-2)
+    products = rows[..., : 2 * tones, :].conj() @ rows.mT
+    gram = products[..., :tones, :tones]
+    _add_to_diagonal(gram, _RIDGE)
+    explained = np.linalg.solve(gram, products[..., :tones, tones:])
+    unexplained = products[..., tones:, tones:] - products[..., tones:, :tones] @ explained
+    return explained[..., tones:], unexplained[..., :tones], unexplained[..., tones:]
+
+
+def _add_to_diagonal(matrix: np.ndarray, share: float, least: float = 0.0) -> None:
+    diagonal = np.einsum("...ii->...i", matrix)
+    diagonal += share * abs(diagonal) + least
+
+
+@cache
+def _moves(tones: int, fade: bool) -> np.ndarray:
+    """`(tone, unknown)`: how the frequencies, and then the fade, move each tone's complex exponent."""
+    return np.column_stack([2j * np.pi * np.eye(tones), np.full(tones, float(fade))])
 
 
 def _exponentials(exponent: np.ndarray, samples: int) -> np.ndarray:
@@ -136,6 +162,7 @@ def _exponentials(exponent: np.ndarray, samples: int) -> np.ndarray:
     return np.cumprod(factors, axis=-1)
 
 
+@cache
 def _time(samples: int) -> np.ndarray:
     """In chirps, from the middle."""
     return (np.arange(samples) - (samples - 1) / 2) / samples

@@ -46,8 +46,8 @@ def safe_paper(
 
 
 def cfar_ratio(view: View, fr_mul: np.ndarray) -> np.ndarray:
-    """FR_MUL over its OS-CFAR reference, which a hundredth of FR_MLTS keeps from vanishing where the network is sure."""
-    return fr_mul / ordered_floor(fr_mul + 0.01 * view.projection, reach=36, quantile=0.5, guard=3, step=2)
+    """FR_MUL over its OS-CFAR reference, which a tenth of FR_MLTS keeps from vanishing where the network is sure."""
+    return fr_mul / ordered_floor(fr_mul + 0.1 * view.projection, reach=96, quantile=0.25, guard=3, step=2)
 
 
 def _detect(fr_mul: np.ndarray, passed: np.ndarray, in_band: np.ndarray, count: int | None) -> np.ndarray:

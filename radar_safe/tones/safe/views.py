@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.tones.cfar import ordered_floor
+from radar_safe.tones.cfar import local_floor, median_over_mean, taper
 from radar_safe.tones.result import Band
 from radar_safe.tones.safe.mlts import CHIRP_RATES, PADDED_SAMPLES, mlts
 
@@ -26,12 +26,6 @@ class View:
     @property
     def column_width(self) -> float:
         return float(self.frequency[1] - self.frequency[0])
-
-
-def taper(samples: int) -> np.ndarray:
-    """A Hann window without zeros, of mean square 1."""
-    window = np.hanning(samples + 2)[1:-1]
-    return window / np.sqrt(np.mean(window**2))
 
 
 def unit_power(signals: np.ndarray) -> np.ndarray:
@@ -89,19 +83,9 @@ def safe_view(signals: np.ndarray, band: Band) -> View:
     )
 
 
-def local_floor(spectrum: np.ndarray, snapshots: int) -> np.ndarray:
-    """The mean noise and clutter power around each column of `(..., column)`, from its OS-CFAR reference cells."""
-    return ordered_floor(spectrum, reach=39, quantile=0.5, guard=4, step=3) / _median_over_mean(snapshots)
-
-
-def _median_over_mean(snapshots: int) -> float:
-    """Of noise power averaged over snapshots (the Wilson-Hilferty approximation)."""
-    return (1 - 1 / (9 * snapshots)) ** 3
-
-
 def _trimmed_mean(spectra: np.ndarray, snapshots: int) -> np.ndarray:
     """The noise power `(signal, 1)`: the mean over columns, with peaks cut off."""
-    limit = np.median(spectra, axis=1, keepdims=True) / _median_over_mean(snapshots) * (1 + 2.5 / np.sqrt(snapshots))
+    limit = np.median(spectra, axis=1, keepdims=True) / median_over_mean(snapshots) * (1 + 2.5 / np.sqrt(snapshots))
     return np.minimum(spectra, limit).mean(axis=1, keepdims=True)
 
 

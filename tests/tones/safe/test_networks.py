@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+import torch
+
+from radar_safe import estimate_tones
+from radar_safe.tones.safe.model import read_model
+from radar_safe.tones.safe.networks import FrequencySelfAttention
+from radar_safe.tones.safe.views import paper_view, safe_view
+from radar_safe.tones.weights_file import save_weights
+from radar_safe.training.validation import senet_error_db
+
+SIGNAL = np.exp(2j * np.pi * 0.2 * np.arange(300)) + np.random.default_rng(0).normal(0, 0.7, 600).view(complex)
+both = pytest.mark.parametrize("method", ["safe", "safe-paper"])
+
+
+def test_attention_follows_the_papers_equations():
+    features = np.random.default_rng(1).normal(size=(1, 3, 4, 13))
+    attention = FrequencySelfAttention(13)
+    for channel, output in zip(features[0], attention(torch.tensor(features))[0].detach(), strict=True):
+        tokens = channel.T
+        scores = np.exp(tokens @ tokens.T / np.sqrt(4))
+        expected = channel + 0.1 * (scores / scores.sum(axis=1, keepdims=True) @ tokens).T
+        assert output.numpy() == pytest.approx(expected, abs=1e-6)
+
+
+@both
+def test_folding_batch_norm_changes_nothing(method):
+    model = read_model(method)
+    view = (safe_view if method == "safe" else paper_view)(SIGNAL[None, None], (0, 1))
+    assert not any(isinstance(module, torch.nn.BatchNorm2d) for module in model.folded().modules())
+    assert model.folded().curves(view, 300).log_odds == pytest.approx(model.curves(view, 300).log_odds, abs=1e-2)
+
+
+@both
+def test_the_network_decides(method, tmp_path):
+    model = read_model(method)
+    model.tfinet.head[1].bias.data[0] = -100
+    save_weights(tmp_path / "deaf.safetensors", method, model.state_dict(), {})
+    assert abs(estimate_tones(SIGNAL, method).frequency - 0.2).min() < 1e-3
+    assert len(estimate_tones(SIGNAL, method, weights=tmp_path / "deaf.safetensors")) == 0
+
+
+@both
+def test_senet_is_within_one_and_a_half_db_near_the_selectors_threshold(method):
+    assert senet_error_db(read_model(method), np.random.default_rng(31), 60) < 1.5
