@@ -19,8 +19,7 @@ RIVAL_SENSITIVITIES = (0.125, 0.25, 0.5, 0.7, 1, 1.4, 2, 4)
 SELECTORS_DB = (-12, -9, -3, 0)
 DEFAULT = "default"
 
-_NO_THRESHOLD = ("swinfreq", "cvswinfreq")
-_SLOW_CURVES = ("safe-paper", "music", "esprit", "pmcd")
+_SLOW_CURVES = ("safe-paper", "music", "esprit", "pmcd", "swinfreq", "cvswinfreq")
 
 Settings = dict[str, object]
 Entry = tuple[str, Case]  # the name of the variant, and its case
@@ -55,7 +54,7 @@ class Plan:
 
     def _tradeoff(self, method: str) -> Iterator[Entry]:
         share = 1 / 3 if method in _SLOW_CURVES else 1
-        sweep = RIVAL_SENSITIVITIES if method == "nomp" else (1,) if method in _NO_THRESHOLD else SENSITIVITIES
+        sweep = RIVAL_SENSITIVITIES if method == "nomp" else SENSITIVITIES
         for value in sweep:
             name, settings = (DEFAULT, {}) if value == 1 else (f"sensitivity {value:g}", {"sensitivity": value})
             yield from ((name, self._case("paper", snr, method, {**settings}, share)) for snr in self._low_snrs_db())

@@ -19,15 +19,20 @@ from radar_safe.tones.weights_file import device, load_weights, read_header, shi
 
 MAX_SNAPSHOTS = 8  # the strongest snapshots, whose curves and counts are averaged
 BATCH = 24
+SURE_HEIGHT = 0.3  # of a peak; a strong tone draws 1
 SEAM_BINS = 0.3  # pieces overlap by this much, so that a tone on a seam is in at least one
 
 
-def swinfreq(signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None) -> list[Tones]:
-    return _estimate(_network("swinfreq", weights), signals, count, band)
+def swinfreq(
+    signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None, sensitivity: float = 1.0
+) -> list[Tones]:
+    return _estimate(_network("swinfreq", weights), signals, count, band, sensitivity)
 
 
-def cvswinfreq(signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None) -> list[Tones]:
-    return _estimate(_network("cvswinfreq", weights), signals, count, band)
+def cvswinfreq(
+    signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None, sensitivity: float = 1.0
+) -> list[Tones]:
+    return _estimate(_network("cvswinfreq", weights), signals, count, band, sensitivity)
 
 
 def _network(method: str, weights: PathLike | None) -> SwinFreq:
@@ -47,15 +52,17 @@ def _load(method: str, path: Path, modified_ns: int) -> SwinFreq:
     return network.to(device()).eval()
 
 
-def _estimate(network: SwinFreq, signals: np.ndarray, count: int | None, band: Band) -> list[Tones]:
-    samples = signals.shape[-1]
+def _estimate(network: SwinFreq, signals: np.ndarray, count: int | None, band: Band, sensitivity: float) -> list[Tones]:
+    _, snapshots, samples = signals.shape
     starts = np.arange(band[0] * samples, band[1] * samples - 1e-9 * (band[1] - band[0]), BINS)
     found = []
     for first in range(0, len(signals), BATCH):
         batch = signals[first : first + BATCH]
         curves, counts = _run(network, np.array([_pieces(signal, starts) for signal in batch]))
         for signal, curve, counted in zip(batch, curves, counts, strict=True):
-            peaks = [_peaks(c, n if count is None else None) for c, n in zip(curve, counted, strict=True)]
+            peaks = [_peaks(piece) for piece in curve]
+            if count is None:
+                peaks = [p[:, _accepted(p[1], n, snapshots, sensitivity)] for p, n in zip(peaks, counted, strict=True)]
             found.append(strongest_in_band(signal, _join(peaks, starts, samples) / samples, count, band))
     return found
 
@@ -84,12 +91,22 @@ def _run(network: SwinFreq, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return mean_curves.cpu().numpy().astype(float), counts.round().clamp(min=0).int().cpu().numpy()
 
 
-def _peaks(curve: np.ndarray, count: int | None) -> np.ndarray:
-    """The bins and heights `(2, peak)` of one piece's `count` highest peaks, or of all."""
+def _peaks(curve: np.ndarray) -> np.ndarray:
+    """The bins and heights `(2, peak)` of one piece's peaks, highest first."""
     cell, position = find_peaks(curve, reach=2)
     bins = curve_bins()[0] + position * (BINS + 2 * MARGIN_BINS)
     own = (bins > -SEAM_BINS) & (bins < BINS + SEAM_BINS)
-    return np.array([bins, curve[cell]])[:, own][:, :count]
+    return np.array([bins, curve[cell]])[:, own]
+
+
+def _accepted(height: np.ndarray, counted: int, snapshots: int, sensitivity: float) -> np.ndarray:
+    """The counter decides for one snapshot at sensitivity 1. Less drops the low peaks, and more adds the high ones.
+
+    The counter takes noise for a few weak tones. Their peaks sink in the mean of several snapshots, and go too.
+    """
+    least = SURE_HEIGHT * max(1 - 1 / snapshots, -np.log(sensitivity))
+    kept = (np.arange(len(height)) < counted) & (height > least)
+    return kept | (height > SURE_HEIGHT / sensitivity) if sensitivity > 1 else kept
 
 
 def _join(peaks: list[np.ndarray], starts: np.ndarray, samples: int) -> np.ndarray:

@@ -17,15 +17,16 @@ from radar_safe.tones.baselines.spectrum import (
     near_band,
     power_spectrum,
     reference_bins,
-    without_twins,
 )
 from radar_safe.tones.result import Band, Tones, atoms, into_band, measure_tones
 
 PADDING = 8
-# False tones a signal, for one snapshot. In the paper's study it puts the stop at 6.4 times the residual's power.
-FALSE_TONES = 0.43
+# False tones a signal, for one snapshot. In the paper's study it stops at about 6.4 times the residual's power.
+FALSE_TONES = 0.48
 OUTSIDE_FACTOR = 3.0  # tones outside the band are fitted, for their sidelobes' sake, if this far over the threshold
 MAX_STEPS = 12
+# Left free, a fit explains an echo that is not quite a pure tone with a crowd of tones whose huge amplitudes cancel.
+MAX_CROWDING = 30.0  # what two tones a tenth of a bin apart have
 
 
 class _Fit(NamedTuple):
@@ -35,6 +36,11 @@ class _Fit(NamedTuple):
     amplitude: np.ndarray  # (snapshot, tone)
     residual: np.ndarray  # (snapshot, sample)
     energy: float  # of the residual
+
+    @property
+    def crowding(self) -> np.ndarray:
+        """The factor by which its neighbours multiply the variance of each tone's amplitude."""
+        return self.inverse_gram.diagonal() * self.basis.shape[-1]
 
 
 def nomp(signals: np.ndarray, count: int | None, band: Band, sensitivity: float = 1.0) -> list[Tones]:
@@ -62,21 +68,32 @@ def _pursue(signal: np.ndarray, count: int | None, band: Band, threshold: float)
     grid = np.arange(PADDING * samples) / (PADDING * samples)
     searched = near_band(grid, band, samples)
     floor = NOISE_FLOOR * np.mean(abs(signal) ** 2)
-    frequency, residual, inside = np.empty(0), signal, np.empty(0, bool)
+    limit = MAX_CROWDING if count is None else np.inf
+    frequency, inside, allowed = np.empty(0), np.empty(0, bool), np.ones(len(grid), bool)
+    power = power_spectrum(signal, PADDING)
     while inside.sum() < (most_tones(samples) if count is None else count):
-        power = power_spectrum(residual, PADDING)
-        noise = ndimage.uniform_filter1d(power, PADDING * reference_bins(snapshots, samples), mode="wrap")
-        level = threshold * np.maximum(noise, floor)
+        level = threshold * np.maximum(_noise(power, frequency, reference_bins(snapshots, samples)), floor)
         wanted = searched & (power > level) if count is None else searched
         if np.sum(~inside) < most_tones(samples) // 2:
             wanted = wanted | (power > OUTSIDE_FACTOR * level)
-        if not wanted.any():
+        if not np.any(wanted & allowed):
             break
-        cell = np.argmax(np.where(wanted, power, -1))
-        fit = _refine(signal, np.append(frequency, grid[cell]), floor)
-        frequency, residual, inside = fit.frequency, fit.residual, np.append(inside, searched[cell])
-    kept = without_twins(frequency, samples) if count is None else slice(None)
-    return frequency[kept], inside[kept]
+        cell = np.argmax(np.where(wanted & allowed, power, -1))
+        fit = _fit(signal, np.append(frequency, grid[cell]))
+        if fit.crowding.max() > limit:
+            allowed[(cell + np.arange(-PADDING // 2, PADDING // 2 + 1)) % len(grid)] = False
+            continue
+        fit = _refine(signal, fit, floor, limit)
+        frequency, inside = fit.frequency, np.append(inside, searched[cell])
+        power = power_spectrum(fit.residual, PADDING)
+    return frequency, inside
+
+
+def _noise(power: np.ndarray, frequency: np.ndarray, bins: int) -> np.ndarray:
+    """The residual's mean power over `bins` around each cell, less one bin for each fitted tone, which emptied one."""
+    emptied = PADDING * np.bincount(np.rint(frequency * len(power)).astype(int) % len(power), minlength=len(power))
+    mean, share = ndimage.uniform_filter1d(np.array([power, emptied]), PADDING * bins, mode="wrap")
+    return mean / np.maximum(1 - share, 0.1)
 
 
 def _fit(signal: np.ndarray, frequency: np.ndarray) -> _Fit:
@@ -90,18 +107,24 @@ def _fit(signal: np.ndarray, frequency: np.ndarray) -> _Fit:
     return _Fit(frequency, basis, inverse_gram, amplitude, residual, np.vdot(residual, residual).real)
 
 
-def _refine(signal: np.ndarray, frequency: np.ndarray, floor: float) -> _Fit:
+def _refine(signal: np.ndarray, best: _Fit, floor: float, crowding_limit: float) -> _Fit:
     """Damped Gauss-Newton steps, each kept only if the residual falls, until the gain is small beside the noise."""
     samples = signal.shape[-1]
-    best, damping = _fit(signal, frequency), 1e-6
+    damping, free = 1e-6, np.ones(len(best.frequency), bool)
     for _ in range(MAX_STEPS):
         gradient, curvature = _derivatives(best)
         scale = np.diag(curvature) + 1e-12 * curvature.max() + np.finfo(float).tiny
-        step = np.linalg.solve(curvature + damping * np.diag(scale), gradient)
+        step = np.linalg.solve(curvature * np.outer(free, free) + damping * np.diag(scale), gradient * free)
         if step @ gradient < max(0.002 * best.energy / samples, 0.002 * floor):
             break
         trial = _fit(signal, best.frequency + np.clip(step, -0.25 / samples, 0.25 / samples))
-        best, damping = (trial, damping / 4) if trial.energy < best.energy else (best, max(8 * damping, 0.25))
+        crowded = trial.crowding > crowding_limit
+        if np.any(crowded & free):
+            free &= ~crowded
+        elif trial.energy < best.energy and not crowded.any():
+            best, damping = trial, damping / 4
+        else:
+            damping = max(8 * damping, 0.25)
     return best
 
 

@@ -69,7 +69,7 @@ def test_false_tones_a_signal_are_as_designed(method, least, most):
     assert least < np.mean([len(tones) for tones in found]) < most
 
 
-@pytest.mark.parametrize("method", CLASSICAL)
+@pytest.mark.parametrize("method", CLASSICAL + LEARNED)
 def test_sensitivity_moves_the_threshold(method):
     rng = np.random.default_rng(24)
     signals = np.array([paper_signal(rng, -7, 8)[0] for _ in range(8)])[:, None]
@@ -100,3 +100,17 @@ def test_a_tone_on_a_seam_between_pieces_is_found_once(method, frequency, sample
 def test_the_papers_signals_reach_the_networks_unchanged():
     signal = noise(1, 300)
     assert _pieces(signal, np.zeros(1))[0] == pytest.approx(signal / np.sqrt(np.mean(abs(signal) ** 2)))
+
+
+def test_nomp_does_not_take_the_holes_that_its_own_fit_leaves_for_a_lower_floor():
+    truth = 0.3 + 1.5 * np.arange(12) / 128
+    signal = 10 * noise(192, 12, seed=26) @ tone(truth[:, None], 128) + noise(192, 128)
+    assert estimate_tones(signal, "nomp").frequency == pytest.approx(truth, abs=0.05 / 128)
+
+
+@pytest.mark.parametrize("method", CLASSICAL)
+def test_a_fading_tone_is_not_explained_by_far_stronger_ones(method):
+    signal = 100 * np.linspace(1.1, 0.9, 128) * tone(0.4, 128) + noise(16, 128)
+    found = estimate_tones(signal, method)
+    assert found.frequency[found.power.argmax()] == pytest.approx(0.4, abs=0.5 / 128)
+    assert found.power.max() < 4 * 100**2
