@@ -37,7 +37,8 @@ from radar_safe.simulation.scenario import NOISE_POWER, body_echoes
 from radar_safe.tones.pmcd import pmcd_frequencies, textbook_pmcd
 
 PEOPLE, PMCD_TONES, CHANNELS = 5, 10, 192
-PLAIN, TEXTBOOK = "Plain chain, samples in memory", "Textbook PMCD, one signal"
+PLAIN, IN_MEMORY = "Plain chain, from the files", "Plain chain, samples in memory"
+TEXTBOOK = "Textbook PMCD, one signal"
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,8 @@ def references(scene: Scene) -> dict[str, Callable[[], object]]:
     signal = scene.capture.frame(index).samples[:1].astype(complex)
     return {
         "Floor: read a frame and sum its loops": partial(scene.capture.reader.mean, index),
-        PLAIN: partial(plain_chain, scene.capture.chirps(index)),
-        "Plain chain, from the files": lambda: plain_chain(scene.capture.chirps(index)),
+        IN_MEMORY: partial(plain_chain, scene.capture.chirps(index)),
+        PLAIN: lambda: plain_chain(scene.capture.chirps(index)),
         TEXTBOOK: partial(textbook_pmcd, signal, PMCD_TONES),
         "Our PMCD, one signal": partial(pmcd_frequencies, signal, PMCD_TONES),
     }
@@ -127,7 +128,8 @@ def report_scene(scene: Scene, repeats: int) -> None:
     rows = [[name, f"{ms[name]:.1f}", "", ""] for name in others]
     for name in paths:
         faster = f"{CHANNELS * ms[TEXTBOOK] / ms[name]:.1f} times as fast as {CHANNELS} textbook PMCD runs"
-        ratio = faster if "antenna" in name else f"{ms[name] / ms[PLAIN]:.2f} of the plain chain in memory"
+        share = f"{ms[name] / ms[PLAIN]:.2f} of the plain chain ({ms[name] / ms[IN_MEMORY]:.2f} in memory)"
+        ratio = faster if "antenna" in name else share
         rows.append([name, f"{ms[name]:.1f}", ratio, str(found[name])])
     print(f"### Scene `{scene.name}`: {waveform.samples} samples, {waveform.loops} loops\n")
     print_table(["Work", "ms", "Ratio", "Rows"], rows)
