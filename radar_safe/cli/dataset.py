@@ -26,6 +26,9 @@ def command(
     extrinsics: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The radar's pose.", show_default="found in SOURCE")
     ] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The waveform, for captures that have no settings file.")
+    ] = None,
     frames: Annotated[
         str | None, typer.Option(metavar="5|2:10|all", help="The frames to store.", show_default="the one at 0.5 s")
     ] = None,
@@ -53,6 +56,7 @@ def command(
             background=background or (),
             calibration=calibration,
             extrinsics=extrinsics,
+            settings=settings,
             frames=frames,
             clock_offset_s=clock_offset,
             time_tolerance_s=time_tolerance,

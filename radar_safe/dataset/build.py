@@ -25,6 +25,7 @@ from radar_safe.files import PathLike, refuse_overwrite
 from radar_safe.lidar.extrinsics import load_extrinsics
 from radar_safe.parallel import Progress, run_tasks
 from radar_safe.radar.calibration import load_calibration
+from radar_safe.radar.settings_file import read_settings
 from radar_safe.ranging.resume import product_fingerprint
 
 
@@ -35,6 +36,7 @@ def build_dataset(
     background: PathLike | Sequence[PathLike] = (),
     calibration: PathLike | None = None,
     extrinsics: PathLike | None = None,
+    settings: PathLike | None = None,
     frames: str | int | None = None,
     clock_offset_s: float | None = None,
     time_tolerance_s: float | None = None,
@@ -45,15 +47,18 @@ def build_dataset(
 ) -> Dataset:
     """Label the scenarios in `source`, a folder or a CSV list, and store them with their radar signals in `out`.
 
-    `background`, `calibration`, `extrinsics` and `clock_offset_s` (the LiDAR's clock minus the board's) replace what
-    `source` gives. A bad scenario earns a warning and is listed in the result's `skipped`. A killed build resumes.
+    `background`, `calibration`, `extrinsics`, `settings` (the waveform) and `clock_offset_s` (the LiDAR's clock minus
+    the board's) replace what `source` gives. A bad scenario earns a warning and is listed in the result's `skipped`.
+    An interrupted build resumes.
     """
     out = Path(out).absolute()
     if clock_offset_s is not None and not math.isfinite(clock_offset_s):
         raise RadarSafeError("clock offset", f"is {clock_offset_s}", "Give the LiDAR's clock minus the board's, in s")
     if time_tolerance_s is not None and not time_tolerance_s >= 0:
         raise RadarSafeError("time tolerance", f"is {time_tolerance_s}", "Give seconds, such as 0.1")
-    entries = _entries(Path(source).resolve(), _given(background, calibration, extrinsics))
+    entries = _entries(
+        Path(source).resolve(), _given(background, calibration=calibration, extrinsics=extrinsics, settings=settings)
+    )
     if clock_offset_s is not None:
         entries = [replace(entry, clock_offset_s=clock_offset_s) for entry in entries]
     _check_output(out, Path(source), entries)
@@ -75,12 +80,12 @@ def build_dataset(
             raise RadarSafeError(
                 source, f"none of its {len(entries)} scenarios could be built", "Mend the faults named"
             )
-        settings = {
+        options = {
             "frames": f"nearest {PAPER_TIME_S} s" if frames is None else storable(frames),
             "time_tolerance_s": DEFAULT_TOLERANCE_S if time_tolerance_s is None else time_tolerance_s,
             "split_seed": seed,
         }
-        _join(folder / "dataset.h5", parts, skipped, settings, seed)
+        _join(folder / "dataset.h5", parts, skipped, options, seed)
         (folder / "dataset.h5").replace(out)
         shutil.rmtree(folder, ignore_errors=True)
     finally:
@@ -89,18 +94,18 @@ def build_dataset(
     return open_dataset(out)
 
 
-def _given(
-    background: PathLike | Sequence[PathLike], calibration: PathLike | None, extrinsics: PathLike | None
-) -> dict[str, Path]:
+def _given(background: PathLike | Sequence[PathLike], **files: PathLike | None) -> dict[str, Path]:
     """The options as fields of `Entry`, read once here: a fault in one is not a fault of every scenario."""
     rooms = [background] if isinstance(background, str | os.PathLike) else background or []
     given = find_background(Path(room).resolve() for room in rooms)
-    if calibration is not None:
-        load_calibration(calibration)
-        given["calibration"] = Path(calibration).resolve()
-    if extrinsics is not None:
-        load_extrinsics(extrinsics)
-        given["extrinsics"] = Path(extrinsics).resolve()
+    for field, read in (
+        ("calibration", load_calibration),
+        ("extrinsics", load_extrinsics),
+        ("settings", read_settings),
+    ):
+        if (path := files[field]) is not None:
+            read(path)
+            given[field] = Path(path).resolve()
     return given
 
 
@@ -143,14 +148,14 @@ def _check_output(out: Path, source: Path, entries: list[Entry]) -> None:
             raise RadarSafeError(out, "exists and is not a dataset, so it is not overwritten", "Choose another name")
 
 
-def _join(path: Path, parts: dict[str, Part], skipped: dict[str, str], settings: dict[str, object], seed: int) -> None:
+def _join(path: Path, parts: dict[str, Part], skipped: dict[str, str], options: dict[str, object], seed: int) -> None:
     """Copy the parts into one file, in which scenarios with the same empty room share one copy of it."""
     split = split_scenarios({name: part.people for name, part in parts.items()}, seed)
     with writing(path) as file:
         file.attrs.update(
             format=FORMAT, format_version=FORMAT_VERSION, created_by=f"radar-safe {version('radar-safe')}"
         )
-        file.attrs.update(settings)
+        file.attrs.update(options)
         reasons = np.array([[storable(text) for text in pair] for pair in skipped.items()], object).reshape(-1, 2)
         file.create_dataset("skipped", data=reasons, dtype=h5py.string_dtype())
         scenarios = file.create_group("scenarios")

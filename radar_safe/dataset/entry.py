@@ -9,7 +9,7 @@ from typing import Any
 from radar_safe.errors import RadarSafeError
 from radar_safe.tables import read_table
 
-PATHS = ("radar", "lidar", "labels", "radar_background", "lidar_background", "calibration", "extrinsics")
+PATHS = ("radar", "lidar", "labels", "radar_background", "lidar_background", "calibration", "extrinsics", "settings")
 NUMBERS = ("clock_offset_s", "people")
 
 
@@ -23,6 +23,7 @@ class Entry:
     lidar_background: Path | None = None
     calibration: Path | None = None
     extrinsics: Path | None = None
+    settings: Path | None = None  # the waveform, for captures that lack theirs
     clock_offset_s: float | None = None
     people: int | None = None  # the head count, where it is known
     fault: RadarSafeError | None = None  # why the scenario cannot be built

@@ -50,7 +50,7 @@ def build_part(task: Task) -> Part | RadarSafeError:
     if task.entry.fault:
         return task.entry.fault
     try:
-        capture = open_capture(task.entry.radar or "")
+        capture = open_capture(task.entry.radar or "", task.entry.settings)
         background = _background_part(task, capture)
         path = task.folder / f"{fingerprint(task, input_files(task.entry))}.h5"
         if not _is_complete(path):
@@ -70,7 +70,7 @@ def input_files(entry: Entry) -> list[Path]:
     files: list[Path] = []
     for path in filter(None, (entry.radar, entry.radar_background)):
         with suppress(RadarSafeError), warnings.catch_warnings(action="ignore"):
-            files += open_capture(path).files
+            files += open_capture(path, entry.settings).files
     for path in filter(None, (entry.lidar, entry.lidar_background)):
         with suppress(RadarSafeError, OSError):
             files += scan_files(path)
@@ -89,7 +89,7 @@ def _is_complete(path: Path) -> bool:
 def _background_part(task: Task, capture: Capture) -> Path | None:
     if task.entry.radar_background is None:
         return None
-    room = open_capture(task.entry.radar_background)
+    room = open_capture(task.entry.radar_background, task.entry.settings)
     frames = room.select(None)
     Background.from_frames([room.frame(frames[0])], room.path).check(capture.waveform)
     path = task.folder / f"{fingerprint(task.product, room.files)}.h5"

@@ -170,7 +170,7 @@ class _Scores:
         position = self.position[task.scenario.key]
         for run, rows in _rows_by_run(piece).items():
             self.tallies[run].add(position, rows.to_records(), paper_tolerance_m(task.scenario.waveform))
-            mistakes = int(rows["outcome"].isin(["missed", "false"]).sum())
+            mistakes = int(rows["outcome"].isin(["missed", "false alarm"]).sum())
             if run == self.headline and mistakes > self.worst_frame.get(position, (-1,))[0]:
                 self.worst_frame[position] = mistakes, task
         for message in piece.warnings:

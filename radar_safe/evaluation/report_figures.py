@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 
 from radar_safe.dataset.file import Scenario
 from radar_safe.evaluation.report_page import MODE_NAMES, group_name
-from radar_safe.evaluation.report_rows import load_background, power_profile
+from radar_safe.evaluation.report_rows import OUTCOMES, load_background, power_profile
 from radar_safe.evaluation.report_tally import Tally
 from radar_safe.files import atomic_output
 
@@ -54,7 +54,7 @@ class Case:
     rows: pd.DataFrame
 
     def summary(self) -> dict[str, Any]:
-        counts = {outcome: int((self.rows["outcome"] == outcome).sum()) for outcome in ("matched", "missed", "false")}
+        counts = {name: int((self.rows["outcome"] == outcome).sum()) for name, outcome in OUTCOMES.items()}
         rmse_m = float((self.rows["error_m"] ** 2).mean() ** 0.5)
         return {"scenario": self.scenario.name, "frame": int(self.rows["frame"].iloc[0]), **counts, "rmse_m": rmse_m}
 
@@ -148,7 +148,7 @@ def _errors(summary: dict[str, Any], tallies: Sequence[Tally]) -> Figure:
 
 _MARKS: dict[str, dict[str, Any]] = {
     "matched": {"color": COLOURS[0], "marker": "v", "linestyle": "", "label": "Matched detection"},
-    "false": {"color": COLOURS[1], "marker": "x", "linestyle": "", "markersize": 5, "label": "False detection"},
+    "false alarm": {"color": COLOURS[1], "marker": "x", "linestyle": "", "markersize": 5, "label": "False detection"},
 }
 _LINES: dict[str, dict[str, Any]] = {
     "profile": {"color": "#b5b5b5", "linewidth": 0.7, "label": "Radar profile"},
@@ -196,6 +196,6 @@ def _top_view(panel: Axes, case: Case) -> None:
         azimuth = np.radians(rows["azimuth_deg"])
         panel.plot(rows["estimate_m"] * np.sin(azimuth), rows["estimate_m"] * np.cos(azimuth), **style)
     panel.plot(0, 0, "ks", clip_on=False)
-    reach_m = 1.08 * np.nanmax([1.0, *labels["range_m"], *case.rows["estimate_m"]])
+    reach_m = 1.08 * np.nanmax([1.0, *labels["range_m"], *case.rows.dropna(subset="azimuth_deg")["estimate_m"]])
     side_m = max(0.6 * reach_m, *np.abs(panel.get_xlim()))
     panel.set(ylabel="Forward (m)", xlim=(side_m, -side_m), ylim=(0, reach_m), aspect="equal")

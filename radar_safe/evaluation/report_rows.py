@@ -18,6 +18,8 @@ from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.people import find_people
 
 PEOPLE, POOLED, PER_ANTENNA = "people", "pooled", "per-antenna"
+# Each count's name in the outcome column, where a bare "false" would be read as a truth value.
+OUTCOMES = {"matched": "matched", "missed": "missed", "false": "false alarm"}
 NEIGHBOURS = 2  # stored frames on each side, for sway
 PROFILE_PADDING = 8
 MEASURES = ("label_m", "estimate_m", "label_nearest_m", "estimate_nearest_m", "snr_db", "range_std_m", "azimuth_deg")
@@ -48,16 +50,18 @@ def score_frame(scenario: Scenario, row: int, scoring: Scoring) -> pd.DataFrame:
     """The rows of every run on one stored frame."""
     frame, label_m = scenario.frame(row), scenario.labels(row)["range_m"]
     background = load_background(scenario)
-    label_snr_db = np.interp(label_m, *snr_profile(background.subtract(frame) if background else frame))
+    profile = snr_profile(frame)
+    label_snr_db = np.interp(label_m, *(snr_profile(background.subtract(frame)) if background else profile))
     signals, blocks = [], []
     for mode, method in scoring.runs:
         for tx, rx, found in _detect(scenario, row, mode, method, scoring, background):
+            found = found.assign(snr_db=np.interp(found["range_m"].to_numpy(float), *profile))
             blocks.append(compare(label_m, label_snr_db, found, scoring.tolerance_m))
             signals += [(mode, method, tx, rx)] * len(blocks[-1])
     table = pd.DataFrame(signals, columns=["mode", "method", "tx", "rx"]).astype({"tx": "Int64", "rx": "Int64"})
     table = table.join(pd.DataFrame(np.concatenate(blocks)))
     label, estimate = table["label_m"].notna(), table["estimate_m"].notna()
-    table["outcome"] = np.select([label & estimate, label, estimate], ["matched", "missed", "false"], "empty")
+    table["outcome"] = np.select([label & estimate, label, estimate], list(OUTCOMES.values()), "empty")
     table["error_m"] = table["estimate_m"] - table["label_m"]
     return table.assign(scenario=scenario.name, split=scenario.split, people=scenario.people, frame=frame.index)[
         COLUMNS

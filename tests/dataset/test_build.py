@@ -67,6 +67,15 @@ def test_a_bad_scenario_is_named_and_skipped(cli, taped, tmp_path):
     assert "another waveform" in dataset.skipped["other_chirp/one"]
 
 
+def test_captures_without_settings_take_the_given_ones(cli, taped, tmp_path):
+    for name in ("a", "empty"):
+        (taped(tmp_path / "in" / name, [4.0]) / "radar/simulated.mmwave.json").replace(tmp_path / "x.mmwave.json")
+    command = ("dataset", tmp_path / "in", "--out", tmp_path / "d.h5")
+    assert cli(*command).status == 1
+    assert cli(*command, "--settings", tmp_path / "x.mmwave.json").status == 0
+    assert [(each.waveform.samples, each.has_background) for each in open_dataset(tmp_path / "d.h5")] == [(64, True)]
+
+
 def test_an_interrupted_build_keeps_the_old_file_and_resumes(taped, tmp_path, monkeypatch):
     for name in "abc":
         taped(tmp_path / "in" / name, [4.0])

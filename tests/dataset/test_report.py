@@ -65,7 +65,7 @@ def test_the_report_has_the_known_answer_and_names_stay_text(cli, dataset, tmp_p
     assert [link[:11] for link in page.links] == ["data:image/"] * 6
     assert len(list((tmp_path / "figures").glob("*.pdf"))) == 6
     errors = pd.read_csv(tmp_path / "errors.csv")
-    assert errors["outcome"].tolist() == ["matched", "matched", "missed", "false"]
+    assert errors["outcome"].tolist() == ["matched", "matched", "missed", "false alarm"]
     assert errors["scenario"][1] == "'=1+1"
 
 
