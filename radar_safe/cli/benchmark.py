@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Run the SAFE paper's simulation study against every baseline.
 
-    In full it takes about a quarter of an hour on one core. Give lists with commas, or repeat the option.
+    In full it takes over ten minutes on one core. Give lists with commas, or repeat the option.
     """
     from radar_safe.evaluation.benchmark.markdown import markdown
     from radar_safe.evaluation.benchmark.run import run_benchmark

@@ -50,7 +50,7 @@ def score_case(case: Case) -> pd.DataFrame:
     rng = np.random.default_rng([case.seed, *f"{case.scene} {case.level + 0.0:g}".encode()])
     examples = [_draw(rng, case.scene, case.level) for _ in range(case.signals)]
     counts = [len(example.frequency) if case.count_known else None for example in examples]
-    rows = {}
+    rows: dict[int, dict[str, float]] = {}
     for count, group in groupby(sorted(range(case.signals), key=lambda i: counts[i] or 0), counts.__getitem__):
         chosen = list(group)
         signals = np.array([examples[index].signal for index in chosen])[:, None]

@@ -13,6 +13,7 @@ from radar_safe.files import atomic_output
 from radar_safe.tones.methods import METHODS
 
 BREAKDOWN_DB = -5.73  # the paper's appendix guarantees PMCD above this SNR
+_RATE_TICKS = (0, 2, 5, 10, 20, 50, 100)
 _SCORES = {
     "fnr": ("FNR (%)", 100),
     "fpr": ("FPR (%)", 100),
@@ -27,7 +28,7 @@ def write_figures(tables: dict[str, pd.DataFrame], folder: Path) -> None:
     with matplotlib.rc_context(STYLE):
         for name, figure in _draw(tables).items():
             handles, labels = figure.axes[0].get_legend_handles_labels()
-            figure.legend(handles, labels, loc="outside lower center", ncols=6)
+            figure.legend(handles, labels, loc="outside lower center", ncols=5)
             with atomic_output(folder / f"{name}.png") as partial:
                 figure.savefig(partial, dpi=150)
 
@@ -77,6 +78,10 @@ def _curves(table: pd.DataFrame, title: str, level_label: str, *scores: str) -> 
             axes.fill_between(rows["level"], low, high, color=style["color"], alpha=0.1, linewidth=0)
         logarithmic = scale == 1 and table[score].gt(0).any()
         axes.set(xlabel=level_label, ylabel=label, yscale="log" if logarithmic else "linear")
+        if score in ("fnr", "fpr"):  # spreads out the low rates, where the methods differ
+            axes.set_yscale("symlog", linthresh=5, linscale=0.6)
+            axes.set_yticks(_RATE_TICKS, map(str, _RATE_TICKS))
+            axes.set_ylim(-0.2, 110)
     return figure
 
 
@@ -89,4 +94,6 @@ def _tradeoff(table: pd.DataFrame) -> Figure:
         x, y = ((100 * default[f"{score}_low"], 100 * default[f"{score}_high"]) for score in ("fpr", "fnr"))
         axes.plot(x, [100 * default["fnr"]] * 2, [100 * default["fpr"]] * 2, y, color=style["color"], linewidth=0.7)
     axes.set(xlabel="FPR (%). Crosses mark the default settings, with their 95 % intervals.", ylabel="FNR (%)")
+    top = max(40, 110 * table.loc[table["variant"] == DEFAULT, "fnr"].max())
+    axes.set_ylim(0, min(top, axes.get_ylim()[1]))
     return figure

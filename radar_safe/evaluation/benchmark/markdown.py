@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.evaluation.benchmark.cases import PAIR_SNR_DB, UNEQUAL_GAP_BINS, WEAK_SNR_DB
-from radar_safe.evaluation.benchmark.plan import ABLATION_SCENES
+from radar_safe.evaluation.benchmark.plan import ABLATION_SCENES, DEFAULT
 from radar_safe.evaluation.benchmark.summary import BOUND_FROM_DB, NEAR_SELECTOR_DB, low_snr
 
 # The FNRs, in per cent, that the paper's text gives, by method and whether K is known.
@@ -35,7 +35,7 @@ def markdown(tables: dict[str, pd.DataFrame], errors: pd.DataFrame) -> str:
             f"A tone of {WEAK_SNR_DB:g} dB, {gaps} from a stronger one, by that one's lead. {found}",
             lambda t: _resolved(t, "dB"),
         ),
-        "ablation": (f"Ablations, K unknown, {low} unless stated", _ablation),
+        "ablation": (f"Ablations: K unknown and {low}, unless stated", _ablation),
     }
     parts = [
         f"**{title}**\n\n{_text(build(tables[name]))}" for name, (title, build) in sections.items() if name in tables
@@ -117,13 +117,13 @@ def _resolved(table: pd.DataFrame, unit: str) -> pd.DataFrame:
 
 def _ablation(table: pd.DataFrame) -> pd.DataFrame:
     level = dict(ABLATION_SCENES)
+    change = _cells(table, "known_fnr_change", "+.1f", 100, interval=True)
     columns = {
         "Method": _names(table),
         "Variant": table["variant"],
+        "FNR %, K known": _cells(table, "known_fnr", ".1f", 100),
+        "Its change": change.where(table["variant"] != DEFAULT, ""),
         "FNR %": _cells(table, "fnr", ".1f", 100),
-        "Change in FNR": _cells(table, "fnr_change", "+.1f", 100, interval=True).where(
-            table["variant"] != "default", ""
-        ),
         "FPR %": _cells(table, "fpr", ".1f", 100),
         "NN-RMSE": _cells(table, "nn_rmse", ".4f"),
         f"Median NN-RMSE at {level['paper']:g} dB": _cells(table, "strong_nn_rmse", ".5f"),

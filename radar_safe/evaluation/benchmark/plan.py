@@ -73,6 +73,7 @@ class Plan:
         scenes = [*(("paper", snr) for snr in self._low_snrs_db()), *ABLATION_SCENES]
         for name, settings in _ablations(method).items():
             yield from ((name, self._case(scene, level, method, settings, 1 / 3)) for scene, level in scenes)
+            yield from ((name, self._case("paper", snr, method, settings, 1 / 3, True)) for snr in self._low_snrs_db())
 
 
 def _ablations(method: str) -> dict[str, Settings]:

@@ -88,16 +88,20 @@ def _compare(safe: np.ndarray, fpr: np.ndarray, fnr: np.ndarray) -> dict[str, fl
 
 
 def _ablation(errors: pd.DataFrame) -> pd.DataFrame:
-    """`fnr_change` is against the method's default on the same signals, so its interval is the narrow one."""
+    """Leaving out a stage can move the threshold, so the FNR with K known, which needs none, is the fair measure.
+
+    Its change is against the method's default on the same signals, which makes that interval narrow.
+    """
+    known = low_snr(errors[errors["count_known"]])
     rows = []
-    for (method, variant), group in errors.groupby(["method", "variant"], sort=False):
+    for (method, variant), group in errors[~errors["count_known"]].groupby(["method", "variant"], sort=False):
         low = low_snr(group)
-        default = low_snr(errors[(errors["method"] == method) & (errors["variant"] == DEFAULT)])
+        own, default = (known["fnr"][(known["method"] == method) & (known["variant"] == v)] for v in (variant, DEFAULT))
         strong = group[(group["scene"] == "paper") & (group["level"] > LOW_SNR_DB[1])]
         row = {"method": method, "variant": variant, "signals": len(low)}
+        row |= _figure("known_fnr", own) | _figure("known_fnr_change", own - default.to_numpy())
         for score in PAPER_SCORES:
             row |= _figure(score, low[score])
-        row |= _figure("fnr_change", low["fnr"] - default["fnr"].to_numpy())
         row |= _figure("strong_nn_rmse", strong["nn_rmse"], np.median)
         for scene in ("pair", "unequal"):
             row |= _figure(f"{scene}_resolved", group.loc[group["scene"] == scene, "resolved"])

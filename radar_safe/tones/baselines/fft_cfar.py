@@ -16,6 +16,7 @@ from radar_safe.tones.result import Band, Tones
 
 PADDING = 8
 PEAK_REACH = 9  # cells. Just over a bin, so that every sidelobe has a higher neighbour and is no peak.
+NEAREST_BINS = 32
 FALSE_TONES = 0.05  # a signal, for one snapshot
 
 
@@ -30,11 +31,18 @@ def fft_cfar(signals: np.ndarray, count: int | None, band: Band, sensitivity: fl
         power = np.maximum(power, NOISE_FLOOR * power.max())
         cell, frequency = find_peaks(np.log(power), PEAK_REACH)
         if count is None:
-            median = ndimage.median_filter(power[::PADDING], reference_bins(snapshots, samples), mode="wrap")
+            median = _floor(power[::PADDING], snapshots)
             detected = (power[cell] > factor * median[cell // PADDING]) & near_band(frequency, band, samples)
             frequency = frequency[detected][: most_tones(samples)]
         found.append(strongest_in_band(signal, frequency, count, band))
     return found
+
+
+def _floor(power: np.ndarray, snapshots: int) -> np.ndarray:
+    """The median around each bin: of many bins, which is steadier, unless that of the nearest is twice as high."""
+    widths = (reference_bins(snapshots, len(power)), min(NEAREST_BINS, len(power)))
+    wide, near = (ndimage.median_filter(power, width, mode="wrap") for width in widths)
+    return np.maximum(wide, near / 2)
 
 
 def _factor(snapshots: int, samples: int, band: Band, sensitivity: float) -> float:

@@ -11,18 +11,19 @@ Proposer = Callable[[int], np.ndarray]  # a model order -> that many frequencies
 PATIENCE = 4  # orders tried past the best so far
 
 
-def mdl_order(signal: np.ndarray, propose: Proposer, sensitivity: float) -> int:
+def mdl_order(signal: np.ndarray, propose: Proposer, sensitivity: float, likely: int = 0) -> int:
     """The order of minimum description length, going by the residual of each order's own frequencies.
 
     The usual form goes by eigenvalues, and takes the overlapping windows of one snapshot to be independent, which they
-    are not. The cube root of `sensitivity` divides the penalty.
+    are not. The square root of `sensitivity` divides the penalty. The search goes past the order `likely` in any
+    case: roots can fit badly until the order is nearly right.
     """
     snapshots, samples = signal.shape
     signal = signal / abs(signal).max()
-    penalty = (2 * snapshots + 1) / 2 * np.log(samples) / sensitivity ** (1 / 3)
+    penalty = (2 * snapshots + 1) / 2 * np.log(samples) / np.sqrt(sensitivity)
     energy = np.sum(abs(signal) ** 2)
     lengths = [signal.size * np.log(energy)]
-    while len(lengths) <= min(most_tones(samples), np.argmin(lengths) + PATIENCE):
+    while len(lengths) <= min(most_tones(samples), max(int(np.argmin(lengths)), likely) + PATIENCE):
         left = max(energy - _fitted_energy(signal, propose(len(lengths))), 100 * NOISE_FLOOR * energy)
         lengths.append(signal.size * np.log(left) + penalty * len(lengths))
     return int(np.argmin(lengths))

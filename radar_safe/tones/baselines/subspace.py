@@ -1,36 +1,52 @@
 """MUSIC, ESPRIT and PMCD. Windows are half the signal long, and MUSIC and ESPRIT average forward and backward."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from scipy import fft
 
-from radar_safe.tones.baselines.order import Proposer, mdl_order, order_for_count
-from radar_safe.tones.baselines.spectrum import find_peaks, near_band, strongest_in_band, without_twins
+from radar_safe.tones.baselines.order import mdl_order, order_for_count
+from radar_safe.tones.baselines.spectrum import NOISE_FLOOR, find_peaks, near_band, strongest_in_band, without_twins
 from radar_safe.tones.pmcd import pmcd_frequencies, root_frequencies
 from radar_safe.tones.result import Band, Tones, into_band, measure_tones
 
 MAX_ROWS = 512  # bounds the cost on long signals; every sample is still used
 MUSIC_PADDING = 16
+CLEAR_EIGENVALUE = 8.0  # times the median: few of the noise's eigenvalues are larger
+
+
+class _Subspace:
+    """The eigenvectors of one signal's forward-backward covariance, whose symmetry allows real arithmetic."""
+
+    def __init__(self, signal: np.ndarray, count: int | None, band: Band, sensitivity: float) -> None:
+        samples = signal.shape[-1]
+        forward = window_covariance(signal / abs(signal).max(), min(samples // 2, max(MAX_ROWS, 2 * (count or 0))))
+        both = forward + forward[::-1, ::-1].conj()
+        values, vectors = np.linalg.eigh(both.real - both.imag[:, ::-1])
+        self.vectors = vectors = (vectors + 1j * vectors[::-1])[:, ::-1] / np.sqrt(2)  # (row, vector), strongest first
+        self.roots = cache(lambda order: root_frequencies(vectors[:, :order]) % 1 if order else np.empty(0))
+        if count is None:
+            likely = np.sum(values > max(CLEAR_EIGENVALUE * np.median(values), NOISE_FLOOR * values[-1]))
+            self.order = mdl_order(signal, self.roots, sensitivity, int(likely))
+        else:
+            self.order = order_for_count(self.roots, count, band, samples)
 
 
 def music(signals: np.ndarray, count: int | None, band: Band, sensitivity: float = 1.0) -> list[Tones]:
     found = []
     for signal in signals:
-        vectors = _eigenvectors(signal, count)
-        order = _order(signal, _esprit_roots(vectors), count, band, sensitivity)
-        peaks = _music_peaks(vectors[:, :order], signal.shape[-1])
-        found.append(strongest_in_band(signal, peaks[:order] if count is None else peaks, count, band))
+        subspace = _Subspace(signal, count, band, sensitivity)
+        peaks = _music_peaks(subspace.vectors[:, : subspace.order], signal.shape[-1])
+        found.append(strongest_in_band(signal, peaks[: subspace.order] if count is None else peaks, count, band))
     return found
 
 
 def esprit(signals: np.ndarray, count: int | None, band: Band, sensitivity: float = 1.0) -> list[Tones]:
     found = []
     for signal in signals:
-        roots = _esprit_roots(_eigenvectors(signal, count))
-        found.append(_best_roots(signal, roots(_order(signal, roots, count, band, sensitivity)), count, band))
+        subspace = _Subspace(signal, count, band, sensitivity)
+        found.append(_best_roots(signal, subspace.roots(subspace.order), count, band))
     return found
 
 
@@ -38,15 +54,9 @@ def pmcd(signals: np.ndarray, count: int | None, band: Band, sensitivity: float 
     """The order is ESPRIT's, which is PMCD before its first round of denoising and far cheaper to try at each order."""
     found = []
     for signal in signals:
-        order = _order(signal, _esprit_roots(_eigenvectors(signal, count)), count, band, sensitivity)
+        order = _Subspace(signal, count, band, sensitivity).order
         found.append(_best_roots(signal, pmcd_frequencies(signal / abs(signal).max(), order), count, band))
     return found
-
-
-def _order(signal: np.ndarray, roots: Proposer, count: int | None, band: Band, sensitivity: float) -> int:
-    if count is None:
-        return mdl_order(signal, roots, sensitivity)
-    return order_for_count(roots, count, band, signal.shape[-1])
 
 
 def window_covariance(signal: np.ndarray, rows: int) -> np.ndarray:
@@ -61,19 +71,6 @@ def window_covariance(signal: np.ndarray, rows: int) -> np.ndarray:
     for row in range(1, rows):
         upper[row, row:] = upper[row - 1, row - 1 : -1] + change[row - 1, row - 1 :]
     return upper + np.triu(upper, 1).conj().T
-
-
-def _eigenvectors(signal: np.ndarray, count: int | None) -> np.ndarray:
-    """Of the forward-backward covariance, strongest first: `(row, vector)`. Its symmetry allows real arithmetic."""
-    rows = min(signal.shape[-1] // 2, max(MAX_ROWS, 2 * (count or 0)))
-    forward = window_covariance(signal / abs(signal).max(), rows)
-    both = forward + forward[::-1, ::-1].conj()
-    vectors = np.linalg.eigh(both.real - both.imag[:, ::-1])[1][:, ::-1]
-    return (vectors + 1j * vectors[::-1]) / np.sqrt(2)
-
-
-def _esprit_roots(vectors: np.ndarray) -> Callable[[int], np.ndarray]:
-    return cache(lambda order: root_frequencies(vectors[:, :order]) % 1 if order else np.empty(0))
 
 
 def _music_peaks(subspace: np.ndarray, samples: int) -> np.ndarray:

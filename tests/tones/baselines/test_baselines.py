@@ -114,3 +114,10 @@ def test_a_fading_tone_is_not_explained_by_far_stronger_ones(method):
     found = estimate_tones(signal, method)
     assert found.frequency[found.power.argmax()] == pytest.approx(0.4, abs=0.5 / 128)
     assert found.power.max() < 4 * 100**2
+
+
+@pytest.mark.parametrize("method", ["esprit", "nomp"])
+def test_ten_strong_equal_tones_are_all_counted(method):
+    rng = np.random.default_rng(27)
+    for signal, truth in (paper_signal(rng, 20, 10) for _ in range(10)):
+        assert paper_scores(truth, estimate_tones(signal, method, band=PAPER_BAND).frequency, PAPER_TOLERANCE).fnr == 0
