@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from radar_safe.errors import RadarSafeError
+from radar_safe.errors import RadarSafeError, warn
 
 PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 256 * 2**20
@@ -29,9 +29,12 @@ def read_text(path: PathLike) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
-            return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+            text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and "\0" not in text:  # a file does not say which code page it is in
+            warn(f"{path}: is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
     raise RadarSafeError(path, "is not text in a known encoding", "Save it as UTF-8")
 
 
@@ -47,8 +50,8 @@ def refuse_overwrite(output: PathLike | None, inputs: Iterable[PathLike | None])
 def atomic_output(path: PathLike) -> Iterator[Path]:
     """Yield a temporary name beside `path`, with its suffix; it becomes `path` only if the block ends without error."""
     final = Path(path)
-    if final.is_dir():
-        raise RadarSafeError(final, "is a folder", "Give the name of a file to write")
+    if final.exists() and not final.is_file():
+        raise RadarSafeError(final, "is a folder or a device", "Give the name of a file to write")
     partial = final.with_name(f".{final.stem[:80]}.{uuid.uuid4().hex[:8]}.partial{final.suffix}")
     try:
         final.parent.mkdir(parents=True, exist_ok=True)

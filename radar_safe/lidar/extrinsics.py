@@ -125,6 +125,7 @@ def load_extrinsics(path: PathLike) -> Extrinsics:
 
 
 def save_extrinsics(extrinsics: Extrinsics, path: PathLike) -> None:
+    """Write the radar's pose and range bias as a TOML file."""
     with atomic_output(path) as partial:
         partial.write_text(extrinsics.to_text(), encoding="utf-8")
 

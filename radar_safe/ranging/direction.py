@@ -53,7 +53,7 @@ def split_off_axis(frame: Frame, tones: Tones) -> Tones:
         if pair_bins is not None:
             frequency[tone], second = tones.frequency[tone] + pair_bins / (block * BLOCKS)
             frequency.append(second)
-            parent.append(tone)
+            parent.append(int(tone))
     if len(parent) == len(tones):
         return tones
     order = np.argsort(frequency)

@@ -5,14 +5,6 @@ from functools import cache, lru_cache
 import numpy as np
 
 
-def os_cfar_factor(cells: int, rank: int, false_alarm: float) -> float:
-    """The factor on the `rank`-th smallest of `cells` independent exponential cells, for a false-alarm rate a cell."""
-    from scipy.optimize import brentq
-
-    left = cells - np.arange(rank)
-    return float(brentq(lambda factor: np.sum(np.log(left / (left + factor))) - np.log(false_alarm), 0, 1e15))
-
-
 def ordered_floor(profile: np.ndarray, reach: int, quantile: float, guard: int = 0, step: int = 1) -> np.ndarray:
     """A quantile of every `step`-th cell beyond `guard` and within `reach` of each cell of a circular last axis."""
     reference = _reference_cells(profile.shape[-1], reach, guard, step)
@@ -48,7 +40,7 @@ def tapered_periodogram(signal: np.ndarray) -> np.ndarray:
     from scipy.fft import fft
 
     snapshots, samples = signal.shape
-    spectra = fft((signal * taper(samples)).astype(np.complex64), 2 * samples)
+    spectra = fft(np.multiply(signal, taper(samples), dtype=np.complex64), 2 * samples)
     return (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=float) / (snapshots * samples)
 
 

@@ -89,6 +89,9 @@ def _check(signals: np.ndarray, count: int | None, band: Band) -> None:
         raise RadarSafeError("signal", "holds NaN or infinite samples", "Leave out the damaged signals")
     if not signals.any(axis=(1, 2)).all():
         raise RadarSafeError("signal", "is all zeros", "Check that the channel was recorded")
+    peaks = abs(signals).max(axis=(1, 2)).astype(float)
+    if not 1e-100 < peaks.min() <= peaks.max() < 1e100:
+        raise RadarSafeError("signal", "is too large or too small to square", "Scale it toward 1")
     if count is not None and not (isinstance(count, Integral) and 0 <= count <= samples // 3):
         remedy = f"Give a whole number from 0 to {samples // 3} (a third of the samples), or None"
         raise RadarSafeError("count", f"is {count!r}", remedy)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -118,7 +119,7 @@ def _stages(method: str, fine_tuning: bool, steps: int | None) -> list[Stage]:
         raise RadarSafeError("steps", f"is {steps}", "Give 1 or more")
     stages = FINE_TUNING if fine_tuning else RECIPES[method]
     share = 1 if steps is None else steps / stages[0].steps
-    return [Stage(**vars(stage) | {"steps": max(1, round(stage.steps * share))}) for stage in stages]
+    return [replace(stage, steps=max(1, round(stage.steps * share))) for stage in stages]
 
 
 def _new_model(method: str, seed: int) -> SafeModel:

@@ -1,11 +1,7 @@
 import numpy as np
 import pytest
 
-from radar_safe.tones.cfar import local_floor, local_peaks, ordered_floor, os_cfar_factor, tapered_periodogram
-
-
-def test_the_factor_matches_a_published_value():
-    assert os_cfar_factor(24, 18, 1e-3) == pytest.approx(6.50243, abs=1e-5)
+from radar_safe.tones.cfar import local_floor, local_peaks, ordered_floor, tapered_periodogram
 
 
 def test_the_floor_is_a_rank_of_the_cells_beyond_both_guards():

@@ -10,7 +10,7 @@ from radar_safe.tones.result import Tones
 
 MAX_FADE = 3.0  # nepers over the chirp
 _REACH_BINS = 0.5
-_RIDGE = 1e-10
+_DOUBLE_TONES = 6  # larger fits use single precision: twice as fast, and its errors lie 120 dB down
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,16 @@ class Fit:
     def columns(self, frequency: np.ndarray) -> np.ndarray:
         return np.round(frequency * len(self.floor)).astype(int) % len(self.floor)
 
+    def around(self, bins: float) -> np.ndarray:
+        """`(tone, column)`: the columns within `bins` of each tone."""
+        reach = round(2 * bins)
+        return (self.columns(self.frequency)[:, None] + np.arange(-reach, reach + 1)) % len(self.floor)
+
+    @cached_property
+    def misfit(self) -> np.ndarray:
+        """`(tone,)`: the highest point of the residual's spectrum near each tone."""
+        return self.spectrum[self.around(2.5)].max(axis=1)
+
     @cached_property
     def white_power(self) -> float:
         """The receiver's own noise: the floor of the quiet stretches."""
@@ -33,7 +43,7 @@ class Fit:
 
     @cached_property
     def power(self) -> np.ndarray:
-        return np.mean(abs(self.amplitude) ** 2, axis=1)
+        return np.mean(abs(self.amplitude) ** 2, axis=1, dtype=float)
 
     @cached_property
     def snr(self) -> np.ndarray:
@@ -46,6 +56,7 @@ def fit_tones(signal: np.ndarray, start: np.ndarray, steps: int = 3) -> Fit:
     A real signal is fitted under a taper, which keeps what is not modelled from pulling at distant tones, and with one
     fade for all its tones. Where that leaves only white noise, the plain fit is used: it reaches the Cramer-Rao bound.
     """
+    signal = signal.astype(np.complex64 if len(start) > _DOUBLE_TONES else complex, copy=False)
     tapered = _fit(signal, start, steps, real=True)
     if not tapered.white or not len(start):
         return tapered
@@ -58,15 +69,15 @@ def to_tones(fit: Fit, scale: float) -> Tones:
     snapshots, samples = fit.residual.shape
     time = _time(samples)
     window = np.ones(samples) if fit.white else taper(samples)
-    root = np.sqrt(window)
-    _, overlap, leftover = _project(fit.basis * root, time, fit.residual * root)
-    information = (overlap * (fit.amplitude.conj() @ fit.amplitude.T)).real
-    _add_to_diagonal(information, 1e-9, 1e-20)
+    root = np.sqrt(window).astype(fit.basis.real.dtype)
+    _, overlap, leftover = _project(fit.basis * root, fit.residual * root)
+    information = (overlap * (fit.amplitude.conj() @ fit.amplitude.T)).real.astype(float)
+    _add_to_diagonal(information, 1e-5, 1e-20)
     taper_loss = np.sum(window**2 * time**2) / np.sum(window * time**2)
     from_noise = taper_loss * fit.floor[fit.columns(fit.frequency)] * np.diag(np.linalg.inv(information)) / 2
     # Snapshots that disagree by more than their noise, as uncalibrated channels do, make the mean less sure.
     from_scatter = (fit.amplitude.conj() * leftover).imag.var(axis=1) * snapshots / np.diag(information) ** 2
-    std = np.sqrt(np.maximum(from_noise, from_scatter)) / (2 * np.pi * samples)
+    std = np.sqrt(np.maximum(abs(from_noise), from_scatter)) / (2 * np.pi * samples)
     return Tones(fit.frequency, 10 * np.log10(fit.snr + 1e-30), fit.power * scale**2, np.minimum(std, 0.5 / samples))
 
 
@@ -82,25 +93,23 @@ def descend(
 
     Returns the frequencies in bins, the basis `(..., tone, sample)` and the amplitudes `(..., tone, snapshot)`.
     """
-    time, root = _time(signal.shape[-1]), np.sqrt(window)
+    samples, root = signal.shape[-1], np.sqrt(window).astype(signal.real.dtype)
     weighted = signal * root
     moves = _moves(start_bins.shape[-1], fade)
     lowest, highest = start_bins - reach_bins, start_bins + reach_bins
     bins, nepers = start_bins, np.zeros((*start_bins.shape[:-1], 1))
     for _ in range(steps):
-        basis = _exponentials(nepers + 2j * np.pi * bins, len(time))
-        amplitude, overlap, leftover = _project(basis * root, time, weighted)
+        basis = _exponentials(nepers + 2j * np.pi * bins, samples, signal.dtype)
+        amplitude, overlap, leftover = _project(basis * root, weighted)
         hessian = (moves.conj().T @ (overlap * (amplitude.conj() @ amplitude.mT)) @ moves).real
         _add_to_diagonal(hessian, 1e-6, 1e-20)
         gradient = (np.vecdot(amplitude, leftover) @ moves.conj()).real
         change = np.linalg.solve(hessian, gradient[..., None])[..., 0]
         bins = (bins + change[..., :-1].clip(-0.25, 0.25)).clip(lowest, highest)
         nepers = (nepers + change[..., -1:]).clip(-MAX_FADE, MAX_FADE)
-    basis = _exponentials(nepers + 2j * np.pi * bins, len(time))
-    analysis = basis.conj() * window
-    gram = analysis @ basis.mT
-    _add_to_diagonal(gram, _RIDGE)
-    return bins, basis, np.linalg.solve(gram, analysis @ signal.mT)
+    basis = _exponentials(nepers + 2j * np.pi * bins, samples, signal.dtype)
+    analysis = basis.conj() * root**2
+    return bins, basis, _inverse(analysis @ basis.mT) @ (analysis @ signal.mT)
 
 
 def _fit(signal: np.ndarray, start: np.ndarray, steps: int, real: bool) -> Fit:
@@ -129,19 +138,26 @@ def _is_white(spectrum: np.ndarray, snapshots: int) -> bool:
     return bool(np.std(np.log(parts)) < 0.02 + 9 / np.sqrt(snapshots * len(spectrum) / 2))
 
 
-def _project(basis: np.ndarray, time: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _project(basis: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The amplitudes of the tones in `signal`, and the inner products of their slopes with one another and with it.
 
     A slope is the part of a tone's derivative by its exponent that no tone explains.
     """
     tones = basis.shape[-2]
-    rows = np.concatenate([basis, basis * time, signal], axis=-2)
-    products = rows[..., : 2 * tones, :].conj() @ rows.mT
-    gram = products[..., :tones, :tones]
-    _add_to_diagonal(gram, _RIDGE)
-    explained = np.linalg.solve(gram, products[..., :tones, tones:])
-    unexplained = products[..., tones:, tones:] - products[..., tones:, :tones] @ explained
-    return explained[..., tones:], unexplained[..., :tones], unexplained[..., tones:]
+    derivative = basis * _time(basis.shape[-1]).astype(basis.real.dtype)
+    rows = np.concatenate([basis, derivative], axis=-2)
+    conjugates = rows.conj()
+    with_tones, with_signal = conjugates @ basis.mT, conjugates @ signal.mT
+    inverse, mixed = _inverse(with_tones[..., :tones, :]), with_tones[..., tones:, :]
+    amplitude = inverse @ with_signal[..., :tones, :]
+    overlap = conjugates[..., tones:, :] @ derivative.mT - mixed @ inverse @ mixed
+    return amplitude, overlap, with_signal[..., tones:, :] - mixed @ amplitude
+
+
+def _inverse(gram: np.ndarray) -> np.ndarray:
+    """With a ridge at the rounding error, in case two frequencies coincide."""
+    _add_to_diagonal(gram, max(1e-10, 8 * float(np.finfo(gram.dtype).eps)))
+    return np.linalg.inv(gram)
 
 
 def _add_to_diagonal(matrix: np.ndarray, share: float, least: float = 0.0) -> None:
@@ -155,11 +171,13 @@ def _moves(tones: int, fade: bool) -> np.ndarray:
     return np.column_stack([2j * np.pi * np.eye(tones), np.full(tones, float(fade))])
 
 
-def _exponentials(exponent: np.ndarray, samples: int) -> np.ndarray:
-    """exp(exponent x time) `(..., sample)`, as a running product: many times faster than the exponential itself."""
-    factors = np.repeat(np.exp(exponent / samples)[..., None], samples, axis=-1)
-    factors[..., 0] = np.exp(exponent * (1 - samples) / (2 * samples))
-    return np.cumprod(factors, axis=-1)
+def _exponentials(exponent: np.ndarray, samples: int, dtype: np.dtype) -> np.ndarray:
+    """exp(exponent x time) `(..., sample)`, from a coarse and a fine factor: far fewer exponentials than samples."""
+    stride = min(16, samples)
+    coarse = np.exp(exponent[..., None] * _time(samples)[::stride]).astype(dtype)
+    fine = np.exp(exponent[..., None] * (np.arange(stride) / samples)).astype(dtype)
+    table = coarse[..., None] * fine[..., None, :]
+    return table.reshape(*exponent.shape, stride * coarse.shape[-1])[..., :samples]
 
 
 @cache

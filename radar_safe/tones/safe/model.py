@@ -4,6 +4,7 @@ import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import torch
@@ -59,9 +60,9 @@ class SafeModel(nn.Module):
         """A copy for inference, with each batch norm folded into the convolution before it."""
         model = copy.deepcopy(self).eval()
         for stage in list(model.modules()):
-            if isinstance(stage, nn.Sequential) and isinstance(stage[1], nn.BatchNorm2d):
-                stage[0] = fuse_conv_bn_eval(stage[0], stage[1], isinstance(stage[0], nn.ConvTranspose2d))
-                stage[1] = nn.Identity()
+            if isinstance(stage, nn.Sequential) and isinstance(norm := stage[1], nn.BatchNorm2d):
+                convolution = cast(nn.Conv2d, stage[0])
+                stage[0], stage[1] = fuse_conv_bn_eval(convolution, norm, convolution.transposed), nn.Identity()
         return model
 
 

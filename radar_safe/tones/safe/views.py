@@ -31,7 +31,7 @@ class View:
 def unit_power(signals: np.ndarray) -> np.ndarray:
     """Each of `(signal, snapshot, sample)` scaled to a mean power of 1, in single precision."""
     power = np.vecdot(signals, signals).real.mean(axis=1) / signals.shape[-1]
-    return (signals / np.sqrt(np.maximum(power, np.finfo(power.dtype).tiny))[:, None, None]).astype(np.complex64)
+    return (signals * np.maximum(power, np.finfo(power.dtype).tiny)[:, None, None] ** -0.5).astype(np.complex64)
 
 
 def paper_view(signals: np.ndarray, band: Band, rates: int = CHIRP_RATES) -> View:
@@ -73,7 +73,10 @@ def safe_view(signals: np.ndarray, band: Band) -> View:
     cropped = [profile[:, columns] for profile in profiles] + [np.broadcast_to(in_band, (len(signals), len(columns)))]
     image = np.stack([plain_image, tapered_image], axis=1)[..., columns] / noise[..., None, None]
     # The plain periodogram has the finer peak, unless it is lifted by some other tone's sidelobes.
-    projection = np.clip(plain, tapered, 3 * tapered) / floor + _TINY
+    peaks = np.clip(plain, tapered, 3 * tapered)
+    # The local floor is a noisy figure, so it counts only as far as it clearly departs from the whole band's.
+    doubt = np.exp(0.6 / np.sqrt(snapshots))
+    projection = peaks / np.clip(1, floor / doubt, floor * doubt) + _TINY
     return View(
         np.arcsinh((image / 4).astype(np.float32)),
         np.stack(cropped, axis=1, dtype=np.float32),

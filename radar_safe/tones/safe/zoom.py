@@ -43,12 +43,12 @@ def resolve(fits: list[Fit], strong: list[np.ndarray], split: bool) -> list[Reso
             centres = members @ fit.frequency / members.sum(axis=1)
             pieces.append(zoom(fit, members, centres))
             noise += [fit.white_power * block] * len(centres)
-            groups += [(answer, *row.nonzero(), centre) for row, centre in zip(members, centres, strict=True)]
+            groups += [(answer, np.flatnonzero(row), centre) for row, centre in zip(members, centres, strict=True)]
     if not groups:
         return answers
-    zoomed = np.concatenate(pieces)
+    zoomed = np.concatenate(pieces, dtype=complex)
     if snapshots > BLOCKS:  # more snapshots than blocks hold nothing that their triangular factor does not
-        zoomed = np.linalg.qr(zoomed, mode="r")
+        zoomed = np.asarray(np.linalg.qr(zoomed, mode="r"))
     single_bins = small_pmcd(zoomed, 1) * BLOCKS
     is_pair, pair_bins = find_pairs(zoomed, single_bins, np.array(noise), snapshots)
     for group, (answer, tones, centre) in enumerate(groups):
@@ -79,6 +79,7 @@ def zoom(fit: Fit, members: np.ndarray, centre: np.ndarray) -> np.ndarray:
     used = block * BLOCKS
     turn = -2j * np.pi * centre
     shift = np.exp(turn * block * np.arange(BLOCKS)[:, None, None]) * np.exp(turn * np.arange(block)[:, None])
+    shift = shift.astype(fit.basis.dtype)
 
     def summed(rows: np.ndarray) -> np.ndarray:
         return (rows[:, :used].reshape(-1, BLOCKS, block).swapaxes(0, 1) @ shift).T
@@ -105,7 +106,7 @@ def find_pairs(
     freedom = (BLOCKS - 2) * snapshots
     down_to_noise = pair_left < noise * (freedom + 4 * np.sqrt(freedom))
     beats_rival = rival_left - pair_left > 8 * noise + 0.5 * pair_left
-    nearly_exact = (pair_left < 1e-3 * total) & (rival_left > 6 * pair_left)
+    nearly_exact = rival_left > np.where(pair_left < 1e-3 * total, 6, 20) * pair_left
     gap_bins = pair_bins[:, 1] - pair_bins[:, 0]
     near = (gap_bins > _CLOSEST_BINS) & (abs(pair_bins).max(axis=1) < _WIDEST_BINS)
     return near & beats_rival & (down_to_noise | nearly_exact), pair_bins
