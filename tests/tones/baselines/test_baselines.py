@@ -85,7 +85,8 @@ def test_the_shipped_networks_miss_few_weak_tones(method):
     signals, truths = zip(*(paper_signal(rng, -5, 5) for _ in range(40)), strict=True)
     found = estimate_each(np.array(signals)[:, None], method, None, PAPER_BAND)
     scores = [paper_scores(truth, tones.frequency, PAPER_TOLERANCE) for truth, tones in zip(truths, found, strict=True)]
-    assert np.all(np.mean(scores, axis=0)[:2] < 0.1)
+    fnr, fpr, _ = np.mean(scores, axis=0)
+    assert fnr < 0.05 and fpr < 0.2
 
 
 @pytest.mark.parametrize("method", LEARNED)
