@@ -32,8 +32,10 @@ class Stage:
 class Trainer:
     """Trains the stages in turn. Each step draws from its own seed, so a resumed run equals an unbroken one."""
 
-    def __init__(self, model: SafeModel, stages: list[Stage], draw: Draw, seed: int) -> None:
-        self.model, self.draw, self.seed = model, draw, seed
+    def __init__(
+        self, model: SafeModel, stages: list[Stage], draw: Draw, seed: int, without: frozenset[str] = frozenset()
+    ) -> None:
+        self.model, self.draw, self.seed, self.without = model, draw, seed, without
         self.plan = [(stage, step) for stage in stages for step in range(stage.steps)]
         self.done = 0
         others = [value for value in model.parameters() if value is not model.tfinet.room]
@@ -51,9 +53,8 @@ class Trainer:
             rate = stage.learning_rate * min(1, 0.05 + 30 * share) * (1 + math.cos(math.pi * share)) / 2
             for group, factor in zip(self.optimiser.param_groups, (1, _ROOM_RATE_FACTOR), strict=True):
                 group["lr"] = rate * factor
-            batch = Batch.of(
-                self.draw(np.random.default_rng([self.seed, self.done]), stage.batch_size), self.model.method
-            )
+            examples = self.draw(np.random.default_rng([self.seed, self.done]), stage.batch_size)
+            batch = Batch.of(examples, self.model.method, self.without)
             loss = (tfinet_loss if stage.network == "tfinet" else senet_loss)(self.model, batch)
             self.optimiser.zero_grad()
             loss.backward()

@@ -21,11 +21,12 @@ class Batch:
     view: View
     distance_bins: np.ndarray  # to the nearest tone
     snr_db: np.ndarray  # of the strongest tone in the column, as the DFT sees it; NaN elsewhere
+    without: frozenset[str]  # stages left out, for ablations
 
     @staticmethod
-    def of(examples: list[Example], method: str) -> "Batch":
+    def of(examples: list[Example], method: str, without: frozenset[str] = frozenset()) -> "Batch":
         look = safe_view if method == "safe" else paper_view
-        views = [look(example.signal[None], example.band) for example in examples]
+        views = [look(example.signal[None], example.band, without) for example in examples]
         distance_bins = np.full((len(views), len(views[0].frequency)), np.inf)
         snr_db = np.full_like(distance_bins, np.nan)
         for row, (example, view) in enumerate(zip(examples, views, strict=True)):
@@ -35,12 +36,12 @@ class Batch:
             levels = np.where(apart <= view.column_width / 2, example.snr_db[:, None] + 10 * np.log10(samples), np.nan)
             snr_db[row] = np.fmax.reduce(levels, axis=0, initial=np.nan)
         stacked = View(*(np.vstack(parts) for parts in zip(*(vars(view).values() for view in views), strict=True)))
-        return Batch(stacked, distance_bins, snr_db)
+        return Batch(stacked, distance_bins, snr_db, without)
 
 
 def tfinet_loss(model: SafeModel, batch: Batch) -> Tensor:
     in_band = model.tensor(batch.view.in_band) > 0
-    log_odds = model.log_odds(batch.view)[in_band]
+    log_odds = model.log_odds(batch.view, "attention" not in batch.without)[in_band]
     if model.method == "safe":
         # The chance of a tone within half a bin. A fixed class weight keeps one threshold right for every signal.
         target = model.tensor(np.clip((0.6 - batch.distance_bins) / 0.3, 0, 1))[in_band]
@@ -54,7 +55,7 @@ def tfinet_loss(model: SafeModel, batch: Batch) -> Tensor:
 def senet_loss(model: SafeModel, batch: Batch) -> Tensor:
     """The mean absolute error in dB, at the tones' columns only."""
     with torch.no_grad():
-        log_odds = model.log_odds(batch.view)
+        log_odds = model.log_odds(batch.view, "attention" not in batch.without)
     error = model.snr_db(batch.view, log_odds, samples=1)[1] - model.tensor(np.nan_to_num(batch.snr_db))
     at_tone = model.tensor(~np.isnan(batch.snr_db) & batch.view.in_band)
     return (error.abs() * at_tone).sum() / at_tone.sum().clamp(min=1)

@@ -16,9 +16,11 @@ from radar_safe.tones.safe.proposals import LOG_ODDS, Proposals, propose
 from radar_safe.tones.safe.zoom import Resolved, resolve
 
 ADDITIONS = {
+    "taper": "the second, tapered image",
     "pairs": "the test of whether a strong detection is two tones",
     "residual": "a second pass on the residual",
     "least-squares": "the final least-squares fit",
+    "checks": "the checks after the fit",
 }
 _SURE_LOG_ODDS = 2.5  # a peak of the residual needs more: the network cannot see the tones that were taken out
 _DITHER = 10 ** (-70 / 20)  # gives a noise-free signal a floor like those the networks were trained on
@@ -119,9 +121,10 @@ class _Safe:
         inside = into_band(frequency, self.band)
         order = np.argsort(inside)
         if self.count is None:
+            stands_out = "checks" in self.without or self._stands_out(estimate)
             outside_bins = abs((frequency - inside + 0.5) % 1 - 0.5) * samples
             # Noise can push a tone over the band's edge; in a real signal, what lies there is more often leakage.
-            order = order[((outside_bins < (0.3 if fit.white else 1e-6)) & self._stands_out(estimate))[order]]
+            order = order[((outside_bins < (0.3 if fit.white else 1e-6)) & stands_out)[order]]
         return replace(tones, frequency=inside).take(order)
 
     def _stands_out(self, estimate: _Estimate) -> np.ndarray:

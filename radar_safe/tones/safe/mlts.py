@@ -17,9 +17,12 @@ SIGMA = 100.0  # Choi-Williams; smaller values smooth more along time
 
 
 def chirp_rates(length: int, count: int = CHIRP_RATES) -> np.ndarray:
-    """Cycles per sample squared for 0 to 60 degrees, where 60 sweeps the paper's limit: a sixth of the sample rate."""
+    """Cycles per sample squared for 0 to 60 degrees, where 60 sweeps the paper's limit: a sixth of the sample rate.
+
+    Longer signals are swept over as many bins as at N = 300, so that their images look the same.
+    """
     steepest = np.radians(60)
-    return np.tan(np.linspace(0, steepest, count)) / np.tan(steepest) / (6 * length)
+    return np.tan(np.linspace(0, steepest, count)) / np.tan(steepest) * min(length, PADDED_SAMPLES) / (6 * length**2)
 
 
 def mlts(signals: np.ndarray, length: int, rows: int, rates: int = CHIRP_RATES) -> tuple[np.ndarray, np.ndarray]:

@@ -9,11 +9,11 @@ from radar_safe.files import PathLike
 from radar_safe.tones.cfar import local_peaks, ordered_floor
 from radar_safe.tones.pmcd import pmcd_frequencies
 from radar_safe.tones.result import Band, Tones, into_band, measure_tones
-from radar_safe.tones.safe.mlts import CHIRP_RATES
 from radar_safe.tones.safe.model import BATCH, SafeModel, inference_model
 from radar_safe.tones.safe.views import View, paper_view
 
 SELECTOR_DB = -6.0  # where PMCD breaks down at N = 300
+_TRAINED_DB = 10.0  # SENet has seen no stronger tone, so above this the fitted SNR is reported
 _PLAIN_FACTOR = 4.0  # for FR_MLTS alone, in the ablation without the network
 
 
@@ -34,19 +34,20 @@ def safe_paper(
     found = []
     for start in range(0, len(signals), BATCH):
         batch = signals[start : start + BATCH]
-        view = paper_view(batch, band, 1 if "chirp-rates" in without else CHIRP_RATES)
+        view = paper_view(batch, band, frozenset(without))
         curves = model.curves(view, batch.shape[-1], frozenset(without))
         ratios = cfar_ratio(view, curves.fr_mul)
         for signal, fr_mul, ratio, snr_db in zip(batch, curves.fr_mul, ratios, curves.snr_db, strict=True):
             column = _detect(fr_mul, ratio > factor, view.in_band, count)[: signal.shape[-1] // 3]
             frequency = _select(signal, view.frequency[column], snr_db[column] >= selector_db)
             frequency = into_band(frequency, band)
-            found.append(replace(measure_tones(signal, frequency), snr_db=snr_db[column][np.argsort(frequency)]))
+            tones, by_senet = measure_tones(signal, frequency), snr_db[column][np.argsort(frequency)]
+            found.append(replace(tones, snr_db=np.where(tones.snr_db < _TRAINED_DB, by_senet, tones.snr_db)))
     return found
 
 
 def cfar_ratio(view: View, fr_mul: np.ndarray) -> np.ndarray:
-    """FR_MUL over its OS-CFAR reference, which a tenth of FR_MLTS keeps from vanishing where the network is sure."""
+    """FR_MUL over its OS-CFAR reference; a tenth of FR_MLTS keeps that from vanishing where the network is sure."""
     return fr_mul / ordered_floor(fr_mul + 0.1 * view.projection, reach=96, quantile=0.25, guard=3, step=2)
 
 

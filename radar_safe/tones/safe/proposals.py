@@ -43,7 +43,7 @@ class Proposals:
 def propose(model: SafeModel, signals: np.ndarray, band: Band, without: frozenset[str]) -> list[Proposals]:
     """The peaks inside the band for each of `(signal, snapshot, sample)`; there is always at least one."""
     snapshots, samples = signals.shape[1:]
-    view = safe_view(signals, band)
+    view = safe_view(signals, band, without)
     curves = model.curves(view, samples, without)
     log_odds = curves.log_odds
     if "network" in without:  # the power stands in, with the threshold at a false-alarm rate of 0.3 % a cell

@@ -34,17 +34,21 @@ def unit_power(signals: np.ndarray) -> np.ndarray:
     return (signals * np.maximum(power, np.finfo(power.dtype).tiny)[:, None, None] ** -0.5).astype(np.complex64)
 
 
-def paper_view(signals: np.ndarray, band: Band, rates: int = CHIRP_RATES) -> View:
-    """The paper's input: zero padding to N = 300 and one MLTS image, here in units of the signal's power."""
+def paper_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
+    """The paper's input: zero padding to N = 300 and one MLTS image.
+
+    The image is in units of the signal's power, and its projection in units of the noise.
+    """
     length = max(PADDED_SAMPLES, signals.shape[-1])
     columns, frequency, in_band = _crop(length, band)
-    image = mlts(unit_power(signals), length, PAPER_ROWS, rates)[0][..., columns]
+    image, periodogram = mlts(unit_power(signals), length, PAPER_ROWS, 1 if "chirp-rates" in without else CHIRP_RATES)
+    image, noise = image[..., columns], _trimmed_mean(periodogram, signals.shape[1]) + 1e-9
     profiles = np.empty((len(signals), 0, len(columns)), np.float32)
-    projection = np.maximum(image.mean(axis=1), 1e-4)
+    projection = np.maximum(image.mean(axis=1) / noise, 1e-4)
     return View(np.arcsinh(image[:, None] / 4).astype(np.float32), profiles, projection, frequency, in_band)
 
 
-def safe_view(signals: np.ndarray, band: Band) -> View:
+def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
     """A plain and a tapered image in units of the noise, with profiles that describe the floor.
 
     The plain image shows weak tones in white noise best, and the tapered one those under a strong tone's sidelobes.
@@ -56,7 +60,8 @@ def safe_view(signals: np.ndarray, band: Band) -> View:
     columns, frequency, in_band = _crop(length, band)
     signals = unit_power(signals)
     plain_image, plain = mlts(signals, length, SAFE_ROWS)
-    tapered_image, tapered = mlts(signals * taper(samples).astype(np.float32), length, SAFE_ROWS)
+    window = 1 if "taper" in without else taper(samples).astype(np.float32)
+    tapered_image, tapered = mlts(signals * window, length, SAFE_ROWS)
     noise = np.minimum(_trimmed_mean(plain, snapshots), 1.25 * _trimmed_mean(tapered, snapshots)) + 1e-9
     plain, tapered = plain / noise, tapered / noise
     floor = local_floor(tapered, snapshots) + 1e-3
