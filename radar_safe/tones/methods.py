@@ -49,7 +49,9 @@ def estimate_tones(
         raise RadarSafeError("signal", "is not an array of numbers", "Give complex samples") from error
     if array.ndim not in (1, 2):
         raise RadarSafeError("signal", f"has shape {array.shape}", "Give (sample,) or (snapshot, sample)")
-    return estimate_each(np.atleast_2d(array)[None], method, count, band, weights=weights)[0]
+    array = np.atleast_2d(array)
+    _check(array[None], count, band)
+    return estimate_each(_independent(array)[None], method, count, band, weights=weights)[0]
 
 
 def estimate_each(
@@ -76,6 +78,19 @@ def estimate_each(
 def check_method(method: str) -> None:
     if method not in METHODS:
         raise RadarSafeError("method", f"{method!r} is unknown", f"Choose one of {', '.join(METHODS)}")
+
+
+def _independent(signal: np.ndarray) -> np.ndarray:
+    """Without snapshots that are zero or repeat others: thresholds take each snapshot to bring noise of its own."""
+    snapshots, samples = signal.shape
+    if not 1 < snapshots <= samples:
+        return signal
+    gram = signal @ signal.conj().T
+    power = np.linalg.eigvalsh(gram)
+    rank = int(np.sum(power > 1e-13 * power[-1]))
+    if rank == snapshots:
+        return signal
+    return np.linalg.eigh(gram)[1][:, -rank:].conj().T @ signal * np.sqrt(rank / snapshots)
 
 
 def _check(signals: np.ndarray, count: int | None, band: Band) -> None:

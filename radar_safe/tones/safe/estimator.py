@@ -8,6 +8,7 @@ import numpy as np
 
 from radar_safe.files import PathLike
 from radar_safe.tones.cfar import noise_ceiling
+from radar_safe.tones.pmcd import pmcd_frequencies
 from radar_safe.tones.result import Band, Tones, into_band
 from radar_safe.tones.safe.fit import Fit, fit_tones, to_tones
 from radar_safe.tones.safe.model import BATCH, SafeModel, inference_model
@@ -25,6 +26,7 @@ ADDITIONS = {
 _SURE_LOG_ODDS = 2.5  # a peak of the residual needs more: the network cannot see the tones that were taken out
 _DITHER = 10 ** (-70 / 20)  # gives a noise-free signal a floor like those the networks were trained on
 _RIPPLE = 1.8  # a real floor ripples by this much, however many snapshots are pooled
+_SPILL_BINS = 3.3  # what a real echo spills this far away can be as high as the misfit at its peak
 _NEAR_BINS = 2.5  # within this, a peak of the residual may be only the misfit of a real echo
 
 
@@ -77,15 +79,15 @@ class _Safe:
         return _Estimate(start, proposals.log_odds[parent], pmcd.paired[parent], fit)
 
     def _may_hide_tones(self, fit: Fit) -> bool:
-        """Whether a peak is left, and a tone was strong enough to mask it and pure enough to subtract."""
+        """Whether a peak is left: on a level floor, or beside a strong tone that was pure enough to subtract."""
         if fit.white or not len(fit.frequency) or "residual" in self.without:
             return False
         snapshots, samples = fit.residual.shape
         left = fit.spectrum > 2 * noise_ceiling(snapshots) * fit.floor
         left &= (np.arange(2 * samples) / (2 * samples) - self.band[0]) % 1 <= self.band[1] - self.band[0]
-        pure = fit.power * samples > 300 * fit.misfit
         if _has_level_floor(fit):
-            return bool(left.any() and pure.any())
+            return bool(left.any())
+        pure = fit.power * samples > 300 * fit.misfit
         left[fit.around(_NEAR_BINS)] = False
         beside = fit.around(10)[pure]
         return bool(np.any(left[beside] & (fit.power[pure, None] * samples > 100 * fit.spectrum[beside])))
@@ -93,39 +95,51 @@ class _Safe:
     def _second_pass(self, signal: np.ndarray, estimate: _Estimate, proposals: Proposals) -> _Estimate:
         proposals = proposals.detected(self.threshold - LOG_ODDS + _SURE_LOG_ODDS, signal.shape, self.band)
         proposals = proposals.take(slice(max(signal.shape[1] // 3 - len(estimate.start), 0)))
-
-        def adding(chosen: np.ndarray) -> _Estimate:
-            frequency = proposals.frequency[chosen]
-            return _Estimate(
-                np.append(estimate.start, frequency),
-                np.append(estimate.log_odds, proposals.log_odds[chosen]),
-                np.append(estimate.paired, np.zeros(len(frequency), bool)),
-                fit_tones(signal, np.append(estimate.fit.frequency, frequency)),
-            )
-
         gap = abs((proposals.frequency[:, None] - estimate.fit.frequency + 0.5) % 1 - 0.5).min(axis=1)
-        near = gap * signal.shape[1] < _NEAR_BINS
-        for close in np.flatnonzero(near & _has_level_floor(estimate.fit))[:1]:
-            trial = adding(np.append(np.flatnonzero(~near), close))
-            if trial.fit.white:
-                return trial
-        return adding(~near) if not near.all() else estimate
+        far = proposals.take(gap * signal.shape[1] > _NEAR_BINS)
+        known = len(estimate.start) + len(far.frequency)
+        if len(far.frequency) < len(gap) and _has_level_floor(estimate.fit):
+            for order in range(known + 1, known + 3) if self.count is None else [self.count]:
+                if cluster := self._cluster(signal, order):
+                    return cluster
+        if not len(far.frequency):
+            return estimate
+        return _Estimate(
+            np.append(estimate.start, far.frequency),
+            np.append(estimate.log_odds, far.log_odds),
+            np.append(estimate.paired, np.zeros(len(far.frequency), bool)),
+            fit_tones(signal, np.append(estimate.fit.frequency, far.frequency)),
+        )
+
+    def _cluster(self, signal: np.ndarray, order: int) -> _Estimate | None:
+        """PMCD on the whole signal, where the residual shows more tones among those found; if it leaves white noise."""
+        if order > signal.shape[1] // 3 or self.selector_db == np.inf:
+            return None
+        start = pmcd_frequencies(signal, order)
+        fit = fit_tones(signal, start)
+        closest_bins = np.diff(fit.frequency, append=fit.frequency[0] + 1).min() * signal.shape[1]
+        # A few tones closer than this can imitate one echo that fades, or on which the channels disagree.
+        if fit.white and (self.count is not None or closest_bins > (0.6 if len(signal) == 1 else 1)):
+            return _Estimate(start, np.zeros(order), np.ones(order, bool), fit)
+        return None
 
     def _finish(self, signal: np.ndarray, estimate: _Estimate, scale: float) -> Tones:
-        samples = signal.shape[1]
-        fit = estimate.fit
         if self.count is not None and len(estimate.start) != self.count:
-            return self._finish(signal, self._with_count(signal, estimate, self.count), scale)
-        tones = to_tones(fit, scale)
-        frequency = estimate.start if "least-squares" in self.without else fit.frequency
+            estimate = self._with_count(signal, estimate, self.count)
+        fit, start, samples = estimate.fit, estimate.start, signal.shape[1]
+        keep = np.ones(len(start), bool)
+        if self.count is None and "checks" not in self.without:
+            keep = self._stands_out(estimate)
+            if np.any(abs(fit.frequency[keep] - fit.frequency[~keep, None]) * samples < 1.5):
+                # A tone that was dropped has pushed its neighbour aside.
+                fit, start, keep = fit_tones(signal, fit.frequency[keep]), start[keep], keep[keep]
+        frequency = start if "least-squares" in self.without else fit.frequency
         inside = into_band(frequency, self.band)
-        order = np.argsort(inside)
         if self.count is None:
-            stands_out = "checks" in self.without or self._stands_out(estimate)
-            outside_bins = abs((frequency - inside + 0.5) % 1 - 0.5) * samples
             # Noise can push a tone over the band's edge; in a real signal, what lies there is more often leakage.
-            order = order[((outside_bins < (0.3 if fit.white else 1e-6)) & stands_out)[order]]
-        return replace(tones, frequency=inside).take(order)
+            keep &= abs((frequency - inside + 0.5) % 1 - 0.5) * samples < (0.3 if fit.white else 1e-6)
+        order = np.argsort(inside)
+        return replace(to_tones(fit, scale), frequency=inside).take(order[keep[order]])
 
     def _stands_out(self, estimate: _Estimate) -> np.ndarray:
         """Which fitted tones are neither noise nor the shoulder of a stronger echo."""
@@ -138,12 +152,13 @@ class _Safe:
         # Among faint tones the network's word is enough. Beside a far stronger one, a tone must pass on its own.
         alone = level < 0.1 * level.max(initial=0)
         ceiling = noise_ceiling(snapshots) - (LOG_ODDS - self.threshold) / snapshots
-        passes = level > np.where(alone, ceiling, 1 + 2 / np.sqrt(snapshots))
+        passes = level > np.where(alone, ceiling, 1 + 5 / np.sqrt(snapshots) - 3 / snapshots)
         if fit.white:
             return passes
         gap_bins = abs(fit.frequency - fit.frequency[:, None]) * samples  # (tone, other)
-        spills = fit.power[:, None] * samples * gap_bins**4 < fit.misfit
-        shoulder = np.any((fit.power[:, None] < fit.power) & ((gap_bins < 1.1) | spills), axis=1)
+        power = fit.power[:, None]
+        spills = (10 * power < fit.power) & (power * samples * (gap_bins / _SPILL_BINS) ** 4 < fit.misfit)
+        shoulder = np.any(((power < fit.power) & (gap_bins < 1.1)) | spills, axis=1)
         return passes & (estimate.paired | ~shoulder) & (level > np.where(alone, _RIPPLE, 1))
 
     def _with_count(self, signal: np.ndarray, estimate: _Estimate, count: int) -> _Estimate:

@@ -9,7 +9,7 @@ from radar_safe.tones.result import Band
 from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.safe.views import safe_view
 
-LOG_ODDS = 0.3  # the network's word that a peak needs
+LOG_ODDS = 0.1  # the network's word that a peak needs
 _PAPER_BINS = 100  # the width of the band that this was set on
 
 
@@ -31,9 +31,9 @@ class Proposals:
         factor = (1 + 1.5 / np.sqrt(snapshots)) / (1 + np.exp(-min(threshold, LOG_ODDS)))
         # A wider band gives noise more chances. There a peak needs more, and the best one more still.
         wider = max(0, np.log(samples * (band[1] - band[0]) / _PAPER_BINS))
-        found = (self.log_odds > threshold + wider) & (self.fr_mul > factor)
+        found = (self.log_odds > threshold + 1.25 * wider) & (self.fr_mul > factor)
         prominent = (self.log_odds > -2) & (self.fr_mul > 6 + 10 / snapshots)
-        if not prominent.any() and self.log_odds[0] < threshold + 2.5 * wider:
+        if not prominent.any() and self.log_odds[0] < threshold + 2.75 * wider:
             found[:] = False
         for peak in np.flatnonzero(prominent & ~found):
             found[peak] = np.all(abs(self.frequency[:peak] - self.frequency[peak]) * samples > 3)

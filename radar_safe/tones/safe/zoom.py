@@ -16,7 +16,8 @@ from radar_safe.tones.safe.fit import Fit, descend
 
 BLOCKS = 8
 _GROUP_BINS = 1.8  # two tones in antiphase look like two peaks this far apart, however close they are
-_CLOSEST_BINS, _WIDEST_BINS = 0.2, 2.5
+_CLOSEST_BINS = 0.35  # a closer pair is as likely one echo that the receiver has bent
+_WIDEST_BINS = 2.5
 _MAX_SPREAD_BINS = 0.45  # rms disagreement of channels, up to an echo far off axis on an uncalibrated board
 
 

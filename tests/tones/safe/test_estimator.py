@@ -49,6 +49,19 @@ def test_a_fading_echo_on_channels_that_disagree_is_one_tone(snr_db):
     assert estimate_tones(signal).frequency == pytest.approx([frequency.mean()], abs=0.05 / 256)
 
 
+def test_three_tones_within_two_bins_are_resolved():
+    frequency = 0.2 + np.array([0, 0.8, 1.6]) / 300
+    found = [estimate_tones(noisy_tones(np.random.default_rng(seed), frequency, 25)).frequency for seed in range(10)]
+    assert sum(tones == pytest.approx(frequency, abs=0.1 / 300) for tones in found) >= 8
+
+
+def test_repeated_snapshots_count_once():
+    signal = noisy_tones(np.random.default_rng(1), np.array([0.3]), 10)
+    once, repeated = estimate_tones(signal), estimate_tones(np.tile(signal, (50, 1)))
+    assert repeated.frequency == pytest.approx(once.frequency)
+    assert repeated.power == pytest.approx(once.power)
+
+
 def test_one_tone_reaches_the_bound_and_states_its_error():
     rng = np.random.default_rng(6)
     frequency = rng.uniform(0.02, 0.31, 150)
