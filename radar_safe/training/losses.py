@@ -12,6 +12,8 @@ from radar_safe.tones.safe.views import View, paper_view, safe_view
 from radar_safe.training.examples import Example
 
 _TONE_WEIGHT = 3.0
+# Among furniture no echo is surely a person, and at the lower weight most people would stay under the threshold.
+_FINE_TUNING_TONE_WEIGHT = 16.0
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ def tfinet_loss(model: SafeModel, batch: Batch) -> Tensor:
     if model.method == "safe":
         # The chance of a tone within half a bin. A fixed class weight keeps one threshold right for every signal.
         target = model.tensor(np.clip((0.6 - batch.distance_bins) / 0.3, 0, 1))[in_band]
-        return functional.binary_cross_entropy_with_logits(log_odds, target, pos_weight=target.new_tensor(_TONE_WEIGHT))
+        weight = _FINE_TUNING_TONE_WEIGHT if model.tfinet.room.requires_grad else _TONE_WEIGHT
+        return functional.binary_cross_entropy_with_logits(log_odds, target, pos_weight=target.new_tensor(weight))
     # The paper's class-balanced loss: each class counts by its mean.
     is_tone = ~model.tensor(batch.snr_db).isnan()[in_band]
     missed, invented = functional.softplus(-log_odds[is_tone]), functional.softplus(log_odds[~is_tone])
