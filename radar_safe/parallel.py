@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import tempfile
 import threading
 import time
@@ -17,9 +16,8 @@ from operator import length_hint
 from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from radar_safe.errors import RadarSafeError, RadarSafeWarning
+from radar_safe.threads import one_thread
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -92,24 +90,13 @@ def run_tasks(
 
 def _run(function: Callable[[Any], Any], task: Any) -> _Outcome:
     result, error = None, None
-    with _one_thread(), warnings.catch_warnings(record=True) as caught:
+    with one_thread(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RadarSafeWarning)
         try:
             result = function(task)
         except RadarSafeError as refusal:
             error = refusal
     return _Outcome(result, error, [entry.category(str(entry.message)) for entry in caught])
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Sums then run in one order everywhere, and workers do not fight over cores."""
-    with ExitStack() as stack:
-        if torch := sys.modules.get("torch"):
-            stack.callback(torch.set_num_threads, torch.get_num_threads())
-            torch.set_num_threads(1)
-        stack.enter_context(threadpool_limits(1))
-        yield
 
 
 class _Serial:

@@ -12,7 +12,7 @@ import radar_safe
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "radar_safe"
-BASE = {"errors", "files", "tables", "parallel"}
+BASE = {"errors", "files", "tables", "parallel", "threads"}
 SOURCES = {"radar", "tones", "lidar"}
 MIDDLE = {"ranging", "simulation", "dataset"}
 TOP = {"evaluation", "training"}

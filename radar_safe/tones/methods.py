@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from radar_safe.errors import RadarSafeError
 from radar_safe.files import PathLike
+from radar_safe.threads import one_thread
 from radar_safe.tones.result import Band, Tones
 
 MIN_SAMPLES, MAX_SAMPLES = 16, 8192
@@ -72,7 +73,8 @@ def estimate_each(
         settings["weights"] = weights
     module, name = METHODS[method].split(":")
     function: Callable[..., list[Tones]] = getattr(import_module(f"radar_safe.tones.{module}"), name)
-    return function(np.asarray(signals, complex), count, (float(band[0]), float(band[1])), **settings)
+    with one_thread():
+        return function(np.asarray(signals, complex), count, (float(band[0]), float(band[1])), **settings)
 
 
 def check_method(method: str) -> None:
@@ -80,6 +82,7 @@ def check_method(method: str) -> None:
         raise RadarSafeError("method", f"{method!r} is unknown", f"Choose one of {', '.join(METHODS)}")
 
 
+@one_thread()
 def _independent(signal: np.ndarray) -> np.ndarray:
     """Without snapshots that are zero or repeat others: thresholds take each snapshot to bring noise of its own."""
     snapshots, samples = signal.shape

@@ -13,6 +13,7 @@ import torch
 
 from radar_safe.errors import RadarSafeError
 from radar_safe.files import PathLike, refuse_overwrite
+from radar_safe.threads import one_thread
 from radar_safe.tones.safe.model import SafeModel, read_model
 from radar_safe.tones.weights_file import device, read_header, save_weights, shipped_path
 from radar_safe.training import validation
@@ -32,6 +33,7 @@ _VALIDATIONS = 10
 _VALIDATION_SIGNALS = 330
 
 
+@one_thread()
 def train(
     out: PathLike,
     *,
