@@ -50,6 +50,9 @@ def name_channels(tx: np.ndarray, rx: np.ndarray) -> str:
     """A short name for a set of channels, with antennas counted from 1 as on the board."""
     if len(tx) <= 4:
         return ", ".join(f"TX{t + 1}-RX{r + 1}" for t, r in zip(tx, rx, strict=True))
+    whole_tx, whole_rx = np.bincount(tx)[tx] == RECEIVERS, np.bincount(rx)[rx] == TRANSMITTERS
+    if whole_tx.any() and whole_rx.any() and (whole_tx | whole_rx).all() and not whole_tx.all():
+        return f"{len(tx)} channels, all of TX {list_antennas(tx[whole_tx])} and of RX {list_antennas(rx[whole_rx])}"
     return f"{len(tx)} channels of TX {list_antennas(tx)} and RX {list_antennas(rx)}"
 
 

@@ -27,7 +27,13 @@ def load_calibration(path: PathLike) -> Calibration:
         raise RadarSafeError(path, "is a folder without ColoRadar's phase_frequency_calib.txt", remedy)
     if is_mat(path) or (path.suffix.lower() == ".mat" and path.is_file()):
         return _load_ti(path)
-    return Calibration.from_text(read_text(path), path)
+    try:
+        text = read_text(path)
+    except RadarSafeError as error:
+        if isinstance(error.__cause__, OSError):
+            raise
+        text = "{}"  # a binary file is refused like any other foreign one, not with advice on encodings
+    return Calibration.from_text(text, path)
 
 
 def save_calibration(calibration: Calibration, path: PathLike) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -77,20 +78,19 @@ def open_cascade(folder: Path, settings: Settings, only: Path | None = None) -> 
     """Open every recording in `folder`, or just the one to which the file `only` belongs."""
     numbered = numbered_files(folder)
     inputs = (settings.path, *(path for files in numbered.values() for path in files.values()))
+    named, path = FILE_NAME.fullmatch(only.name) if only else None, folder
+    if named and len(own := _one_recording(numbered, int(named[2]), settings.waveform.frame_period_s)) < len(numbered):
+        numbered, path = own, next(iter(own[min(own)].values()))  # the same path, whichever of its files was given
     parts = [part for number, files in numbered.items() if (part := _part(folder, number, files, settings))]
     if not parts:
         remedy = f"Record again; or, if the recording was interrupted, {WITHOUT_INDEX}"
-        raise RadarSafeError(folder, "holds no frames: the index lists none, or the data are all zeros", remedy)
+        raise RadarSafeError(path, "holds no frames: the index lists none, or the data are all zeros", remedy)
     for number in sorted(numbered.keys() - {part.number for part in parts}):
         if (data := numbered[number].get((settings.chips[0], "data"))) and _written_bytes(
             data, settings.chip_frame_bytes
         ):
             warn(f"{data}: left out, as its index lists no frames; to read its samples, {WITHOUT_INDEX}")
     recordings = _split_recordings(parts, settings.waveform.frame_period_s)
-    named = FILE_NAME.fullmatch(only.name) if only else None
-    if named and len(recordings) > 1:
-        recordings = [each for each in recordings if int(named[2]) in [part.number for part in each]] or recordings
-    parts = [part for recording in recordings for part in recording]
     starts = np.cumsum([0, *(len(part.rows) for part in parts)])
     firsts = np.cumsum([0, *(sum(len(part.rows) for part in each) for each in recordings[:-1])]).tolist()
     if len(recordings) > 1:
@@ -101,7 +101,26 @@ def open_cascade(folder: Path, settings: Settings, only: Path | None = None) -> 
     time_s = _times(parts, settings.waveform.frame_period_s)
     reader = CascadeReader(settings, tuple(parts), starts[:-1])
     since_s = np.round(time_s - time_s[0], 6)
-    return Capture(folder, "MMWCAS capture", inputs, settings, reader, since_s, float(time_s[0]), tuple(firsts))
+    return Capture(path, "MMWCAS capture", inputs, settings, reader, since_s, float(time_s[0]), tuple(firsts))
+
+
+def _one_recording(numbered: dict[int, Files], wanted: int, period_s: float) -> dict[int, Files]:
+    """The files recorded with number `wanted`, by the clock alone: the others may be damaged or have other settings."""
+    own: dict[int, Files] = {}
+    before_s = None
+    for number, files in numbered.items():
+        index = None
+        with suppress(RadarSafeError):
+            index = next((read_index(path) for (_, kind), path in files.items() if kind == "idx"), None)
+        time_s = None if index is None else index.time_s
+        if time_s is None or len(time_s):
+            if not _continues(before_s, time_s, period_s):
+                if wanted in own:
+                    break
+                own = {}
+            before_s = time_s
+        own[number] = files
+    return own
 
 
 def _part(folder: Path, number: int, files: Files, settings: Settings) -> Part | None:
@@ -118,6 +137,8 @@ def _part(folder: Path, number: int, files: Files, settings: Settings) -> Part |
     data = _data_files(folder, number, files, settings)
     if not known:
         return _unindexed_part(number, data, settings)
+    if lacking := [path.name for path, index in zip(data, indexes, strict=True) if index is None]:
+        warn(f"{folder}: no index for {', '.join(lacking)}; taking the frames to be those in {known[0].path.name}")
     rows, time_s = _common_frames([index or known[0] for index in indexes], settings.waveform.frame_period_s)
     whole = np.ones(len(rows), bool)
     for path, chip_rows in zip(data, rows.T, strict=True):
@@ -201,12 +222,17 @@ def _split_recordings(parts: list[Part], period_s: float) -> list[list[Part]]:
     """Running the capture again into the same folder continues the numbering; only the clock shows it."""
     recordings = [[parts[0]]]
     for part in parts[1:]:
-        before = recordings[-1][-1]
-        step_s = period_s if part.time_s is None or before.time_s is None else part.time_s[0] - before.time_s[-1]
-        if not 0 < step_s <= max(NEW_RECORDING_S, 5 * period_s):
+        if not _continues(recordings[-1][-1].time_s, part.time_s, period_s):
             recordings.append([])
         recordings[-1].append(part)
     return recordings
+
+
+def _continues(before_s: np.ndarray | None, time_s: np.ndarray | None, period_s: float) -> bool:
+    """Whether a file's frames follow on from those before; without an index, they are taken to."""
+    return (
+        before_s is None or time_s is None or bool(0 < time_s[0] - before_s[-1] <= max(NEW_RECORDING_S, 5 * period_s))
+    )
 
 
 def _times(parts: list[Part], period_s: float) -> np.ndarray:

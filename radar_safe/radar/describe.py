@@ -15,7 +15,7 @@ from radar_safe.radar.coloradar import find_coloradar_calibration
 from radar_safe.radar.frame_files import FRAME_NAME, frames_folder
 from radar_safe.radar.index import read_index
 from radar_safe.radar.matfile import is_mat, is_ti_calibration
-from radar_safe.radar.recording import Capture, clipped_share, largest_value, name_frames
+from radar_safe.radar.recording import Capture, clipped_share, dead_channels, largest_value, name_frames
 from radar_safe.radar.settings import Settings
 from radar_safe.radar.settings_file import read_settings, settings_files, settings_kind
 
@@ -133,8 +133,9 @@ def _describe_samples(capture: Capture, frames: list[int]) -> dict[str, str]:
     tx, rx = capture.channels
     clipped, dead, peak = np.zeros(len(tx)), np.zeros(len(tx), bool), 0.0
     for index in frames:
-        frame, chirps = capture.frame(index), capture.chirps(index)
-        dead |= ~np.isin(tx + 1j * rx, frame.tx + 1j * frame.rx)
+        capture.frame(index)  # for its warnings and errors
+        chirps = capture.chirps(index)
+        dead |= dead_channels(capture.reader.mean(index), len(capture.waveform.slot_tx))
         clipped += clipped_share(chirps) / len(frames)
         peak = max(peak, largest_value(chirps))
     clipping = f"none; the largest sample is {peak / 2**15:.0%} of full scale"

@@ -15,6 +15,7 @@ from radar_safe.radar.waveform import Waveform
 
 FULL_SCALE = 32752  # counts; the largest 12-bit sample, shifted up to 16 bits
 DEAD_ANTENNA_DB = 20  # under the typical channel
+MOST_CLIPPED = 0.5  # of the channels; if more clip, the rest would be a poor array
 
 
 class Reader(Protocol):
@@ -58,11 +59,13 @@ class Capture:
     def select(self, frames: str | int | None = None) -> list[int]:
         """The frames meant by "5", "2:10" (10 left out), "::5", "1,4" or "all", less any that hold only zeros.
 
-        None means all but the first of each recording, unless those are the only ones.
+        None means all but the first of each recording, unless no other holds samples.
         """
         if frames is None:
             firsts = set(self.first_frames)
-            chosen = [index for index in range(len(self)) if index not in firsts] or list(range(len(self)))
+            chosen = [index for index in range(len(self)) if index not in firsts]
+            if all(map(self.is_blank, chosen)):
+                chosen = list(range(len(self)))
         else:
             chosen = sorted({index for part in str(frames).split(",") for index in self._parse(part)})
         blank = {index for index in chosen if self.is_blank(index)}
@@ -76,7 +79,7 @@ class Capture:
         return not (self.reader.chirps(index, slice(1)).any() or self.reader.chirps(index, slice(None)).any())
 
     def frame(self, index: int) -> Frame:
-        """The zero-Doppler signals of one frame, without the dead channels."""
+        """The zero-Doppler signals of one frame, without the dead channels, nor those that clip if most do not."""
         self._check(index)
         samples = self.reader.mean(index)
         if not np.isfinite(samples).all():
@@ -87,12 +90,14 @@ class Capture:
             raise self._blank_error([index])
         # A still scene clips alike in every loop, and looking at all of them would double the cost of reading.
         clipped = (clipped_share(self.reader.chirps(index, slice(1))) > 0) & ~dead
+        few = clipped.sum() <= MOST_CLIPPED * (~dead).sum()
         if clipped.any():
-            names = name_channels(tx[clipped], rx[clipped])
-            warn(f"{self.path}: clipping on {names} can make false echoes; lower the receiver gain")
+            names, action = name_channels(tx[clipped], rx[clipped]), ", and is left out" if few else ""
+            warn(f"{self.path}: clipping on {names} can make false echoes{action}; lower the receiver gain")
         if dead.any():
             warn(f"{self.path}: no signal on {name_channels(tx[dead], rx[dead])}, left out as dead")
-            samples, tx, rx = samples[~dead], tx[~dead], rx[~dead]
+        if not (keep := ~(dead | (clipped & few))).all():
+            samples, tx, rx = samples[keep], tx[keep], rx[keep]
         return Frame(samples, tx, rx, self.waveform, int(index), float(self.time_s[index]))
 
     def chirps(self, index: int) -> np.ndarray:

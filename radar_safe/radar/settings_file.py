@@ -1,9 +1,11 @@
 """Finding a capture's settings, and recognising their format by content."""
 
 import re
+import warnings
+from math import isclose
 from pathlib import Path
 
-from radar_safe.errors import RadarSafeError
+from radar_safe.errors import RadarSafeError, RadarSafeWarning, warn
 from radar_safe.files import PathLike, read_text
 from radar_safe.radar.coloradar import coloradar_settings, find_calib_file
 from radar_safe.radar.schema import parse_json
@@ -13,6 +15,7 @@ from radar_safe.radar.settings_studio import BY_HAND, studio_settings
 from radar_safe.radar.settings_toml import REQUIRED_KEYS, toml_settings
 
 MAX_SETTINGS_BYTES = 2**24
+SAME_RANGE = 1e-3  # a slope as asked for and as the chip rounds it differ by less
 _MARKS = {  # by which each format is recognised, in order of preference
     "json": re.compile(r'"mmWaveDevices"'),
     "toml": re.compile(r"slope_mhz_per_us|sample_rate_ksps|\[mimo", re.IGNORECASE),
@@ -43,7 +46,8 @@ def read_settings(path: PathLike) -> Settings:
 def _text(path: Path) -> str:
     """Only ASCII matters in settings, so paths and comments may be in any code page."""
     try:
-        return read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+        with warnings.catch_warnings(action="ignore", category=RadarSafeWarning):
+            return read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     except RadarSafeError as error:
         if isinstance(error.__cause__, OSError):
             raise
@@ -72,9 +76,27 @@ def find_settings(folder: Path, *elsewhere: Path) -> Settings:
             if len({(each.waveform, each.chips, each.axes, each.variable, each.layout) for each in found}) > 1:
                 cause = f"its settings files disagree: {', '.join(path.name for path in paths)}"
                 raise RadarSafeError(place, cause, "Name this recording's with --settings, or remove the others")
+            _check_passed_over(found[0], [path for path in sorted(place.iterdir()) if path not in paths])
             return found[0]
-    remedy = f"Give the .mmwave.json or Studio's log with --settings, or a TOML file with {REQUIRED_KEYS}"
+    remedy = f"Give --settings the .mmwave.json, Studio's log, ColoRadar's calib, or a TOML file with {REQUIRED_KEYS}"
     raise RadarSafeError(folder, "has no settings file, and without the waveform no range can be known", remedy)
+
+
+def _check_passed_over(chosen: Settings, others: list[Path]) -> None:
+    """Settings of a less preferred format must not give other ranges. A log may be stale, so it only warns."""
+    arrays = {path.stem for path in others if path.suffix.lower() in (".npy", ".mat")}
+    for path in others:
+        if (kind := settings_kind(path)) not in ("toml", "log") or path.stem in arrays:
+            continue
+        try:
+            ratio = read_settings(path).waveform.max_range_m / chosen.waveform.max_range_m
+        except RadarSafeError:
+            continue
+        if not isclose(ratio, 1, rel_tol=SAME_RANGE):
+            cause = f"its settings files disagree: {path.name} gives {ratio:.4g} times the ranges of {chosen.path.name}"
+            if kind == "toml":
+                raise RadarSafeError(path.parent, cause, "Name this recording's with --settings, or remove the other")
+            warn(f"{path.parent}: {cause}, which is used; name this recording's with --settings")
 
 
 def settings_files(folder: Path) -> list[Path]:

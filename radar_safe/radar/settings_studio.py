@@ -1,5 +1,6 @@
 """mmWave Studio's `.mmwave.json`. The field names are TI's."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -99,6 +100,8 @@ def studio_settings(content: dict[str, Any], path: Path) -> Settings:
     masks = {chip: [chirp.txEnable for chirp in row] for chip, row in zip(chips, chirps, strict=True)}
     slot_tx = slot_transmitters(masks, path)
     waveforms = {_waveform(d, c, slot_tx, path) for d, row in zip(devices, chirps, strict=True) for c in row}
+    # The master triggers the other chips, so their own frame periods do not count.
+    waveforms = {replace(each, frame_period_s=frame.framePeriodicity_msec / 1e3) for each in waveforms}
     if len(waveforms) > 1:
         raise mixed_chirps_error(path)
     return Settings(path, waveforms.pop(), chips, frame.numFrames)

@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -103,11 +103,15 @@ class Batch:
         job = fingerprint((product_fingerprint(), options, calibration is None, background is None), shared)
         found = _find(paths)
         batch = cls(loaded, shared, several=len(found) > 1)
+        opened: dict[Path, Capture] = {}  # each once, though a shell's `*.bin` names it by every file
         for path in found:
-            try:
-                batch._add(open_capture(path, settings), frames, job)
-            except (RadarSafeError, OSError) as error:
-                batch._skip(path, _as_refusal(path, error))
+            with batch._skipping(path):
+                capture = open_capture(path, settings)
+                opened.setdefault(capture.path.resolve(), capture)
+        batch.several = len(opened) + len(batch.skipped) > 1
+        for capture in opened.values():
+            with batch._skipping(capture.path):
+                batch._add(capture, frames, job)
         batch._need_any()
         return batch
 
@@ -176,6 +180,13 @@ class Batch:
         key = fingerprint((job, name), capture.files)
         for indices in plan_tasks(capture, frames, self.options):
             self.tasks.append(Task(capture, indices, name, fingerprint((key, indices))))
+
+    @contextmanager
+    def _skipping(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except (RadarSafeError, OSError) as error:
+            self._skip(path, _as_refusal(path, error))
 
     def _skip(self, path: Path, error: RadarSafeError) -> None:
         """A fault in a lone capture, or in what all of them share, ends the batch."""

@@ -307,3 +307,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_file(cluster, monkeypatch)
     monkeypatch.setattr(parallel, "CONNECT_TIMEOUT_S", 2)
     with pytest.raises(RadarSafeError, match="scheduler went away"):
         range_capture("tree/a", scheduler=address, progress=lambda *_: scheduler.kill(), **QUICK)
+
+
+def test_a_capture_named_by_all_its_files_is_ranged_once(tmp_path):
+    folder = record(tmp_path / "capture", [scene(4.0)] * 2)
+    range_captures(folder, tmp_path / "folder.csv", **QUICK)
+    result = range_captures(sorted(folder.iterdir()), tmp_path / "files.csv", **QUICK)
+    assert (result.captures, result.frames) == (1, 1)
+    assert (tmp_path / "files.csv").read_text() == (tmp_path / "folder.csv").read_text()

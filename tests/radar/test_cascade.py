@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from radar_safe import RadarSafeError, RadarSafeWarning, describe, open_capture
+from radar_safe import RadarSafeError, RadarSafeWarning, describe, load_calibration, open_capture
 from radar_safe.radar.capture import find_captures
 
 pytestmark = pytest.mark.filterwarnings("error::radar_safe.RadarSafeWarning")
@@ -93,6 +93,74 @@ def test_second_recording_in_the_folder(record, start_us, time_s):
     same(open_capture(second.folder / "master_0001_data.bin"), 1, second.mean(1))
 
 
+def test_a_recording_is_read_alone_whatever_the_settings_of_the_other(record):
+    record(loops=2)
+    record(number=1, times_us=[60_000_000, 60_100_000])
+    last = record(number=2, times_us=[60_200_000])
+    capture = open_capture(last.folder / "slave2_0002_idx.bin")
+    assert (capture.path.name, len(capture)) == ("master_0001_data.bin", 3)
+    same(capture, 2, last.mean(0))
+    with pytest.raises(RadarSafeError, match="settings disagree"):
+        open_capture(last.folder / "master_0000_data.bin")
+
+
+def test_a_chip_without_an_index_is_told(record):
+    made = record()
+    made.remove("slave2*idx.bin")
+    with pytest.warns(RadarSafeWarning, match="no index for slave2_0000_data.bin"):
+        same(open_capture(made.folder), 2, made.mean(2))
+
+
+def test_the_first_frame_is_kept_if_no_other_has_samples(record):
+    capture = open_capture(record(edit=lambda truth: truth[1:].fill(0)).folder)
+    with pytest.warns(RadarSafeWarning, match="only zeros were recorded in 2 frames"):
+        assert capture.select() == [0]
+
+
+@pytest.mark.parametrize(("receivers", "kept"), [(1, 180), (8, 96), (9, 192)])
+def test_clipping_channels_are_left_out_unless_most_clip(record, receivers, kept):
+    made = record(edit=lambda truth: truth[:, :, :, :receivers, 3].fill(32767))
+    with pytest.warns(RadarSafeWarning, match="clipping"):
+        frame, facts = open_capture(made.folder).frame(1), describe(made.folder)
+    assert (len(frame.samples), facts["dead channels"]) == (kept, "none")
+
+
+def test_dead_antennas_are_named(record):
+    def edit(truth):
+        truth[:, :, 3] = truth[:, :, :, 5] = 0
+
+    with pytest.warns(RadarSafeWarning, match="27 channels, all of TX 4 and of RX 6,"):
+        open_capture(record(edit=edit).folder).frame(1)
+
+
+def test_only_the_masters_frame_period_counts(record):
+    made = record()
+    made.edit_settings(lambda devices: devices[1]["rfConfig"]["rlFrameCfg_t"].update(framePeriodicity_msec=50))
+    assert open_capture(made.folder).waveform.frame_period_s == 0.1
+
+
+def test_typed_settings_beside_the_json_must_agree(record, toml):
+    made = record()
+    (made.folder / "notes.txt").write_bytes("mesuré à l'été".encode("cp1252"))
+    (made.folder / "typed.toml").write_text(toml.replace("15.015", "15.02"))
+    assert open_capture(made.folder).settings.path.name == "run.mmwave.json"
+    (made.folder / "typed.toml").write_text(toml.replace("15.015", "30.03"))
+    with pytest.raises(RadarSafeError, match=r"typed\.toml gives 0\.5 times the ranges of run"):
+        open_capture(made.folder)
+
+
+def test_a_log_that_disagrees_with_the_json_is_told(record, real):
+    made = record()
+    (made.folder / "a_LogFile.txt").write_bytes((real / "studio" / "Cascade_Capture_LogFile.txt").read_bytes())
+    with pytest.warns(RadarSafeWarning, match=r"a_LogFile\.txt gives 0\.19"):
+        open_capture(made.folder)
+
+
+def test_samples_given_as_a_calibration(record):
+    with pytest.raises(RadarSafeError, match="is not a channel calibration"):
+        load_calibration(record().folder / "master_0000_data.bin")
+
+
 def test_dropped_and_missing_frames_are_told(record):
     made = record(frames=10, times_us=[0, 100_000, 400_000, 500_000, 624_650])
     facts = describe(made.folder)
@@ -155,7 +223,7 @@ def test_dead_and_clipping_channels(record):
     with pytest.warns(RadarSafeWarning) as told:
         frame, facts = open_capture(made.folder).frame(1), describe(made.folder)
     assert "clipping on TX1-RX2 " in str(told[0].message)
-    assert set(range(192)) - set(16 * frame.tx + frame.rx) == {37, *range(144, 160)}
+    assert set(range(192)) - set(16 * frame.tx + frame.rx) == {1, 37, *range(144, 160)}
     assert facts["clipping"].startswith("TX1-RX2, up to 1.6%")
     assert facts["dead channels"].startswith("17 channels")
 
