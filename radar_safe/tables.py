@@ -16,7 +16,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_NO_NUMBER = {"", "nan", "na", "n/a", "null", "none", "-"}
+_NO_NUMBER = {"", "nan", "-nan", "na", "n/a", "null", "none", "-"}
 
 Row = tuple[int, list[str]]
 
@@ -38,7 +38,8 @@ def read_table(
     width = max(index for index, key in enumerate(header) if key) + 1
     body = [(line, cells) for line, cells in rows if not all(map(_names, cells, header))]
     for line, cells in body:
-        if any(cells[width:]):
+        # A spreadsheet pads the header above a remark typed beside the table.
+        if any(cells[len(header) :]) or any(map(_NUMBER.fullmatch, cells[width:])):
             cause = f"line {line} has more cells than the header"
             raise RadarSafeError(path, cause, "Name every column, and quote cells that hold the separator")
     table = pd.DataFrame(index=pd.Index([line for line, _ in body], name="line"))
@@ -72,7 +73,7 @@ def _find_header(
     best, best_score = ("", 0, [""]), (False, 0, 0)
     for delimiter in _DELIMITERS:
         for position, (_, cells) in enumerate(islice(_rows(path, text, delimiter), _HEADER_WITHIN_ROWS)):
-            keys = [_key(cell) for cell in cells]
+            keys = _header_keys(cells, wanted)
             named = sum(_key(name) in keys for name in wanted)
             score = (all(_key(name) in keys for name in required), named, sum(map(bool, keys)))
             if named and score > best_score:
@@ -107,9 +108,16 @@ def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def _header_keys(cells: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """A length may lack its unit, so that "x" is x_m unless another column has that name."""
+    keys = [_key(cell) for cell in cells]
+    bare = {_key(name[:-2]): _key(name) for name in wanted if name.endswith("_m") and _key(name) not in keys}
+    return [bare.get(key, key) for key in keys]
+
+
 def _names(cell: str, key: str) -> bool:
     """Whether a cell repeats the header, as where two files were joined."""
-    return _key(cell) == key
+    return key in (_key(cell), _key(f"{cell}_m"))
 
 
 def _number(path: PathLike, line: int, column: str, cell: str) -> float:

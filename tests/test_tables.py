@@ -58,3 +58,12 @@ def test_formulas_stay_text_and_come_back(tmp_path):
 def test_damage_raises_only_our_error(tmp_path_factory, raw, at, lost, noise):
     with suppress(RadarSafeError):
         assert not np.isinf(read(tmp_path_factory.getbasetemp(), raw[:at] + noise + raw[at + lost :])["range_m"]).any()
+
+
+def test_a_length_may_lack_its_unit_and_a_remark_may_stand_beside_the_table(tmp_path):
+    (tmp_path / "t.csv").write_text("X,range,range_m,\n1,9,2,moved by hand\n")
+    table = read_table(tmp_path / "t.csv", ["x_m", "range_m"], numeric=["x_m", "range_m"])
+    assert table.to_numpy().tolist() == [[1, 2]]
+    (tmp_path / "t.csv").write_text("x_m,\n1,5\n")
+    with pytest.raises(RadarSafeError, match="more cells"):
+        read_table(tmp_path / "t.csv", ["x_m"])

@@ -61,7 +61,7 @@ def find_bodies(points_m: np.ndarray, floor: np.ndarray | None) -> list[Body]:
 
 
 def has_human_shape(body: Body, scan_m: np.ndarray) -> bool:
-    """The stricter test for when furniture has not been subtracted: as wide as a torso, free-standing, with a head."""
+    """The stricter test for when furniture is not subtracted: as wide as a torso, free-standing, human in outline."""
     along, across = _view_axes(body.centre_m)
     distance_m, side_m = body.centre_m @ along, body.torso_m @ across
     if not 0.2 <= np.ptp(side_m) <= 0.68 or np.ptp(body.torso_m @ along) > 0.6:
@@ -79,7 +79,17 @@ def has_human_shape(body: Body, scan_m: np.ndarray) -> bool:
     if _reaches_top_beam(body.points_m) or distance_m * _BEAM_STEP_RAD > 0.22:  # no beam is sure to meet the head
         return True
     crown_m = body.points_m[body.height_m > top_m - 0.08] @ across
-    return top_m > 1.35 and np.ptp(crown_m) < 0.8 * np.ptp(side_m)
+    return top_m > 1.35 and (np.ptp(crown_m) < 0.8 * np.ptp(side_m) or _is_rounded(body))
+
+
+def _is_rounded(body: Body) -> bool:
+    """Whether it bulges smoothly toward the LiDAR. Cabinets have flat faces, and plants are rough."""
+    along, across = _view_axes(body.centre_m)
+    side_m, depth_m = body.points_m @ across, body.points_m @ along
+    radius_m = np.ptp(side_m) / 2
+    side_m = side_m - side_m.min() - radius_m
+    off_m = depth_m + np.sqrt(np.maximum(radius_m**2 - side_m**2, 0))
+    return bool(np.median(np.abs(off_m - np.median(off_m))) < 0.02)
 
 
 def _as_body(points_m: np.ndarray, floor: np.ndarray | None) -> Body | None:

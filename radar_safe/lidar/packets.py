@@ -53,14 +53,16 @@ def decode_packets(path: Path, packets: Iterable[Stamped], container: str) -> It
     """One scan for each turn of one sensor's packets, counted from the first, so that only the last can be partial."""
     import velodyne_decoder
 
-    decoder, product, fullest, index = None, 0, 0, -1
+    decoder, product, first_count, index = None, 0, 0, -1
     for index, (turn, whole) in enumerate(_turns(path, _sound_packets(path, packets))):
         records = np.frombuffer(b"".join(payload for _, payload in turn), PACKET).copy()
+        if whole:
+            _check_one_sensor(path, records)
         if decoder is None:
             decoder, product = velodyne_decoder.ScanDecoder(velodyne_decoder.Config()), _product(path, records)
-        if whole and _has_gap(records, fullest):
+        first_count, dual = first_count or len(records), _is_dual(records)
+        if whole and _has_gap(records, first_count):
             warn(f"{path}: packets were lost, so some scans have gaps in which people are not labelled")
-        fullest, dual = max(fullest, len(records)), _is_dual(records)
         records["product"], records["mode"] = product, DUAL if dual else STRONGEST
         rows = records.view(np.uint8).reshape(len(records), -1)
         try:
@@ -112,11 +114,21 @@ def _turns(path: Path, packets: Iterable[Stamped]) -> Iterator[tuple[list[Stampe
         yield turn, whole
 
 
-def _has_gap(records: np.ndarray, fullest: int) -> bool:
-    """Whether packets are missing. A pause of a quarter turn or more is a sensor set to a narrow view."""
+def _check_one_sensor(path: Path, records: np.ndarray) -> None:
+    """Two sensors left at the factory's address can be told only by their azimuths, which jump to and fro."""
+    azimuth = records["blocks"]["azimuth"].astype(int)
+    between = np.abs((np.diff(azimuth[:, 0]) + _TURN // 2) % _TURN - _TURN // 2)
+    within = np.median((azimuth[:, -1] - azimuth[:, 0]) % _TURN)
+    if np.sum(between > 3 * within) > 0.4 * len(between):
+        cause = "mixes the packets of several sensors, or has lost most of its packets"
+        raise RadarSafeError(path, cause, "Give each sensor its own address or port, and record again")
+
+
+def _has_gap(records: np.ndarray, first_count: int) -> bool:
+    """Whether packets are missing. A pause of a quarter turn or more in every turn is a sensor set to a narrow view."""
     steps = np.diff(records["blocks"]["azimuth"][:, 0].astype(int)) % _TURN
     skipped = (steps > 2.5 * np.median(steps)) & (steps < _TURN / 4) if len(steps) else steps
-    return bool(skipped.any()) or len(records) < 0.8 * fullest
+    return bool(skipped.any()) or not 0.8 < len(records) / first_count < 1.25
 
 
 def _is_dual(records: np.ndarray) -> bool:

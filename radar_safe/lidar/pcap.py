@@ -23,6 +23,7 @@ _PCAP = {
 _PCAPNG = b"\x0a\x0d\x0d\x0a"
 MAGIC = (*_PCAP, _PCAPNG)
 _MAX_RECORD_BYTES = 2**24
+_MAX_FRAME_BYTES = 2**18  # libpcap's largest snap length
 _INTERFACE_BLOCK, _SIMPLE_BLOCK, _PACKET_BLOCK, _TICK_OPTION = 1, 3, 6, 9
 # The end of an IPv4 header, a UDP header of length 1214 and the first block's flag. Searching for them works under any
 # link layer (Ethernet, VLAN, Linux cooked), and ignores the IP length, which real sensors get wrong.
@@ -75,8 +76,12 @@ def _frames(path: Path) -> Iterator[Stamped]:
 
 def _pcap_frames(file: BinaryIO, order: str, tick_s: float) -> Iterator[Stamped]:
     _take(file, 24)
+    blank = False  # zeros may end a file that was not closed, but what follows them is out of step
     while start := file.read(1):
         seconds, ticks, size, _ = struct.unpack(order + "4I", start + _take(file, 15))
+        if size > _MAX_FRAME_BYTES or (blank and (seconds or size)):
+            raise OverflowError(size)
+        blank = not (seconds or size)
         yield seconds + ticks * tick_s, _take(file, size)
 
 

@@ -39,7 +39,7 @@ def read_pcd(path: Path) -> np.ndarray:
         if meta.data.value == "ascii":
             rows = _text_rows(path, body.split(b"\n"), layout, meta.points, exact=True)
         elif meta.data.value == "binary":
-            rows = _binary_rows(path, body, layout, meta.points)
+            rows = _binary_rows(path, body, layout, meta.points, exact=True)
         else:
             packed, unpacked = struct.unpack_from("<II", body)
             if packed > len(body) - 8 or not meta.points * 12 <= unpacked <= min(_MAX_LZF_RATIO * packed, _MAX_BYTES):
@@ -60,13 +60,15 @@ def read_ply(path: Path) -> np.ndarray:
     try:
         encoding = next(line.split()[1] for line in header if line.startswith("format"))
         lines, start = body.split(b"\n") if encoding == "ascii" else [], 0
-        for name, count, properties in _ply_elements(header):
+        elements = _ply_elements(header)
+        for name, count, properties in elements:
             check_count(path, count)
             layout = np.dtype([(field, _ply_type(kind, _PLY_ORDERS[encoding])) for kind, field in properties])
+            last = name == elements[-1][0]
             if name == "vertex" and encoding == "ascii":
-                return _xyz(path, _text_rows(path, lines[start:], layout, count, exact=False))
+                return _xyz(path, _text_rows(path, lines[start:], layout, count, exact=last))
             if name == "vertex":
-                return _xyz(path, _binary_rows(path, body[start:], layout, count))
+                return _xyz(path, _binary_rows(path, body[start:], layout, count, exact=last))
             start += count if encoding == "ascii" else count * layout.itemsize
         raise ValueError("it has no vertices")
     except RadarSafeError:
@@ -140,9 +142,11 @@ def _split(path: Path, last_line: bytes, kind: str) -> tuple[list[str], bytes]:
     return [line for line in lines if line], raw[end.end() :]
 
 
-def _binary_rows(path: Path, body: bytes, layout: np.dtype, count: int) -> np.ndarray:
+def _binary_rows(path: Path, body: bytes, layout: np.dtype, count: int, exact: bool) -> np.ndarray:
     if len(body) < count * layout.itemsize:
         raise RadarSafeError(path, f"is cut short: it has {len(body) // layout.itemsize} of {count} points", _AGAIN)
+    if exact and len(body[count * layout.itemsize :].strip(b"\0\r\n ")) >= layout.itemsize:  # PCL pads with zeros
+        raise RadarSafeError(path, f"has more data than the {count} points that its header describes", _AGAIN)
     return np.frombuffer(body, layout, count)
 
 

@@ -15,12 +15,14 @@ from radar_safe.lidar.point_files import is_kitti, read_kitti, read_pcd, read_pl
 from radar_safe.lidar.scan import Scan, from_veloview, real_returns
 from radar_safe.lidar.veloview import is_point_table, read_point_table
 
-__all__ = ["Scan", "describe_scans", "read_scans", "scan_files", "scan_format"]
+__all__ = ["RECORDINGS", "Scan", "describe_scans", "read_scans", "scan_files", "scan_format"]
 
 _POINT_READERS = {"PCD": read_pcd, "PLY": read_ply, "KITTI bin": read_kitti}
-_RECORDINGS = ("pcap", "bag", "packets")
+RECORDINGS = ("pcap", "bag", "packets")
 # In a folder, a file with such a name must be a scan; others that are none, such as notes and labels, are passed over.
 _SCAN_NAME = re.compile(r"(\.(pcap|pcapng|pcd|ply|bin|bag|db3|mcap)|\(Frame \d+\)\.csv)$", re.IGNORECASE)
+_RADAR_NAME = re.compile(r"(master|slave\d)_\d+_(data|idx)\.bin$", re.IGNORECASE)
+_MIN_TABLE_BYTES = 4096
 _PACKED = (b"PK\x03\x04", b"\x1f\x8b\x08", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 
@@ -38,7 +40,7 @@ def read_scans(path: PathLike, *, axes: str = "ros", sensor: str = "") -> Iterat
         previous_s = None
         for file in files:
             kind = _recognise(file)
-            if kind in _RECORDINGS:
+            if kind in RECORDINGS:
                 for scan in _read_recording(file, kind, sensor):
                     yield replace(scan, name=f"{file.name}:{scan.name}") if len(files) > 1 else scan
                 continue
@@ -101,10 +103,18 @@ def _sources(path: Path) -> list[Path]:
         if inner.is_dir():
             return _sources(inner)
     files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
-    files = [file for file in files if _SCAN_NAME.search(file.name) or scan_format(file)]
+    files = [file for file in files if _is_meant_as_scan(file)]
     if not files:
         raise RadarSafeError(path, "holds no LiDAR scans", "Give a recording, or the folder that holds the scan files")
     return sorted(files, key=lambda file: (re.sub(r"\d+", lambda run: run[0].zfill(30), file.name.lower()), file.name))
+
+
+def _is_meant_as_scan(file: Path) -> bool:
+    """Not the radar's files, nor a short table of positions, which may share the scans' folder."""
+    if _SCAN_NAME.search(file.name):
+        return not _RADAR_NAME.search(file.name)
+    kind = scan_format(file)
+    return file.stat().st_size > _MIN_TABLE_BYTES if kind == "CSV" else kind is not None
 
 
 def _recognise(path: Path) -> str:

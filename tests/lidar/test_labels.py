@@ -126,3 +126,9 @@ def test_missing_scans_are_named(tmp_path):
     for path, cause in ((tmp_path / "none.pcap", "does not exist"), (tmp_path, "holds no LiDAR scans")):
         with pytest.raises(RadarSafeError, match=cause):
             label_scans(path)
+
+
+def test_shape_alone_takes_a_rounded_figure_whose_head_does_not_stand_out():
+    room = hall(furniture=(Solid((4, 0, -0.35), (0.4, 0.4, 1.7), rounded=True), Solid((0, 4, -0.35), (0.4, 0.4, 1.7))))
+    with pytest.warns(RadarSafeWarning, match="shape alone"):
+        np.testing.assert_allclose(label_scans([scan_of(room)])[["x_m", "y_m"]], [[3.8, 0]], atol=0.03)

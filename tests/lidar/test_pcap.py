@@ -163,3 +163,21 @@ def test_real_capture_has_every_point_that_the_librarys_own_reader_finds(shared)
     theirs = np.concatenate([points[:, :3] for _, points in velodyne_decoder.read_pcap(path)])
     assert len(ours) == 18790 + 18701 + 18678 + 17317
     np.testing.assert_allclose(ours, theirs, atol=0.02)
+
+
+def test_two_sensors_at_one_address_are_refused(tmp_path, frames):
+    mixed = [each for pair in zip(frames, frames[30:], strict=False) for each in pair]
+    with pytest.raises(RadarSafeError, match="several sensors"):
+        list(read_scans(save(tmp_path / "a.pcap", mixed)))
+
+
+def test_a_wide_gap_in_the_first_turn_is_not_a_narrow_view(tmp_path, frames):
+    with pytest.warns(RadarSafeWarning, match="packets were lost"):
+        list(read_scans(save(tmp_path / "a.pcap", frames[:20] + frames[45:])))
+
+
+def test_a_zeroed_stretch_is_not_the_end_of_the_file(tmp_path, frames):
+    whole = save(tmp_path / "a.pcap", frames).read_bytes()
+    (tmp_path / "a.pcap").write_bytes(whole[:150_000] + bytes(4096) + whole[154_096:])
+    with pytest.raises(RadarSafeError, match="damaged near byte"):
+        list(read_scans(tmp_path / "a.pcap"))

@@ -149,3 +149,20 @@ def test_coloradar_run(tmp_path, cloud):
         (0.5, len(cloud)),
         (2.5, len(cloud)),
     ]
+
+
+@pytest.mark.parametrize("name", ["a.pcd", "a.ply"])
+def test_padding_is_allowed_but_not_more_data_than_the_header_describes(tmp_path, cloud, name):
+    whole = write_open3d(tmp_path / name, cloud, {}).read_bytes()
+    (tmp_path / name).write_bytes(whole + bytes(4000))
+    np.testing.assert_allclose(points(tmp_path / name), cloud)
+    (tmp_path / name).write_bytes(whole + whole[-1200:])
+    with pytest.raises(RadarSafeError, match="more data than"):
+        points(tmp_path / name)
+
+
+def test_a_folder_may_also_hold_a_capture_and_a_table_of_positions(tmp_path, cloud):
+    write_kitti(tmp_path / "scan.bin", cloud)
+    (tmp_path / "master_0000_data.bin").write_bytes(bytes(64))
+    (tmp_path / "positions.csv").write_text("x,y,z\n1,2,0\n")
+    np.testing.assert_allclose(points(tmp_path), cloud)
