@@ -115,7 +115,7 @@ def _entries(source: Path, given: dict[str, Path]) -> list[Entry]:
     if source.is_dir():
         entries = _unique_names(find_scenarios(source, given))
     else:
-        entries = [entry.with_paths(given) for entry in read_list(source)]
+        entries = [_with_background(entry).with_paths(given) for entry in read_list(source)]
     if not any(entry.radar for entry in entries):
         remedy = "Give a folder of scenarios, each with a radar capture and a LiDAR recording"
         raise RadarSafeError(source, "holds no scenario with a radar capture, other than an empty room", remedy)
@@ -125,6 +125,15 @@ def _entries(source: Path, given: dict[str, Path]) -> list[Entry]:
             "be at the LiDAR. Its offset goes into every label; measure it with `radar-safe calibrate lidar`"
         )
     return entries
+
+
+def _with_background(entry: Entry) -> Entry:
+    """A list's `background` fills in whichever of the two empty-room columns is blank."""
+    try:
+        found = find_background(filter(None, [entry.background]))
+    except RadarSafeError as error:
+        return replace(entry, fault=entry.fault or error)
+    return entry.with_paths({field: getattr(entry, field) or path for field, path in found.items()})
 
 
 def _unique_names(entries: list[Entry]) -> list[Entry]:

@@ -9,7 +9,8 @@ from typing import Any
 from radar_safe.errors import RadarSafeError
 from radar_safe.tables import read_table
 
-PATHS = ("radar", "lidar", "labels", "radar_background", "lidar_background", "calibration", "extrinsics", "settings")
+BACKGROUNDS = ("background", "radar_background", "lidar_background")
+PATHS = ("radar", "lidar", "labels", *BACKGROUNDS, "calibration", "extrinsics", "settings")
 NUMBERS = ("clock_offset_s", "people")
 
 
@@ -26,6 +27,7 @@ class Entry:
     settings: Path | None = None  # the waveform, for captures that lack theirs
     clock_offset_s: float | None = None
     people: int | None = None  # the head count, where it is known
+    background: Path | None = None  # a folder with the empty room's capture and scans, yet to be searched
     fault: RadarSafeError | None = None  # why the scenario cannot be built
 
     def with_paths(self, paths: Mapping[str, Any]) -> "Entry":

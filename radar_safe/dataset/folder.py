@@ -12,7 +12,7 @@ from pathlib import Path
 from radar_safe.dataset.entry import Entry
 from radar_safe.errors import RadarSafeError
 from radar_safe.files import read_text
-from radar_safe.lidar.scans import scan_files
+from radar_safe.lidar.scans import RECORDINGS, scan_files, scan_format
 from radar_safe.radar import alignment
 from radar_safe.radar.capture import find_captures
 from radar_safe.radar.cascade import FILE_NAME
@@ -21,22 +21,8 @@ from radar_safe.radar.matfile import is_ti_calibration
 
 _EMPTY_WORDS = {"empty", "emptyroom", "background", "bg"}
 _SENSOR_WORDS = {"radar", "mmwave", "mmwcas", "cascade", "capture", "captures", "lidar", "velodyne", "scan", "scans"}
-_PLAIN_WORDS = {
-    "room",
-    "scene",
-    "scenario",
-    "k",
-    "pcap",
-    "pcapng",
-    "bag",
-    "pcd",
-    "ply",
-    "bin",
-    "csv",
-    "mcap",
-    "npy",
-    "mat",
-}
+_PLACE_WORDS = {"room", "lab", "hall", "office", "corridor", "scene", "scenario", "k", "frame", "recording", "vlp"}
+_SUFFIX_WORDS = {"pcap", "pcapng", "bag", "db", "pcd", "ply", "bin", "csv", "mcap", "npy", "mat"}
 _CALIBRATION_FOLDERS = ("calibration", "calib")
 _OUR_TABLES = ("labels.csv", "truth.csv")
 _LIST_REMEDY = "or list the scenarios in a CSV file"
@@ -75,7 +61,10 @@ def find_background(paths: Iterable[Path]) -> dict[str, Path]:
     for path in paths:
         if not path.exists():
             raise RadarSafeError(path, "does not exist", "Check the path")
-        recordings = list(find_recordings(path)) if path.is_dir() else [path] * (path in _scans_in(path.parent))
+        if path.is_dir():
+            recordings = list(find_recordings(path, all_empty=True))
+        else:
+            recordings = [path] * (path in _scans_in(path.parent))
         captures = [] if path.is_file() and recordings else find_captures(path)
         if not (captures or recordings):
             raise RadarSafeError(path, "holds neither a radar capture nor LiDAR scans", "Give the empty room's folder")
@@ -87,17 +76,27 @@ def find_background(paths: Iterable[Path]) -> dict[str, Path]:
     return found
 
 
-def find_recordings(root: Path) -> Recordings:
+def find_recordings(root: Path, *, all_empty: bool = False) -> Recordings:
     recordings: Recordings = {}
     for folder in _folders(root):
         files = _scans_in(folder)
         apart = [file for file in files if _is_empty_room(file.name)]
         rest = [file for file in files if file not in apart]
-        if len(rest) > 1 and len(rest) == len(scan_files(folder)):
-            recordings[folder] = rest
+        if not rest and (all_empty or _scope(root, folder)):  # empty/empty_0.pcd, empty/empty_1.pcd
+            rest, apart = apart, []
+        if len(rest) > 1 and _is_one_recording(folder, rest, apart):
+            recordings |= {folder: rest} | {file: [file] for file in apart}
         else:
             recordings |= {file: [file] for file in files}
     return recordings
+
+
+def _is_one_recording(folder: Path, files: list[Path], empty_rooms: list[Path]) -> bool:
+    """Single scans belong together whatever lies beside them; recordings only in a folder with no other role."""
+    if len(files) + len(empty_rooms) != len(scan_files(folder)):
+        return False
+    shared = empty_rooms or any(FILE_NAME.fullmatch(path.name) for path in folder.iterdir())
+    return not (shared and any(scan_format(file) in RECORDINGS for file in files))
 
 
 def _pair(root: Path, captures: list[Path], recordings: Recordings) -> Iterator[tuple[Entry, Path]]:
@@ -182,7 +181,7 @@ def _scope(root: Path, path: Path) -> Path | None:
 
 def _is_empty_room(name: str) -> bool:
     words = set(re.findall(r"[^\W\d_]+", name.lower()))
-    return bool(words & _EMPTY_WORDS) and words <= _EMPTY_WORDS | _SENSOR_WORDS | _PLAIN_WORDS
+    return bool(words & _EMPTY_WORDS) and words <= _EMPTY_WORDS | _SENSOR_WORDS | _PLACE_WORDS | _SUFFIX_WORDS
 
 
 def _in_calibration(relative: Path) -> bool:
@@ -207,8 +206,8 @@ def _scans_in(folder: Path) -> list[Path]:
         files = scan_files(folder)
     except (RadarSafeError, OSError):
         return []
-    radar = [file for file in files if FILE_NAME.fullmatch(file.name) or FRAME_NAME.fullmatch(file.name)]
-    if folder.name.lower() in ("lidar", "scans", "velodyne") and not any(FILE_NAME.fullmatch(f.name) for f in radar):
+    radar = [file for file in files if FRAME_NAME.fullmatch(file.name)]
+    if folder.name.lower() in ("lidar", "scans", "velodyne"):
         radar = []  # KITTI scans may be named like the radar's frames
     return [
         file for file in files if file.parent == folder and file not in radar and file.name.lower() not in _OUR_TABLES

@@ -1,6 +1,7 @@
 """Building one scenario into a small file of its own, which outlives an interrupted build."""
 
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,7 +20,7 @@ from radar_safe.lidar.background import LidarBackground
 from radar_safe.lidar.corrections import POSITION, correct_labels, label_table
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.labels import label_scan, open_scans, resolve_extrinsics
-from radar_safe.lidar.scans import scan_files
+from radar_safe.lidar.scans import Scan, scan_files
 from radar_safe.radar.calibration import load_calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.ranging.background import Background
@@ -143,7 +144,7 @@ def _label(
 ) -> tuple[Pairing, list[str], dict[str, pd.DataFrame]]:
     """The pairing, the name of each pair's scan, and those scans' labels by name."""
     entry = task.entry
-    listing = [(scan.name, scan.time_s) for scan in open_scans(entry.lidar, pose)] if entry.lidar else [("none", None)]
+    listing = [(scan.name, scan.time_s) for scan in _scans(entry, pose)] if entry.lidar else [("none", None)]
     pairing = pair_by_time(
         entry.lidar or capture.path,
         capture.start_s + capture.time_s[frames],
@@ -158,13 +159,20 @@ def _label(
     if entry.lidar:
         room = entry.lidar_background
         background = _lidar_background(room, pose, fingerprint(None, scan_files(room))) if room else None
-        for position, scan in zip(range(max(wanted) + 1), open_scans(entry.lidar, pose), strict=False):
+        for position, scan in zip(range(max(wanted) + 1), _scans(entry, pose), strict=False):
             if position in wanted:
                 tables.append(label_scan(scan, background, pose, str(entry.lidar)))
     labels = pd.concat(tables)
     if entry.labels:
         labels = correct_labels(labels, entry.labels, list(dict.fromkeys(scans)), pose, other_scans=bool(entry.lidar))
     return pairing, scans, {name: labels[labels["scan"] == name] for name in scans}
+
+
+def _scans(entry: Entry, pose: Extrinsics) -> Iterator[Scan]:
+    """Without the empty room's file, if it lies among them."""
+    room = entry.lidar_background
+    skipped = room.name if room and room.parent == entry.lidar else None
+    return (scan for scan in open_scans(entry.lidar or (), pose) if scan.name.rsplit(":", 1)[0] != skipped)
 
 
 @lru_cache(maxsize=2)

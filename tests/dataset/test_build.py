@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_capture, open_dataset
+from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_capture, open_dataset, read_scans
 from radar_safe.dataset import part
+
+POSE = "calibration/extrinsics.toml"
 
 
 def test_the_sample_needs_no_option_and_plain_h5py_reads_it(cli, sample, tmp_path):
@@ -204,3 +206,20 @@ def test_a_plain_loader_batches_the_torch_dataset(taped, tmp_path):
     np.testing.assert_equal(batch["range_m"][[191, 192]].numpy(), [[4.0, np.nan], [6.0, 9.0]])
     peak = np.argmax(abs(np.fft.fft(batch["signal"][0].numpy(), 3000))) / 3000
     assert peak == pytest.approx(batch["frequency"][0, 0].item(), abs=1e-3)
+
+
+def test_a_list_may_name_the_empty_room_as_one_folder(sample, tmp_path):
+    row = f"{sample / 'scenario/radar'},{sample / 'scenario/lidar.pcap'},{sample / 'empty'}"
+    (tmp_path / "list.csv").write_text(f"radar,lidar,background\n{row}\n", encoding="utf-8")
+    (scenario,) = build_dataset(tmp_path / "list.csv", tmp_path / "d.h5", extrinsics=sample / POSE).select("all")
+    assert scenario.has_background and scenario.people == 3 and not scenario.warnings
+
+
+def test_an_empty_room_among_the_scans_labels_no_frame(sample, tmp_path):
+    shutil.copytree(sample / "scenario/radar", tmp_path / "s")
+    for name, folder in (("background", "empty"), ("scan1", "scenario"), ("scan2", "scenario")):
+        points_m = next(read_scans(sample / folder / "lidar.pcap")).points_m
+        np.pad(points_m, [(0, 0), (0, 1)]).astype("<f4").tofile(tmp_path / "s" / f"{name}.bin")
+    with pytest.warns(RadarSafeWarning, match="carry no time"):
+        (scenario,) = build_dataset(tmp_path, tmp_path / "d.h5", extrinsics=sample / POSE, frames=0).select("all")
+    assert scenario.people == 3

@@ -105,3 +105,10 @@ def test_a_bad_list_is_refused(tmp_path, text, cause):
     (tmp_path / "list.csv").write_text(text)
     with pytest.raises(RadarSafeError, match=cause):
         read_list(tmp_path / "list.csv")
+
+
+def test_single_scans_are_one_recording_whatever_lies_beside_them(tmp_path):
+    tree(tmp_path, f"a/{DATA}", "a/0.pcd", "a/1.pcd", f"b/{DATA}", "b/l/0.pcd", "b/l/1.pcd", "b/l/empty.pcd")
+    tree(tmp_path, "empty_lab/empty_0.pcd", "empty_lab/empty_1.pcd")
+    assert found(tmp_path, "lidar", "lidar_background") == {"a": ["a", "empty_lab"], "b": ["b/l", "b/l/empty.pcd"]}
+    assert find_background([tmp_path / "empty_lab"]) == {"lidar_background": tmp_path / "empty_lab"}
