@@ -10,11 +10,13 @@ import numpy as np
 from radar_safe.errors import RadarSafeError, warn
 from radar_safe.radar.antennas import channels, name_channels
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.settings import Settings
 from radar_safe.radar.waveform import Waveform
 
 FULL_SCALE = 32752  # counts; the largest 12-bit sample, shifted up to 16 bits
 DEAD_ANTENNA_DB = 20  # under the typical channel
+NOISY_DB = 10  # over the typical floor; on seven real frames no channel was more than 3.2 dB over
 MOST_CLIPPED = 0.5  # of the channels; if more clip, the rest would be a poor array
 
 
@@ -79,7 +81,7 @@ class Capture:
         return not (self.reader.chirps(index, slice(1)).any() or self.reader.chirps(index, slice(None)).any())
 
     def frame(self, index: int) -> Frame:
-        """The zero-Doppler signals of one frame, without the dead channels, nor those that clip if most do not."""
+        """The zero-Doppler signals of one frame, without the dead channels, nor the few that clip or are noisy."""
         self._check(index)
         samples = self.reader.mean(index)
         if not np.isfinite(samples).all():
@@ -96,7 +98,10 @@ class Capture:
             warn(f"{self.path}: clipping on {names} can make false echoes{action}; lower the receiver gain")
         if dead.any():
             warn(f"{self.path}: no signal on {name_channels(tx[dead], rx[dead])}, left out as dead")
-        if not (keep := ~(dead | (clipped & few))).all():
+        keep = ~(dead | (clipped & few))
+        if (noisy := noisy_channels(samples, keep) & ~clipped).any():
+            warn(f"{self.path}: far more noise on {name_channels(tx[noisy], rx[noisy])} than on the rest, left out")
+        if not (keep := keep & ~noisy).all():
             samples, tx, rx = samples[keep], tx[keep], rx[keep]
         return Frame(samples, tx, rx, self.waveform, int(index), float(self.time_s[index]))
 
@@ -140,6 +145,14 @@ def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
     power = np.einsum("cs,cs->c", varying, varying, dtype=np.float64).reshape(transmitters, -1)
     floor = np.median(power) * 10 ** (-DEAD_ANTENNA_DB / 10)
     return ((power <= 0) | (power.max(axis=0) < floor) | (power.max(axis=1, keepdims=True) < floor)).ravel()
+
+
+def noisy_channels(samples: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """(channel,) True where the floor is far above that of most channels `among`; pooled, it would pass for echoes."""
+    size = np.sort(np.abs(range_spectra(samples)), axis=1)
+    floor = size[:, size.shape[1] // 4]
+    sidelobes = 1e-3 * np.median(size[among, -1])  # all the floor that noise-free samples have
+    return among & (floor > max(np.median(floor[among]) * 10 ** (NOISY_DB / 20), sidelobes))
 
 
 def clipped_share(chirps: np.ndarray) -> np.ndarray:

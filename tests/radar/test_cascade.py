@@ -125,6 +125,16 @@ def test_clipping_channels_are_left_out_unless_most_clip(record, receivers, kept
     assert (len(frame.samples), facts["dead channels"]) == (kept, "none")
 
 
+def test_a_noisy_receiver_is_left_out(record):
+    def edit(truth):
+        quiet = np.arange(16) != 5
+        truth[:, :, :, quiet] = np.round(truth[:, :, :, quiet] / 30)
+
+    with pytest.warns(RadarSafeWarning, match="far more noise on 12 channels of TX 1-12 and RX 6"):
+        frame = open_capture(record(edit=edit).folder).frame(1)
+    assert set(frame.rx) == set(range(16)) - {5}
+
+
 def test_dead_antennas_are_named(record):
     def edit(truth):
         truth[:, :, 3] = truth[:, :, :, 5] = 0
