@@ -9,8 +9,12 @@ from radar_safe.files import PathLike
 from radar_safe.radar.calibration import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.direction import azimuth_deg, split_off_axis
-from radar_safe.ranging.leakage import remove_leakage, search_band
+from radar_safe.ranging.leakage import is_residue, remove_leakage, search_band
+from radar_safe.tones.cfar import tapered_periodogram
 from radar_safe.tones.methods import estimate_each
+from radar_safe.tones.result import Band, Tones
+
+_MANY_CHANNELS = 48
 
 
 def range_frame(
@@ -30,6 +34,9 @@ def range_frame(
     frame = replace(frame, samples=frame.samples[live], tx=frame.tx[live], rx=frame.rx[live])
     signals = frame.samples[:, None] if per_antenna else frame.samples[None]
     found = estimate_each(signals, method, band=band, weights=weights) if live.any() else []
+    found = [tones.take(~is_residue(tones, frame.waveform)) for tones in found]
+    if method != "safe" and signals.shape[1] >= _MANY_CHANNELS:  # `safe` makes this check itself
+        found = [_above_noise(frame.samples, tones, band) for tones in found]
     has_azimuth = calibration is not None and not per_antenna and any(found)
     if has_azimuth and method == "safe":
         found = [split_off_axis(frame, found[0])]
@@ -52,3 +59,11 @@ def range_frame(
         counts = [len(tones) for tones in found]
         table |= {"tx": np.repeat(frame.tx, counts), "rx": np.repeat(frame.rx, counts)}
     return pd.DataFrame(table)
+
+
+def _above_noise(signal: np.ndarray, tones: Tones, band: Band) -> Tones:
+    """The tones that the pooled spectrum shows. The gap where the leakage was misleads methods about the noise."""
+    spectrum = tapered_periodogram(signal)
+    quiet = np.quantile(spectrum[round(band[0] * len(spectrum)) : round(band[1] * len(spectrum))], 0.1)
+    column = np.round(tones.frequency * len(spectrum)).astype(int)
+    return tones.take(spectrum[column] > quiet * (1 + 8 / np.sqrt(len(signal))))

@@ -8,10 +8,11 @@ import numpy as np
 from radar_safe.errors import RadarSafeError
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
-from radar_safe.tones.result import Band
+from radar_safe.tones.result import Band, Tones
 
 LEAKAGE_M = 0.35  # single channels of real boards peak as far out as 0.28 m
 NEAREST_M = 0.6
+_RESIDUE_BINS, _RESIDUE_SHARE = 6, 1e-6
 
 
 def search_band(waveform: Waveform) -> Band:
@@ -30,6 +31,13 @@ def remove_leakage(frame: Frame) -> Frame:
     """The frame without what lies within `LEAKAGE_M` of zero range, on either side, and so without its sidelobes."""
     basis = slow_signals(frame.waveform.samples, LEAKAGE_M / frame.waveform.range_bin_m)
     return replace(frame, samples=frame.samples - (frame.samples @ basis) @ basis.T)
+
+
+def is_residue(tones: Tones, waveform: Waveform) -> np.ndarray:
+    """Which tones may be the trace of `remove_leakage`: it bends an echo's sidelobes at the band's ends, 70 dB down."""
+    low, high = search_band(waveform)
+    from_end_bins = np.minimum(tones.frequency - low, high - tones.frequency) * waveform.samples
+    return (from_end_bins < _RESIDUE_BINS) & (tones.power < _RESIDUE_SHARE * tones.power.max(initial=0))
 
 
 @lru_cache(maxsize=512)

@@ -56,6 +56,20 @@ def test_leakage_and_noise_give_no_echoes_at_any_waveform(changes):
     assert range_frame(simulated([], [], [], replace(DEFAULT_WAVEFORM, **changes))).empty
 
 
+@pytest.mark.parametrize("method", ["safe-paper", "nomp", "fft-cfar", "periodogram"])
+def test_other_methods_find_nothing_in_pooled_noise(method):
+    noise = np.random.default_rng(3).normal(0, 6, (192, 512)).astype(np.float32).view(np.complex64)
+    assert range_frame(Frame(noise, ALL_TX, ALL_RX, DEFAULT_WAVEFORM), method=method).empty
+
+
+@pytest.mark.parametrize("range_m", [1.0, 4.0, 14.0])
+def test_a_reflector_far_above_the_noise_leaves_no_ghost_at_the_bands_ends(range_m):
+    tone = 3000 * np.exp(2j * np.pi * range_m / DEFAULT_WAVEFORM.max_range_m * np.arange(256))
+    samples = tone + np.random.default_rng(3).normal(0, 0.2, (192, 512)).view(complex)
+    echoes = range_frame(Frame(samples.astype(np.complex64), ALL_TX, ALL_RX, DEFAULT_WAVEFORM))
+    assert echoes.range_m.to_list() == pytest.approx([range_m], abs=1e-3)
+
+
 @pytest.mark.parametrize("scene", TI_REFLECTOR_M)
 def test_real_scenes(scene, shared, tmp_path):
     source = shared / f"data/radar/scenes/{scene}.mat"
