@@ -59,6 +59,6 @@ def senet_loss(model: SafeModel, batch: Batch) -> Tensor:
     """The mean absolute error in dB, at the tones' columns only."""
     with torch.no_grad():
         log_odds = model.log_odds(batch.view, "attention" not in batch.without)
-    error = model.snr_db(batch.view, log_odds, samples=1)[1] - model.tensor(np.nan_to_num(batch.snr_db))
+    error = model.senet(model.fr_mul(batch.view, log_odds), bin_gain_db=0) - model.tensor(np.nan_to_num(batch.snr_db))
     at_tone = model.tensor(~np.isnan(batch.snr_db) & batch.view.in_band)
     return (error.abs() * at_tone).sum() / at_tone.sum().clamp(min=1)

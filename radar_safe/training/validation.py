@@ -6,7 +6,7 @@ from numpy.random import Generator
 from radar_safe.evaluation.metrics import paper_scores
 from radar_safe.simulation.tones import PAPER_BAND, PAPER_SAMPLES, PAPER_TOLERANCE, paper_signal
 from radar_safe.tones.methods import estimate_each
-from radar_safe.tones.safe.model import BATCH, SafeModel
+from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.safe.paper import SELECTOR_DB, cfar_ratio
 from radar_safe.tones.safe.views import paper_view
 from radar_safe.training.examples import Example, paper_example
@@ -42,6 +42,6 @@ def cfar_factor_on_noise(model: SafeModel, rng: Generator, batches: int) -> floa
     """FR_MUL's cells are neither independent nor exponential, so OS-CFAR's closed form does not hold for it."""
     frozen, highest = model.folded(), []
     for _ in range(batches):
-        view = paper_view(np.array([paper_signal(rng, 0, count=0)[:1] for _ in range(BATCH)]), PAPER_BAND)
+        view = paper_view(np.array([paper_signal(rng, 0, count=0)[:1] for _ in range(16)]), PAPER_BAND)
         highest.append(cfar_ratio(view, frozen.curves(view, PAPER_SAMPLES).fr_mul)[:, view.in_band].max(axis=1))
     return float(np.quantile(highest, 1 - NOISE_FALSE_ALARM))

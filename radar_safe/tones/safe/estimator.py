@@ -56,7 +56,8 @@ class _Safe:
         again = [index for index, estimate in enumerate(estimates) if self._may_hide_tones(estimate.fit)]
         if again:
             residuals = np.array([estimates[index].fit.residual for index in again]) + dither
-            for index, proposals in zip(again, propose(self.model, residuals, self.band, self.without), strict=True):
+            left = propose(self.model, residuals, self.band, self.without | {"senet"})  # no selector reads these
+            for index, proposals in zip(again, left, strict=True):
                 estimates[index] = self._second_pass(signals[index], estimates[index], proposals)
         return list(map(self._finish, signals, estimates, scales))
 

@@ -17,7 +17,7 @@ from radar_safe.tones.safe.networks import SENet, TFINet
 from radar_safe.tones.safe.views import View
 from radar_safe.tones.weights_file import device, load_weights, shipped_path
 
-BATCH = 16  # signals a pass: more would leave the processor's cache
+BATCH = 32  # signals a pass: more would leave the processor's cache
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,8 @@ class SafeModel(nn.Module):
     def log_odds(self, view: View, attention: bool = True) -> Tensor:
         return self.tfinet(*map(self.tensor, (view.image, view.profiles, view.frequency)), attention)
 
-    def snr_db(self, view: View, log_odds: Tensor, samples: int) -> tuple[Tensor, Tensor]:
-        """FR_MUL, and SENet's reading of it."""
-        fr_mul = self.tensor(view.projection) * log_odds.sigmoid()
-        return fr_mul, self.senet(fr_mul, 10 * np.log10(samples))
+    def fr_mul(self, view: View, log_odds: Tensor) -> Tensor:
+        return self.tensor(view.projection) * log_odds.sigmoid()
 
     @torch.inference_mode()
     def curves(self, view: View, samples: int, without: frozenset[str] = frozenset()) -> Curves:
@@ -53,7 +51,11 @@ class SafeModel(nn.Module):
             log_odds = torch.full_like(self.tensor(view.projection), torch.inf)
         else:
             log_odds = self.log_odds(view, "attention" not in without)
-        outputs = (log_odds, *self.snr_db(view, log_odds, samples))
+        fr_mul = self.fr_mul(view, log_odds)
+        snr_db = (
+            torch.full_like(fr_mul, torch.nan) if "senet" in without else self.senet(fr_mul, 10 * np.log10(samples))
+        )
+        outputs = (log_odds, fr_mul, snr_db)
         return Curves(*(output.cpu().numpy().astype(float) for output in outputs))
 
     def folded(self) -> "SafeModel":
