@@ -123,6 +123,7 @@ def _ablation(table: pd.DataFrame) -> pd.DataFrame:
         "Variant": table["variant"],
         "FNR %, K known": _cells(table, "known_fnr", ".1f", 100),
         "Its change": change.where(table["variant"] != DEFAULT, ""),
+        "FPR %, K known": _cells(table, "known_fpr", ".1f", 100),
         "FNR %": _cells(table, "fnr", ".1f", 100),
         "FPR %": _cells(table, "fpr", ".1f", 100),
         "NN-RMSE": _cells(table, "nn_rmse", ".4f"),

@@ -96,10 +96,11 @@ def _ablation(errors: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (method, variant), group in errors[~errors["count_known"]].groupby(["method", "variant"], sort=False):
         low = low_snr(group)
-        own, default = (known["fnr"][(known["method"] == method) & (known["variant"] == v)] for v in (variant, DEFAULT))
+        own, default = (known[(known["method"] == method) & (known["variant"] == v)] for v in (variant, DEFAULT))
         strong = group[(group["scene"] == "paper") & (group["level"] > LOW_SNR_DB[1])]
         row = {"method": method, "variant": variant, "signals": len(low)}
-        row |= _figure("known_fnr", own) | _figure("known_fnr_change", own - default.to_numpy())
+        row |= _figure("known_fnr", own["fnr"]) | _figure("known_fpr", own["fpr"])
+        row |= _figure("known_fnr_change", own["fnr"] - default["fnr"].to_numpy())
         for score in PAPER_SCORES:
             row |= _figure(score, low[score])
         row |= _figure("strong_nn_rmse", strong["nn_rmse"], np.median)
