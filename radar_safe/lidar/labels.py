@@ -1,7 +1,7 @@
 """People's positions and true ranges from LiDAR scans."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from radar_safe.lidar.corrections import correct_labels, label_table
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
 from radar_safe.lidar.geometry import find_floor, thin
 from radar_safe.lidar.scans import Scan, read_scans, scan_files
+from radar_safe.parallel import Progress
 
 Scans = PathLike | Iterable[Scan]
 MIN_FIT = 0.85
@@ -26,7 +27,7 @@ def label_scans(
     *,
     corrections: PathLike | None = None,
     sensor: str = "",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """A row per person per scan: `scan`, `x_m`, `y_m`, `z_m` (the torso's near surface), `range_m` (from the radar).
 

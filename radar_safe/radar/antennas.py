@@ -27,6 +27,14 @@ def positions_m(tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
     return TX_M[tx] + RX_M[rx]
 
 
+def fullest_row(tx: np.ndarray, rx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the channels in the horizontal row that has the most, and their y to a micrometre."""
+    left_m, up_m = positions_m(tx, rx).round(6).T
+    heights_m, counts = np.unique(up_m, return_counts=True)
+    row = np.flatnonzero(up_m == heights_m[counts.argmax()])
+    return row, left_m[row]
+
+
 def steering(
     tx: np.ndarray, rx: np.ndarray, wavelength_m: float, azimuth_rad: ArrayLike, elevation_rad: ArrayLike = 0.0
 ) -> np.ndarray:

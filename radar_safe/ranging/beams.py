@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage
 
-from radar_safe.radar.antennas import positions_m, steering
+from radar_safe.radar.antennas import fullest_row, positions_m, steering
 from radar_safe.radar.calibration import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
@@ -55,10 +55,8 @@ def beams_of(frame: Frame, calibration: Calibration) -> Beams | None:
 @lru_cache(maxsize=4)
 def _beams(all_tx: tuple[int, ...], all_rx: tuple[int, ...], waveform: Waveform, reflector_m: float) -> Beams | None:
     tx, rx = np.array(all_tx), np.array(all_rx)
-    across, height = positions_m(tx, rx).T.round(6)
-    heights, counts = np.unique(height, return_counts=True)
-    rows = np.flatnonzero(height == heights[counts.argmax()])
-    tx, rx, across = tx[rows], rx[rows], across[rows]
+    rows, across = fullest_row(tx, rx)
+    tx, rx = tx[rows], rx[rows]
     places, place, sharing = np.unique(across, return_inverse=True, return_counts=True)
     if len(places) < FEWEST_PLACES:
         return None

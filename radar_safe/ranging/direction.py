@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from radar_safe.radar.antennas import positions_m, steering
+from radar_safe.radar.antennas import fullest_row, positions_m, steering
 from radar_safe.radar.frame import Frame
 from radar_safe.tones.cfar import local_peaks
 from radar_safe.tones.pmcd import small_pmcd
@@ -85,10 +85,8 @@ def _pair_bins(frame: Frame, beams: np.ndarray, signal: np.ndarray, noise: float
 @lru_cache(maxsize=4)
 def _beams(tx: tuple[int, ...], rx: tuple[int, ...], wavelength_m: float) -> np.ndarray | None:
     """Tapered weights `(channel, direction)` on the fullest horizontal row, if it has four places or more."""
-    horizontal, vertical = positions_m(np.array(tx), np.array(rx)).round(6).T
-    heights, counts = np.unique(vertical, return_counts=True)
-    row = vertical == heights[counts.argmax()]
-    places, place, sharing = np.unique(horizontal[row], return_inverse=True, return_counts=True)
+    row, across_m = fullest_row(np.array(tx), np.array(rx))
+    places, place, sharing = np.unique(across_m, return_inverse=True, return_counts=True)
     if len(places) < 4:
         return None
     weight = np.zeros(len(tx))

@@ -13,6 +13,7 @@ import pandas as pd
 from radar_safe.errors import RadarSafeError
 from radar_safe.files import PathLike, atomic_output, read_text
 from radar_safe.lidar.extrinsics import save_extrinsics
+from radar_safe.parallel import Progress
 from radar_safe.radar.calibration import save_calibration
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.room import Room
@@ -31,7 +32,7 @@ def simulate(
     frames: int = 10,
     loops: int = 2,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Write `repeats` scenarios for each number of `people`, their empty room and their calibration into `out`.
 

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from radar_safe.files import PathLike
+from radar_safe.parallel import Progress
 from radar_safe.simulation.tones import PAPER_MAX_TONES, noisy_tones, paper_signal
 from radar_safe.tones.baselines.swin import BINS, SAMPLES, Counter, SwinFreq, curve_bins
 from radar_safe.tones.weights_file import device, save_weights
@@ -28,7 +29,7 @@ def train_swin(
     seed: int = 1,
     budget: float = 1.0,
     checkpoint: PathLike | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """Train `swinfreq` or `cvswinfreq` with its counter, and write the weights to `out`.
 

@@ -13,6 +13,7 @@ import torch
 
 from radar_safe.errors import RadarSafeError
 from radar_safe.files import PathLike, refuse_overwrite
+from radar_safe.parallel import Progress
 from radar_safe.threads import one_thread
 from radar_safe.tones.safe.model import SafeModel, read_model
 from radar_safe.tones.weights_file import device, read_header, save_weights, shipped_path
@@ -42,7 +43,7 @@ def train(
     weights: PathLike | None = None,
     steps: int | None = None,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     validated: Callable[[dict[str, float]], None] | None = None,
 ) -> pd.DataFrame:
     """Train TFINet and then SENet from simulation, or fine-tune TFINet on `dataset`'s training split; write `out`.
@@ -98,7 +99,7 @@ def _run(
     trainer: Trainer,
     save: Callable[[], None],
     validate: Callable[[float], None],
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
 ) -> None:
     total, losses, saved_at = len(trainer.plan), [], time.monotonic()
     save()  # an output that cannot be written fails now, not after the training

@@ -12,6 +12,7 @@ from radar_safe.tones.baselines.spectrum import (
     reference_bins,
     strongest_in_band,
 )
+from radar_safe.tones.cfar import taper
 from radar_safe.tones.result import Band, Tones
 
 PADDING = 8
@@ -23,7 +24,7 @@ FALSE_TONES = 0.05  # a signal, for one snapshot
 def fft_cfar(signals: np.ndarray, count: int | None, band: Band, sensitivity: float = 1.0) -> list[Tones]:
     """The square of `sensitivity` multiplies the number of false tones that the threshold allows."""
     _, snapshots, samples = signals.shape
-    window = np.hanning(samples + 2)[1:-1]
+    window = taper(samples)
     factor = _factor(snapshots, samples, band, sensitivity)
     found = []
     for signal in signals:
