@@ -12,10 +12,10 @@ import radar_safe
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "radar_safe"
-BASE = {"errors", "files", "tables", "parallel", "threads"}
+BASE = {"support", "dsp", "__version__"}
 SOURCES = {"radar", "tones", "lidar"}
 MIDDLE = {"ranging", "simulation", "dataset"}
-TOP = {"evaluation", "training"}
+TOP = {"evaluation", "training", "inspection"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | SOURCES, BASE),
     "ranging": BASE | {"radar", "tones"},

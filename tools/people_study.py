@@ -15,13 +15,14 @@ import numpy as np
 import pandas as pd
 from people_rooms import Recipe, occupy, place_people, read_room
 
-from radar_safe.errors import RadarSafeWarning
 from radar_safe.evaluation.metrics import match_one_to_one, paper_scores, root_mean_square
-from radar_safe.radar.calibration import Calibration, load_calibration
+from radar_safe.radar.calibration.files import load_calibration
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
-from radar_safe.ranging.people import find_people
+from radar_safe.ranging.people.finder import find_people
+from radar_safe.support.errors import RadarSafeWarning
 
 TOLERANCE_M = 0.25
 ROOMS = ("clean_a", "cluttered", "weak")

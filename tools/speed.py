@@ -24,8 +24,8 @@ import torch
 from speed_stages import STAGES, clock_s, time_stages
 from threadpoolctl import threadpool_limits
 
-from radar_safe.errors import RadarSafeWarning
-from radar_safe.radar.calibration import Calibration, load_calibration
+from radar_safe.radar.calibration.files import load_calibration
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.capture import RangeOptions, range_frames, read_background
@@ -34,6 +34,7 @@ from radar_safe.simulation.campaign import simulate
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.room import Room, place_people
 from radar_safe.simulation.scenario import NOISE_POWER, body_echoes
+from radar_safe.support.errors import RadarSafeWarning
 from radar_safe.tones.pmcd import pmcd_frequencies, textbook_pmcd
 
 PEOPLE, PMCD_TONES, CHANNELS = 5, 10, 192

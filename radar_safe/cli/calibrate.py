@@ -7,7 +7,7 @@ import typer
 
 from radar_safe.cli import calibrate_channels
 from radar_safe.cli.console import print_table
-from radar_safe.files import refuse_overwrite
+from radar_safe.support.files import refuse_overwrite
 
 command = typer.Typer(help="Calibrate a board's channels, or the radar's pose against the LiDAR.", no_args_is_help=True)
 command.command("channels")(calibrate_channels.command)

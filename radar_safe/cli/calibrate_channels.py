@@ -7,7 +7,7 @@ import typer
 
 from radar_safe.cli.info import print_facts
 from radar_safe.cli.options import Settings
-from radar_safe.files import refuse_overwrite
+from radar_safe.support.files import refuse_overwrite
 
 
 def command(
@@ -20,10 +20,10 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Make a board's channel calibration from a capture of a corner reflector."""
-    from radar_safe.radar.calibration import save_calibration
+    from radar_safe.radar.calibration.files import save_calibration
+    from radar_safe.radar.calibration.reflector import calibrate_channels
     from radar_safe.radar.capture import open_capture
     from radar_safe.radar.describe import describe_calibration
-    from radar_safe.radar.reflector import calibrate_channels
 
     opened = open_capture(capture, settings)
     refuse_overwrite(out, opened.files)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from radar_safe.errors import RadarSafeWarning
+from radar_safe.support.errors import RadarSafeWarning
 
 if TYPE_CHECKING:
     import pandas as pd

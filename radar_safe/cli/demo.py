@@ -16,10 +16,10 @@ def command(
 ) -> None:
     """Run the whole job on simulated data: simulate, range, build a dataset and write a report."""
     from radar_safe.dataset.build import build_dataset
-    from radar_safe.evaluation.report import write_report
+    from radar_safe.evaluation.report.write import write_report
     from radar_safe.ranging.capture import range_capture
     from radar_safe.simulation.campaign import simulate
-    from radar_safe.tables import write_csv
+    from radar_safe.support.tables import write_csv
 
     scenarios = out / "scenarios"
     with progress_bar("Simulating") as progress:

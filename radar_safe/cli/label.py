@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from radar_safe.cli.console import print_table, progress_bar
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import refuse_overwrite
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import refuse_overwrite
 
 
 def command(
@@ -29,7 +29,7 @@ def command(
     """Find the people in LiDAR scans, and their true ranges from the radar."""
     from radar_safe.lidar.labels import label_scans, open_scans, resolve_extrinsics
     from radar_safe.lidar.scans import scan_files
-    from radar_safe.tables import write_csv
+    from radar_safe.support.tables import write_csv
 
     inputs = [*scan_files(scans), *(scan_files(background) if background else []), extrinsics, corrections]
     for output in (out, plot):

@@ -3,18 +3,20 @@
 import sys
 import warnings
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+from radar_safe import __version__
 from radar_safe.cli.console import show_warnings_once
-from radar_safe.errors import RadarSafeError
+from radar_safe.support.errors import RadarSafeError
 
 COMMANDS = ("range", "label", "info", "simulate", "calibrate", "dataset", "report", "train", "benchmark", "demo")
 
 app = typer.Typer(
-    help="Ranges, LiDAR-labelled datasets and accuracy reports from TI MMWCAS cascade radar captures.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
 )
 for _name in COMMANDS:
@@ -23,6 +25,19 @@ for _name in COMMANDS:
         app.add_typer(_command, name=_name)
     else:
         app.command(_name)(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"radar-safe {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Ranges, LiDAR-labelled datasets and accuracy reports from TI MMWCAS cascade radar captures."""
 
 
 def main(args: list[str] | None = None) -> None:

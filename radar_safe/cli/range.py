@@ -9,8 +9,8 @@ import typer
 
 from radar_safe.cli.console import progress_bar
 from radar_safe.cli.options import Jobs, Scheduler, Settings, Weights
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import refuse_overwrite
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import refuse_overwrite
 
 if TYPE_CHECKING:
     from radar_safe.ranging.batch import Batch, BatchResult

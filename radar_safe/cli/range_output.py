@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import typer
 
-from radar_safe.errors import warn
 from radar_safe.ranging.batch import Batch
-from radar_safe.tables import read_table
+from radar_safe.support.errors import warn
+from radar_safe.support.tables import read_table
 
 ROWS_AT_ONCE = 5000
 SAME_POSE_M = 0.02  # a spreadsheet may round to centimetres
@@ -60,7 +60,7 @@ def draw_first_frame(
     name = capture.path.resolve().name
     frame, options = capture.frame(index), batch.options
     if options.people:
-        from radar_safe.ranging.people_plot import plot_people
+        from radar_safe.ranging.people.plot import plot_people
 
         plot_people(
             frame,

@@ -37,7 +37,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Score methods against a dataset's LiDAR labels, and write a report."""
-    from radar_safe.evaluation.report import METHODS, write_report
+    from radar_safe.evaluation.report.write import METHODS, write_report
 
     with progress_bar("Scoring frames") as progress:
         scores = write_report(

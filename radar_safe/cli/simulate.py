@@ -5,7 +5,7 @@ import typer
 
 from radar_safe.cli.console import progress_bar
 from radar_safe.cli.options import Seed
-from radar_safe.errors import RadarSafeError
+from radar_safe.support.errors import RadarSafeError
 
 
 def command(

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from radar_safe import __version__
 from radar_safe.dataset.entry import Entry, read_list
 from radar_safe.dataset.file import Dataset, open_dataset
 from radar_safe.dataset.folder import find_background, find_scenarios
@@ -20,13 +20,13 @@ from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, storable, writing
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
 from radar_safe.dataset.part import PAPER_TIME_S, Part, Task, build_part, input_files
 from radar_safe.dataset.split import split_scenarios
-from radar_safe.errors import RadarSafeError, warn
-from radar_safe.files import PathLike, refuse_overwrite
 from radar_safe.lidar.extrinsics import load_extrinsics
-from radar_safe.parallel import Progress, run_tasks
-from radar_safe.radar.calibration import load_calibration
-from radar_safe.radar.settings_file import read_settings
-from radar_safe.ranging.resume import product_fingerprint
+from radar_safe.radar.calibration.files import load_calibration
+from radar_safe.radar.settings.files import read_settings
+from radar_safe.support.errors import RadarSafeError, warn
+from radar_safe.support.files import PathLike, refuse_overwrite
+from radar_safe.support.resume import product_fingerprint
+from radar_safe.support.tasks import Progress, run_tasks
 
 
 def build_dataset(
@@ -161,9 +161,7 @@ def _join(path: Path, parts: dict[str, Part], skipped: dict[str, str], options: 
     """Copy the parts into one file, in which scenarios with the same empty room share one copy of it."""
     split = split_scenarios({name: part.people for name, part in parts.items()}, seed)
     with writing(path) as file:
-        file.attrs.update(
-            format=FORMAT, format_version=FORMAT_VERSION, created_by=f"radar-safe {version('radar-safe')}"
-        )
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, created_by=f"radar-safe {__version__}")
         file.attrs.update(options)
         reasons = np.array([[storable(text) for text in pair] for pair in skipped.items()], object).reshape(-1, 2)
         file.create_dataset("skipped", data=reasons, dtype=h5py.string_dtype())

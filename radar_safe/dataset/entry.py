@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.tables import read_table
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.tables import read_table
 
 BACKGROUNDS = ("background", "radar_background", "lidar_background")
 PATHS = ("radar", "lidar", "labels", *BACKGROUNDS, "calibration", "extrinsics", "settings")

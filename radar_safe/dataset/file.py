@@ -11,13 +11,13 @@ import h5py
 import numpy as np
 
 from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, limit_cache
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike
 
 if TYPE_CHECKING:
-    from radar_safe.radar.calibration import Calibration
+    from radar_safe.radar.calibration.model import Calibration
 
 SPLITS = ("all", "train", "test")
 
@@ -70,7 +70,7 @@ class Scenario:
             return [_frame(group, row) for row in range(len(group["frame"]))]
 
     def calibration(self) -> "Calibration | None":
-        from radar_safe.radar.calibration import Calibration
+        from radar_safe.radar.calibration.model import Calibration
 
         if not self.has_calibration:
             return None

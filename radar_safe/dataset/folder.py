@@ -10,14 +10,14 @@ from functools import cache, partial
 from pathlib import Path
 
 from radar_safe.dataset.entry import Entry
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import read_text
 from radar_safe.lidar.scans import RECORDINGS, scan_files, scan_format
-from radar_safe.radar import alignment
+from radar_safe.radar.calibration import model as alignment
 from radar_safe.radar.capture import find_captures
-from radar_safe.radar.cascade import FILE_NAME
-from radar_safe.radar.frame_files import FRAME_NAME, RUN_TO_FRAMES
-from radar_safe.radar.matfile import is_ti_calibration
+from radar_safe.radar.formats.cascade import FILE_NAME
+from radar_safe.radar.formats.frame_files import FRAME_NAME, RUN_TO_FRAMES
+from radar_safe.radar.formats.matfile import is_ti_calibration
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import read_text
 
 _EMPTY_WORDS = {"empty", "emptyroom", "background", "bg"}
 _SENSOR_WORDS = {"radar", "mmwave", "mmwcas", "cascade", "capture", "captures", "lidar", "velodyne", "scan", "scans"}

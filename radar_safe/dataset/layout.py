@@ -8,9 +8,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from radar_safe.files import atomic_output
 from radar_safe.radar.antennas import RECEIVERS
 from radar_safe.radar.capture import Capture
+from radar_safe.support.files import atomic_output
 
 FORMAT = "radar-safe dataset"
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError, warn
+from radar_safe.support.errors import RadarSafeError, warn
 
 SCAN_PERIOD_S = 0.1  # a VLP-16 at its default 600 rpm
 DEFAULT_TOLERANCE_S = 0.1

@@ -14,17 +14,17 @@ import pandas as pd
 from radar_safe.dataset.entry import Entry
 from radar_safe.dataset.layout import LABEL, storable, write_frames, writing
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S, Pairing, pair_by_time
-from radar_safe.errors import RadarSafeError, RadarSafeWarning, warn
-from radar_safe.files import read_text
 from radar_safe.lidar.background import LidarBackground
 from radar_safe.lidar.corrections import POSITION, correct_labels, label_table
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.labels import label_scan, open_scans, resolve_extrinsics
 from radar_safe.lidar.scans import Scan, scan_files
-from radar_safe.radar.calibration import load_calibration
+from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.ranging.background import Background
-from radar_safe.ranging.resume import fingerprint
+from radar_safe.support.errors import RadarSafeError, RadarSafeWarning, warn
+from radar_safe.support.files import read_text
+from radar_safe.support.resume import fingerprint
 
 PAPER_TIME_S = 0.5
 BACKGROUND_FRAMES = 8

@@ -6,7 +6,7 @@ from torch.utils.data import Dataset
 
 from radar_safe.dataset.file import open_dataset
 from radar_safe.dataset.layout import PADDED_SAMPLES
-from radar_safe.files import PathLike
+from radar_safe.support.files import PathLike
 
 
 class TorchDataset(Dataset[dict[str, torch.Tensor]]):

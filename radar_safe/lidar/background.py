@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError
 from radar_safe.lidar.geometry import distance_to, find_floor, thin
 from radar_safe.lidar.scan import Scan, sectors
+from radar_safe.support.errors import RadarSafeError
 
 REACH_M = 30.0  # beyond it a person gets two beams at most
 MAX_SCANS = 32

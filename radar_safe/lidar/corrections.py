@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from radar_safe.errors import RadarSafeError, warn
-from radar_safe.files import PathLike
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics
-from radar_safe.tables import read_table
+from radar_safe.support.errors import RadarSafeError, warn
+from radar_safe.support.files import PathLike
+from radar_safe.support.tables import read_table
 
 POSITION = ["x_m", "y_m", "z_m"]
 _NUMBERS = [*POSITION, "range_m"]

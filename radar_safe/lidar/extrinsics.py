@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike, atomic_output, read_text
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike, atomic_output, read_text
 
 FORMAT = "radar-safe extrinsics"
 VERSION = 1

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError
+from radar_safe.support.errors import RadarSafeError
 
 _FLOOR_CELL_M = 0.25
 _FLOOR_DEPTH_M = (0.3, 4.0)  # below the sensor

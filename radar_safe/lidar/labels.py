@@ -6,15 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from radar_safe.errors import warn
-from radar_safe.files import PathLike
 from radar_safe.lidar.background import LidarBackground, within_reach
 from radar_safe.lidar.bodies import Body, find_bodies, has_human_shape
 from radar_safe.lidar.corrections import correct_labels, label_table
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
 from radar_safe.lidar.geometry import find_floor, thin
 from radar_safe.lidar.scans import Scan, read_scans, scan_files
-from radar_safe.parallel import Progress
+from radar_safe.support.errors import warn
+from radar_safe.support.files import PathLike
+from radar_safe.support.tasks import Progress
 
 Scans = PathLike | Iterable[Scan]
 MIN_FIT = 0.85

@@ -8,10 +8,10 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.patches import Wedge
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike, atomic_output
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.scan import Scan
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike, atomic_output
 
 _RADAR, _PEOPLE = "#1f6fb2", "#d1362f"
 _PAPER = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from radar_safe.errors import RadarSafeError, warn
-from radar_safe.files import PathLike
 from radar_safe.lidar.extrinsics import Extrinsics, checked_extrinsics
 from radar_safe.lidar.scan import from_veloview
-from radar_safe.tables import read_table
+from radar_safe.support.errors import RadarSafeError, warn
+from radar_safe.support.files import PathLike
+from radar_safe.support.tables import read_table
 
 MIN_PAIRS = 3
 MAX_PAIRS = 10_000

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike
 
 MAX_POINTS = 5_000_000
 MIN_RANGE_M = 0.1

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike, read_text
-from radar_safe.lidar import bags, pcap
-from radar_safe.lidar.packets import read_dump
-from radar_safe.lidar.point_files import is_kitti, read_kitti, read_pcd, read_ply
+from radar_safe.lidar.formats import bags, pcap
+from radar_safe.lidar.formats.packets import read_dump
+from radar_safe.lidar.formats.point_files import is_kitti, read_kitti, read_pcd, read_ply
+from radar_safe.lidar.formats.veloview import is_point_table, read_point_table
 from radar_safe.lidar.scan import Scan, from_veloview, real_returns
-from radar_safe.lidar.veloview import is_point_table, read_point_table
+from radar_safe.support.errors import RadarSafeError, UnknownFormatError
+from radar_safe.support.files import PathLike, read_text
 
 __all__ = ["RECORDINGS", "Scan", "describe_scans", "read_scans", "scan_files", "scan_format"]
 
@@ -105,7 +105,9 @@ def _sources(path: Path) -> list[Path]:
     files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
     files = [file for file in files if _is_meant_as_scan(file)]
     if not files:
-        raise RadarSafeError(path, "holds no LiDAR scans", "Give a recording, or the folder that holds the scan files")
+        raise UnknownFormatError(
+            path, "holds no LiDAR scans", "Give a recording, or the folder that holds the scan files"
+        )
     return sorted(files, key=lambda file: (re.sub(r"\d+", lambda run: run[0].zfill(30), file.name.lower()), file.name))
 
 

@@ -3,16 +3,16 @@
 import os
 from pathlib import Path
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike
-from radar_safe.radar.arrays import SUFFIXES, open_array
-from radar_safe.radar.cascade import FILE_NAME, numbered_files, open_cascade
-from radar_safe.radar.frame_files import FRAME_NAME, RUN_TO_FRAMES, frames_folder, open_frame_files
-from radar_safe.radar.matfile import is_ti_calibration
+from radar_safe.radar.formats.arrays import SUFFIXES, open_array
+from radar_safe.radar.formats.cascade import FILE_NAME, numbered_files, open_cascade
+from radar_safe.radar.formats.frame_files import FRAME_NAME, RUN_TO_FRAMES, frames_folder, open_frame_files
+from radar_safe.radar.formats.matfile import is_ti_calibration
 from radar_safe.radar.recording import Capture
-from radar_safe.radar.settings import Settings
-from radar_safe.radar.settings_file import find_settings, read_settings, settings_files, settings_kind
-from radar_safe.radar.settings_studio import single_chip_error
+from radar_safe.radar.settings.files import find_settings, read_settings, settings_files, settings_kind
+from radar_safe.radar.settings.model import Settings
+from radar_safe.radar.settings.studio import single_chip_error
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike
 
 __all__ = ["Capture", "find_captures", "open_capture"]
 

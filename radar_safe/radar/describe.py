@@ -5,19 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, CHIPS, name_channels
-from radar_safe.radar.calibration import Calibration, load_calibration
+from radar_safe.radar.calibration.files import load_calibration
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import find_captures, is_single_chip_data
-from radar_safe.radar.cascade import FILE_NAME, numbered_files
-from radar_safe.radar.coloradar import find_coloradar_calibration
-from radar_safe.radar.frame_files import FRAME_NAME, frames_folder
-from radar_safe.radar.index import read_index
-from radar_safe.radar.matfile import is_mat, is_ti_calibration
+from radar_safe.radar.formats.cascade import FILE_NAME, numbered_files
+from radar_safe.radar.formats.coloradar import find_coloradar_calibration
+from radar_safe.radar.formats.frame_files import FRAME_NAME, frames_folder
+from radar_safe.radar.formats.index import read_index
+from radar_safe.radar.formats.matfile import is_mat, is_ti_calibration
 from radar_safe.radar.recording import Capture, clipped_share, dead_channels, largest_value, name_frames
-from radar_safe.radar.settings import Settings
-from radar_safe.radar.settings_file import read_settings, settings_files, settings_kind
+from radar_safe.radar.settings.files import read_settings, settings_files, settings_kind
+from radar_safe.radar.settings.model import Settings
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike
 
 GAP_PERIODS = 1.5  # real steps reach 1.25 periods with no frame missing
 PROBED_FRAMES, READ_FRAMES = 200, 3  # `info` must stay quick on a capture of any length

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from radar_safe.files import PathLike, atomic_output
 from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.recording import Capture
+from radar_safe.support.files import PathLike, atomic_output
 
 
 def doppler_spectra(chirps: np.ndarray) -> np.ndarray:

@@ -7,12 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError, warn
 from radar_safe.radar.antennas import channels, name_channels
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
-from radar_safe.radar.settings import Settings
+from radar_safe.radar.settings.model import Settings
 from radar_safe.radar.waveform import Waveform
+from radar_safe.support.errors import RadarSafeError, warn
 
 FULL_SCALE = 32752  # counts; the largest 12-bit sample, shifted up to 16 bits
 DEAD_ANTENNA_DB = 20  # under the typical channel

@@ -7,13 +7,13 @@ from math import isclose
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError, warn
-from radar_safe.files import PathLike
+from radar_safe.dsp.spectra import squared
 from radar_safe.radar.antennas import name_channels
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import Waveform
-from radar_safe.ranging.spectra import squared
+from radar_safe.support.errors import RadarSafeError, warn
+from radar_safe.support.files import PathLike
 
 STEADY = 0.02  # the least relative change expected of any echo; it keeps the leakage from ruling the fit
 CLEAR = 4.0  # a range bin holds clutter when it has this much of the quietest bins' power

@@ -9,14 +9,14 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from radar_safe.errors import RadarSafeError, RadarSafeWarning, warn
-from radar_safe.files import PathLike, atomic_output, refuse_overwrite
-from radar_safe.parallel import Progress, run_tasks
-from radar_safe.radar.calibration import load_calibration
+from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture, find_captures, open_capture
 from radar_safe.ranging.capture import RangeOptions, plan_tasks, range_frames, read_background
-from radar_safe.ranging.resume import Piece, PieceStore, fingerprint, product_fingerprint
-from radar_safe.tables import csv_text
+from radar_safe.support.errors import RadarSafeError, RadarSafeWarning, warn
+from radar_safe.support.files import PathLike, atomic_output, refuse_overwrite
+from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint
+from radar_safe.support.tables import csv_text
+from radar_safe.support.tasks import Progress, run_tasks
 
 DECIMALS = 7  # a tenth of a micrometre; `range_std_m` can be a few micrometres
 

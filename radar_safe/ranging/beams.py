@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage
 
+from radar_safe.dsp.spectra import phasors
 from radar_safe.radar.antennas import fullest_row, positions_m, steering
-from radar_safe.radar.calibration import Calibration
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
-from radar_safe.ranging.spectra import phasors
 
 SINES = np.linspace(-1, 1, 257)[1:-1]  # of azimuth; a third of the full array's beam width apart
 FEWEST_PLACES = 12  # a shorter row has too few separate beams to measure its noise across them

@@ -8,15 +8,16 @@ from itertools import islice
 
 import pandas as pd
 
-from radar_safe.errors import RadarSafeError, warn
-from radar_safe.files import PathLike
-from radar_safe.parallel import Progress, run_tasks
-from radar_safe.radar.calibration import Calibration, load_calibration
+from radar_safe.radar.calibration.files import load_calibration
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
-from radar_safe.ranging.people import find_people
+from radar_safe.ranging.people.finder import find_people
+from radar_safe.support.errors import RadarSafeError, warn
+from radar_safe.support.files import PathLike
+from radar_safe.support.tasks import Progress, run_tasks
 from radar_safe.tones.methods import check_method
 
 FRAMES_PER_TASK = 16  # about a second's work

@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from radar_safe.dsp.cfar import local_peaks
 from radar_safe.radar.antennas import fullest_row, positions_m, steering
 from radar_safe.radar.frame import Frame
-from radar_safe.tones.cfar import local_peaks
 from radar_safe.tones.pmcd import small_pmcd
 from radar_safe.tones.result import Tones
 from radar_safe.tones.safe.fit import fit_tones

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from radar_safe.files import PathLike
-from radar_safe.radar.calibration import Calibration
+from radar_safe.dsp.cfar import tapered_periodogram
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.direction import azimuth_deg, split_off_axis
 from radar_safe.ranging.leakage import is_residue, remove_leakage, search_band
-from radar_safe.tones.cfar import tapered_periodogram
+from radar_safe.support.files import PathLike
 from radar_safe.tones.methods import estimate_each
 from radar_safe.tones.result import Band, Tones
 

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
+from radar_safe.support.errors import RadarSafeError
 from radar_safe.tones.result import Band, Tones
 
 LEAKAGE_M = 0.35  # single channels of real boards peak as far out as 0.28 m

@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from radar_safe.files import PathLike, atomic_output
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.capture import RangeOptions
 from radar_safe.ranging.leakage import search_band
+from radar_safe.support.files import PathLike, atomic_output
 
 PADDING = 8
 NAMED_ECHOES = 6  # the strongest get their range written above them, where there is room

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radar_safe.radar.antennas import RECEIVERS, REFERENCE, RX_M, TRANSMITTERS, TX_M
-from radar_safe.radar.calibration import Calibration
-from radar_safe.radar.settings import TI_SLOT_TX
+from radar_safe.radar.calibration.model import Calibration
+from radar_safe.radar.settings.model import TI_SLOT_TX
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 
 DEFAULT_WAVEFORM = Waveform(  # TI's example; for simulation only, and never assumed of a recording

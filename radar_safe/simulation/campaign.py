@@ -5,20 +5,20 @@ import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike, atomic_output, read_text
+from radar_safe import __version__
 from radar_safe.lidar.extrinsics import save_extrinsics
-from radar_safe.parallel import Progress
-from radar_safe.radar.calibration import save_calibration
+from radar_safe.radar.calibration.files import save_calibration
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.room import Room
 from radar_safe.simulation.scenario import MAX_PEOPLE, Site, write_reflectors, write_scenario
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike, atomic_output, read_text
+from radar_safe.support.tasks import Progress
 
 MAX_LOOPS = 255  # the chip's limit
 
@@ -42,7 +42,7 @@ def simulate(
     folder, counts = Path(out), sorted(set(map(int, people if isinstance(people, Sequence) else [people])))
     _check(counts, repeats, reflectors_m, frames, loops, seed)
     scene = {"reflectors_m": list(reflectors_m)} if len(reflectors_m) else {"people": counts, "repeats": repeats}
-    _claim(folder, {"created_by": f"radar-safe {version('radar-safe')}", **scene}, frames, loops, seed)
+    _claim(folder, {"created_by": f"radar-safe {__version__}", **scene}, frames, loops, seed)
     site = Site(seed, replace(DEFAULT_WAVEFORM, loops=loops), frames, Board.random(seed), Room.random(seed))
     save_calibration(site.board.calibration(site.waveform), folder / "calibration" / "board.json")
 

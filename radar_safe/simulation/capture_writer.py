@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from radar_safe.files import PathLike, atomic_output
 from radar_safe.radar.antennas import CHIPS, RECEIVERS, TRANSMITTERS
-from radar_safe.radar.index import HEADER, RECORD
+from radar_safe.radar.formats.index import HEADER, RECORD
 from radar_safe.radar.waveform import Waveform
+from radar_safe.support.files import PathLike, atomic_output
 
 
 def write_capture(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.errors import RadarSafeError
+from radar_safe.support.errors import RadarSafeError
 
 PEOPLE_RANGE_M = (2.0, 14.0)
 PEOPLE_AZIMUTH_RAD = np.radians(40)

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from radar_safe.errors import RadarSafeError
 from radar_safe.radar.waveform import Waveform
 from radar_safe.simulation.board import Board
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.room import PEOPLE_SPACING_M, Person, Room, place_people
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, TURN_S, Sweep, sweep, write_pcap
-from radar_safe.tables import write_csv
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.tables import write_csv
 
 NOISE_POWER = 68.0  # of a sample averaged over loops, as on a real board with 64 of them
 REFERENCE_M = 4.5  # strengths are in counts at this range, and fall with range squared

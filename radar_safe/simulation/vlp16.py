@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import dpkt
 import numpy as np
 
-from radar_safe.files import PathLike, atomic_output
 from radar_safe.lidar.extrinsics import Extrinsics
-from radar_safe.lidar.packets import BLOCK_FLAG, PACKET, PACKET_PERIOD_S, STRONGEST, VLP16
+from radar_safe.lidar.formats.packets import BLOCK_FLAG, PACKET, PACKET_PERIOD_S, STRONGEST, VLP16
 from radar_safe.simulation.room import Person, Room, Solid, cast_rays
+from radar_safe.support.files import PathLike, atomic_output
 
 # The LiDAR stands a little above, behind and to the left of the radar, and is not quite square to it.
 DEFAULT_EXTRINSICS = Extrinsics(position_m=(0.12, -0.20, -0.15), yaw_deg=3.0)

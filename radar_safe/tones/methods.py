@@ -7,9 +7,9 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike
-from radar_safe.threads import one_thread
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike
+from radar_safe.support.threads import one_thread
 from radar_safe.tones.result import Band, Tones
 
 MIN_SAMPLES, MAX_SAMPLES = 16, 8192

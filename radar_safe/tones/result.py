@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.tones.cfar import local_floor, tapered_periodogram
+from radar_safe.dsp.cfar import local_floor, tapered_periodogram
 
 Band = tuple[float, float]  # cycles per sample
 

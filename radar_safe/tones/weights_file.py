@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from safetensors import SafetensorError, safe_open
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike, atomic_output
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike, atomic_output
 
 if TYPE_CHECKING:
     import torch

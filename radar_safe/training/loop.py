@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from radar_safe.errors import RadarSafeError
+from radar_safe.support.errors import RadarSafeError
 from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.weights_file import load_weights, save_weights
 from radar_safe.training.examples import Example

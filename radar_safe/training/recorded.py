@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from radar_safe.dataset.file import Scenario, open_dataset
-from radar_safe.files import PathLike
 from radar_safe.ranging.leakage import remove_leakage, search_band
+from radar_safe.support.files import PathLike
 from radar_safe.training.examples import Example
 
 _POOLED_SHARE = 0.1  # so that the weights serve pooled ranging too

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from radar_safe.files import PathLike
-from radar_safe.parallel import Progress
 from radar_safe.simulation.tones import PAPER_MAX_TONES, noisy_tones, paper_signal
+from radar_safe.support.files import PathLike
+from radar_safe.support.tasks import Progress
 from radar_safe.tones.baselines.swin import BINS, SAMPLES, Counter, SwinFreq, curve_bins
 from radar_safe.tones.weights_file import device, save_weights
 

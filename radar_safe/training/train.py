@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,11 @@ import numpy as np
 import pandas as pd
 import torch
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike, refuse_overwrite
-from radar_safe.parallel import Progress
-from radar_safe.threads import one_thread
+from radar_safe import __version__
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike, refuse_overwrite
+from radar_safe.support.tasks import Progress
+from radar_safe.support.threads import one_thread
 from radar_safe.tones.safe.model import SafeModel, read_model
 from radar_safe.tones.weights_file import device, read_header, save_weights, shipped_path
 from radar_safe.training import validation
@@ -89,7 +89,7 @@ def train(
         validate(np.nan)
     _run(trainer, lambda: trainer.save(checkpoint, recipe), validate, progress)
     figures = {name: round(value, 4) for name, value in history[-1].items() if np.isfinite(value)}
-    origin = recipe | {"validation": figures, "radar_safe": version("radar-safe"), "torch": str(torch.__version__)}
+    origin = recipe | {"validation": figures, "radar_safe": __version__, "torch": str(torch.__version__)}
     save_weights(out, method, model.state_dict(), origin)
     checkpoint.unlink()
     return pd.DataFrame(history)

@@ -13,14 +13,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radar_safe import RadarSafeError, RadarSafeWarning, parallel, range_capture, range_captures
-from radar_safe.radar.calibration import save_calibration
+from radar_safe import RadarSafeError, RadarSafeWarning, range_capture, range_captures
+from radar_safe.radar.calibration.files import save_calibration
 from radar_safe.radar.capture import open_capture
 from radar_safe.ranging import batch
 from radar_safe.ranging.capture import RangeOptions
 from radar_safe.ranging.plots import draw_profile
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.capture_writer import write_capture
+from radar_safe.support import tasks as parallel
 
 WAVEFORM = replace(DEFAULT_WAVEFORM, loops=1)
 BOARD = Board.random(3)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from radar_safe import RadarSafeError, build_dataset, write_report
-from radar_safe.evaluation import report
+from radar_safe.evaluation.report import write as report
 from radar_safe.tones.weights_file import shipped_path
 
 NAMES = ["<script>alert(1)</script>", "=1+1", r"$\frac{ {{7*7}}"]
@@ -97,7 +97,7 @@ def test_two_jobs_and_a_resumed_run_give_the_same_report(dataset, tmp_path, no_f
 
 
 def test_weights_go_to_their_own_method_and_score_the_test_split(dataset, tmp_path, no_figures, monkeypatch):
-    from radar_safe.evaluation import report_rows
+    from radar_safe.evaluation.report import rows as report_rows
 
     given, range_frame = {}, report_rows.range_frame
 
@@ -113,7 +113,7 @@ def test_weights_go_to_their_own_method_and_score_the_test_split(dataset, tmp_pa
 
 
 def test_nobody_and_no_detection_still_give_a_report(dataset, tmp_path, monkeypatch):
-    from radar_safe.evaluation import report_rows
+    from radar_safe.evaluation.report import rows as report_rows
 
     nothing = pd.DataFrame(columns=["range_m", "snr_db", "range_std_m", "azimuth_deg"])
     monkeypatch.setattr(report_rows, "range_frame", lambda *_, **__: nothing)

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radar_safe.evaluation.metrics import bootstrap_interval, paper_scores
-from radar_safe.evaluation.report_rows import compare, snr_profile, spread
-from radar_safe.evaluation.report_tally import Tally
+from radar_safe.evaluation.report.rows import compare, snr_profile, spread
+from radar_safe.evaluation.report.tally import Tally
 from radar_safe.radar.frame import Frame
 from radar_safe.simulation.board import DEFAULT_WAVEFORM
 

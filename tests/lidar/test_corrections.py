@@ -5,7 +5,7 @@ from radar_safe import RadarSafeError, RadarSafeWarning
 from radar_safe.lidar.corrections import correct_labels, label_table
 from radar_safe.lidar.extrinsics import Extrinsics
 
-pytestmark = pytest.mark.filterwarnings("error::radar_safe.errors.RadarSafeWarning")
+pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 POSE = Extrinsics(position_m=(1, 0, 0))
 HEADER = "scan,x_m,y_m,z_m,range_m\n"
 

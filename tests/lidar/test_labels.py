@@ -10,7 +10,7 @@ from radar_safe.simulation.room import Person, Room, Solid
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, sweep
 from tools import lidar_study
 
-pytestmark = pytest.mark.filterwarnings("error::radar_safe.errors.RadarSafeWarning")
+pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 
 
 def hall(sensor_height_m=1.2, size_m=(32, 20), furniture=()):

@@ -6,10 +6,10 @@ import pytest
 import velodyne_decoder
 
 from radar_safe import RadarSafeError, RadarSafeWarning, read_scans
-from radar_safe.lidar.packets import DUAL, PACKET
+from radar_safe.lidar.formats.packets import DUAL, PACKET
 from radar_safe.lidar.scans import describe_scans
 
-pytestmark = pytest.mark.filterwarnings("error::radar_safe.errors.RadarSafeWarning")
+pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from radar_safe import RadarSafeError, RadarSafeWarning, describe, load_calibration, open_capture
 from radar_safe.radar.antennas import RX_GRID, TX_GRID
-from radar_safe.radar.coloradar import BOARD_ORDER_RX, BOARD_ORDER_TX
-from radar_safe.radar.matfile import read_mat
+from radar_safe.radar.formats.coloradar import BOARD_ORDER_RX, BOARD_ORDER_TX
+from radar_safe.radar.formats.matfile import read_mat
 
 RX_ROWS = np.r_[13:17, 1:5, 9:13, 5:9] - 1
 COLORADAR_TX = np.array([12, 11, 10, 3, 2, 1, 9, 8, 7, 6, 5, 4]) - 1

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from radar_safe import RadarSafeError, open_capture
-from radar_safe.radar.settings_file import read_settings
+from radar_safe.radar.settings.files import read_settings
 
 RECORDER = """
 [mimo.profile]

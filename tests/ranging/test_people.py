@@ -10,17 +10,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from radar_safe.errors import RadarSafeError, RadarSafeWarning
 from radar_safe.radar.antennas import ALL_RX, ALL_TX
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
-from radar_safe.ranging.people import find_people
-from radar_safe.ranging.people_plot import draw_people, plot_people
+from radar_safe.ranging.people.finder import find_people
+from radar_safe.ranging.people.plot import draw_people, plot_people
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
+from radar_safe.support.errors import RadarSafeError, RadarSafeWarning
 from radar_safe.tones.result import measure_tones
 
-pytestmark = pytest.mark.filterwarnings("error::radar_safe.errors.RadarSafeWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning", "error::RuntimeWarning")
 
 BOARD = Board.random(5)
 LATER = BOARD.drifted(6, phase_deg=6, gain=0.04)
@@ -95,7 +95,7 @@ def test_only_ranges_that_the_method_proposes_can_be_people(monkeypatch):
     def one_tone(signals, *_, **__):
         return [measure_tones(signals[0], [8.0 / DEFAULT_WAVEFORM.max_range_m])]
 
-    monkeypatch.setattr("radar_safe.ranging.people.estimate_each", one_tone)
+    monkeypatch.setattr("radar_safe.ranging.people.finder.estimate_each", one_tone)
     assert_people(find(record(FURNITURE + body(5.5, 0) + body(8.0, 20))), [(8.0, 20)])
 
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from radar_safe.evaluation.benchmark.plan import DEFAULT
-from radar_safe.evaluation.report_figures import COLOURS, MARKERS, STYLE, WIDTH_IN
-from radar_safe.files import atomic_output
+from radar_safe.evaluation.report.figures import COLOURS, MARKERS, STYLE, WIDTH_IN
+from radar_safe.support.files import atomic_output
 from radar_safe.tones.methods import METHODS
 
 BREAKDOWN_DB = -5.73  # the paper's appendix guarantees PMCD above this SNR

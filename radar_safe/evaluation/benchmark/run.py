@@ -2,20 +2,20 @@
 
 import json
 from collections.abc import Collection, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryFile
 
 import pandas as pd
 
-from radar_safe.errors import RadarSafeError
+from radar_safe import __version__
 from radar_safe.evaluation.benchmark.cases import score_case
 from radar_safe.evaluation.benchmark.markdown import markdown
 from radar_safe.evaluation.benchmark.plan import STUDIES, Plan
 from radar_safe.evaluation.benchmark.summary import summarise
-from radar_safe.files import PathLike, atomic_output, refuse_overwrite
-from radar_safe.parallel import Progress, run_tasks
-from radar_safe.tables import write_csv
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike, atomic_output, refuse_overwrite
+from radar_safe.support.tables import write_csv
+from radar_safe.support.tasks import Progress, run_tasks
 from radar_safe.tones.methods import METHODS, TRAINED
 from radar_safe.tones.weights_file import read_header
 
@@ -110,7 +110,7 @@ def _save(folder: Path, plan: Plan, tables: dict[str, pd.DataFrame], errors: pd.
     summary = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "radar_safe_version": version("radar-safe"),
+        "radar_safe_version": __version__,
         "seed": plan.seed,
         "signals": plan.signals,
         "weights": plan.weights,

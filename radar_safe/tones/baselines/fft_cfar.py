@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage, special
 
+from radar_safe.dsp.cfar import taper
 from radar_safe.tones.baselines.spectrum import (
     NOISE_FLOOR,
     find_peaks,
@@ -12,7 +13,6 @@ from radar_safe.tones.baselines.spectrum import (
     reference_bins,
     strongest_in_band,
 )
-from radar_safe.tones.cfar import taper
 from radar_safe.tones.result import Band, Tones
 
 PADDING = 8

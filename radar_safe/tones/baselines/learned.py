@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from radar_safe.errors import RadarSafeError
-from radar_safe.files import PathLike
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike
 from radar_safe.tones.baselines.spectrum import find_peaks, strongest_in_band
 from radar_safe.tones.baselines.swin import BINS, MARGIN_BINS, SAMPLES, SwinFreq, curve_bins
 from radar_safe.tones.result import Band, Tones, atoms

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from radar_safe.files import PathLike
-from radar_safe.tones.cfar import noise_ceiling
+from radar_safe.dsp.cfar import noise_ceiling
+from radar_safe.support.files import PathLike
 from radar_safe.tones.pmcd import pmcd_frequencies
 from radar_safe.tones.result import Band, Tones, into_band
 from radar_safe.tones.safe.fit import Fit, fit_tones, to_tones

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from radar_safe.tones.cfar import local_floor, taper, tapered_periodogram
+from radar_safe.dsp.cfar import local_floor, taper, tapered_periodogram
 from radar_safe.tones.result import Tones
 
 MAX_FADE = 3.0  # nepers over the chirp

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from radar_safe.files import PathLike
-from radar_safe.tones.cfar import local_peaks, ordered_floor
+from radar_safe.dsp.cfar import local_peaks, ordered_floor
+from radar_safe.support.files import PathLike
 from radar_safe.tones.pmcd import pmcd_frequencies
 from radar_safe.tones.result import Band, Tones, into_band, measure_tones
 from radar_safe.tones.safe.model import BATCH, SafeModel, inference_model

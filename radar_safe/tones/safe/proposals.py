@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.tones.cfar import local_peaks
+from radar_safe.dsp.cfar import local_peaks
 from radar_safe.tones.result import Band
 from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.safe.views import safe_view

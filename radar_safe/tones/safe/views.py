@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.tones.cfar import local_floor, median_over_mean, taper
+from radar_safe.dsp.cfar import local_floor, median_over_mean, taper
 from radar_safe.tones.result import Band
 from radar_safe.tones.safe.mlts import CHIRP_RATES, PADDED_SAMPLES, mlts
 

@@ -1,0 +1,1 @@
+"""Windows, wrapped distances, peak interpolation and CFAR, each defined once."""

@@ -1,0 +1,1 @@
+"""The report on a dataset: its rows, scores, figures and page."""

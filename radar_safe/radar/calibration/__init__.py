@@ -1,0 +1,1 @@
+"""A board's channel calibration: its model, its files, and its measurement from a reflector."""

@@ -1,0 +1,56 @@
+"""What every kind of settings file comes down to, and the limits on it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from radar_safe.radar.antennas import TRANSMITTERS
+from radar_safe.radar.waveform import Waveform
+from radar_safe.support.errors import RadarSafeError
+
+MAX_SAMPLES = 8191  # the index keeps eight times this in 16 bits
+MAX_LOOPS = 4096
+MAX_FRAME_BYTES = 2**30  # over all chips
+TI_SLOT_TX = tuple(range(TRANSMITTERS))[::-1]  # TI's scripts and the Linux recorders start with TX12
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A waveform that has passed the limits, and what else the file says about the recording."""
+
+    path: Path
+    waveform: Waveform
+    chips: tuple[int, ...] = (0, 1, 2, 3)  # device ids of those that record
+    frames_asked: int = 0  # 0 if unlimited or unknown
+    axes: tuple[str, ...] = ()  # of a plain array
+    variable: str = ""  # the array's name in a .mat file
+    layout: str = ""  # of frame_<k>.bin files: "coloradar" or "repack"
+
+    def __post_init__(self) -> None:
+        wave = self.waveform
+        for name, value, low, high, unit in (
+            ("slope", wave.slope_hz_per_s / 1e12, 0.04, 400, " MHz/us"),
+            ("sample rate", wave.sample_rate_hz / 1e3, 500, 50_000, " ksps"),
+            ("start frequency", wave.start_frequency_hz / 1e9, 75, 82, " GHz"),
+            ("number of samples", wave.samples, 16, MAX_SAMPLES, ""),
+            ("number of loops", wave.loops, 1, MAX_LOOPS, ""),
+            ("ADC start time", wave.adc_start_s * 1e6, 0, 1000, " us"),
+            ("chirp period", wave.chirp_period_s * 1e6, 1, 20_000, " us"),
+            ("frame period", wave.frame_period_s * 1e3, 0.1, 3_600_000, " ms"),
+            ("number of transmitters", len(wave.slot_tx), 1, TRANSMITTERS, ""),
+            ("number of chips", len(self.chips), 1, 4, ""),
+            ("frame size", self.chip_frame_bytes * len(self.chips) / 2**20, 0, MAX_FRAME_BYTES >> 20, " MiB"),
+        ):
+            if not low <= value <= high:
+                cause = f"the {name} is {value:g}{unit}, outside {low:g} to {high:g}{unit}"
+                raise RadarSafeError(self.path, cause, "Check the value and its unit")
+        if len(set(wave.slot_tx)) < len(wave.slot_tx):
+            raise RadarSafeError(self.path, "a transmitter is used twice in a loop", "Give each one slot at most")
+
+    @property
+    def chip_frame_bytes(self) -> int:
+        """Four receivers, each with 16 bits of I and of Q."""
+        return self.waveform.loops * len(self.waveform.slot_tx) * self.waveform.samples * 16
+
+    @property
+    def receivers(self) -> list[int]:
+        return [4 * chip + lane for chip in self.chips for lane in range(4)]

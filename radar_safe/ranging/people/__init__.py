@@ -1,0 +1,1 @@
+"""From a frame's echoes to one row for each person."""

@@ -1,0 +1,138 @@
+"""CSV tables: reading them as spreadsheets save them, and writing them so that text stays text."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+
+import pandas as pd
+
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike, atomic_output, read_text
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN_ROWS = 50
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_NO_NUMBER = {"", "nan", "-nan", "na", "n/a", "null", "none", "-"}
+
+Row = tuple[int, list[str]]
+
+
+def read_table(
+    path: PathLike, required: Sequence[str], optional: Sequence[str] = (), numeric: Collection[str] = ()
+) -> pd.DataFrame:
+    """The `required` and `optional` columns of a CSV file, indexed by line number.
+
+    Cells are stripped text, or floats in the `numeric` columns. Empty cells, and optional columns that the file lacks,
+    are "" or NaN; `attrs["columns"]` lists the columns that it has.
+    """
+    wanted = [*required, *optional]
+    header, rows = _find_header(path, read_text(path), required, wanted)
+    found = [name for name in wanted if _key(name) in header]
+    for name in found:
+        if header.count(_key(name)) > 1:
+            raise RadarSafeError(path, f"has two columns named {name}", "Rename or remove one")
+    width = max(index for index, key in enumerate(header) if key) + 1
+    body = [(line, cells) for line, cells in rows if not all(map(_names, cells, header))]
+    for line, cells in body:
+        # A spreadsheet pads the header above a remark typed beside the table.
+        if any(cells[len(header) :]) or any(map(_NUMBER.fullmatch, cells[width:])):
+            cause = f"line {line} has more cells than the header"
+            raise RadarSafeError(path, cause, "Name every column, and quote cells that hold the separator")
+    table = pd.DataFrame(index=pd.Index([line for line, _ in body], name="line"))
+    for name in wanted:
+        at = header.index(_key(name)) if name in found else math.inf
+        column = [(line, cells[int(at)] if at < len(cells) else "") for line, cells in body]
+        if name in numeric:
+            table[name] = pd.Series([_number(path, line, name, cell) for line, cell in column], table.index, float)
+        else:
+            table[name] = pd.Series([_unguard(cell) for _, cell in column], table.index, object)
+    table.attrs["columns"] = found
+    return table
+
+
+def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+    """`table` as CSV. Text that a spreadsheet would run as a formula gets an apostrophe, which `read_table` removes."""
+    text_columns = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    safe = table.assign(**{name: table[name].map(_guard) for name in text_columns})
+    return safe.to_csv(index=False, header=header, lineterminator="\n")
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    with atomic_output(path) as partial:
+        partial.write_text(csv_text(table), encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def _find_header(
+    path: PathLike, text: str, required: Sequence[str], wanted: Sequence[str]
+) -> tuple[list[str], list[Row]]:
+    """The keys of the row that best names the wanted columns, under any separator, and the rows below it."""
+    best, best_score = ("", 0, [""]), (False, 0, 0)
+    for delimiter in _DELIMITERS:
+        for position, (_, cells) in enumerate(islice(_rows(path, text, delimiter), _HEADER_WITHIN_ROWS)):
+            keys = _header_keys(cells, wanted)
+            named = sum(_key(name) in keys for name in wanted)
+            score = (all(_key(name) in keys for name in required), named, sum(map(bool, keys)))
+            if named and score > best_score:
+                best, best_score = (delimiter, position, keys), score
+    delimiter, position, keys = best
+    missing = [name for name in required if _key(name) not in keys]
+    if missing or not delimiter:
+        cause = f"has no column named {', '.join(missing or wanted)}"
+        raise RadarSafeError(path, cause, f"Save it as CSV with a header row of {', '.join(wanted)}")
+    return keys, list(islice(_rows(path, text, delimiter, strict=True), position + 1, None))
+
+
+def _rows(path: PathLike, text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
+    """The rows that hold anything. Only a `strict` reading objects to a quote that is never closed."""
+    if text.startswith(("PK\x03\x04", "\xd0\xcf")) or "\0" in text[:4096]:
+        raise RadarSafeError(path, "is a workbook or other binary file, not CSV", "Save the sheet as CSV")
+    reader = csv.reader(io.StringIO(text.rstrip("\x1a")), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            if strict and any(cell.endswith("\n") and delimiter in cell for cell in row):
+                raise csv.Error("a quote is never closed")
+            cells = [cell.strip().strip("\ufeff\u200b") for cell in row]
+            if any(cells):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        if strict:
+            raise RadarSafeError(path, f"line {reader.line_num} is not CSV ({error})", "Check its quotes") from error
+
+
+def _key(name: str) -> str:
+    """A column's name without case or punctuation, so that "Range (m)" is range_m."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def _header_keys(cells: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """A length may lack its unit, so that "x" is x_m unless another column has that name."""
+    keys = [_key(cell) for cell in cells]
+    bare = {_key(name[:-2]): _key(name) for name in wanted if name.endswith("_m") and _key(name) not in keys}
+    return [bare.get(key, key) for key in keys]
+
+
+def _names(cell: str, key: str) -> bool:
+    """Whether a cell repeats the header, as where two files were joined."""
+    return key in (_key(cell), _key(f"{cell}_m"))
+
+
+def _number(path: PathLike, line: int, column: str, cell: str) -> float:
+    text = cell.replace("\N{MINUS SIGN}", "-").removeprefix("'")
+    if text.casefold() in _NO_NUMBER:
+        return math.nan
+    if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+        cause = f"line {line}: {column} is {cell[:40]!r}, which is not a number"
+        raise RadarSafeError(path, cause, "Write it like 4.25 or 4,25, with no unit or thousands separator")
+    return value
+
+
+def _guard(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+
+
+def _unguard(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell

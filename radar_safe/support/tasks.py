@@ -1,0 +1,249 @@
+"""One way to run tasks: in this process, in local processes, or on a Dask cluster."""
+
+import os
+import signal
+import tempfile
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, chdir, closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from operator import length_hint
+from pathlib import Path
+from typing import Any, TypeVar
+
+from radar_safe.support.errors import RadarSafeError, RadarSafeWarning
+from radar_safe.support.threads import one_thread
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Progress = Callable[[int, int], None]
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+TASKS_PER_WORKER = 3  # in flight: keeps workers busy behind a slow task, and memory flat
+MAX_DEATHS = 3  # of local workers, with no result in between
+CONNECT_TIMEOUT_S = 10.0
+NO_WORKER_TIMEOUT_S = 60.0
+
+# The working folder, warning filters and thread limits belong to a whole process, and a Dask worker has many threads.
+_WORKER_LOCK = threading.Lock()
+
+
+@dataclass
+class _Outcome:
+    result: Any
+    error: RadarSafeError | None
+    warned: list[Warning]
+
+
+_Call = Callable[[], _Outcome]
+
+
+def run_tasks(
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Generator[Result, None, None]:
+    """Yield `function(task)` for each task, in order, wherever it ran.
+
+    Tasks are drawn a few at a time, and each computes on one thread. Errors and each distinct warning surface here.
+    The task of a worker that dies runs again, so it must be safe to repeat. The total in `progress` needs `len(tasks)`.
+    """
+    if jobs < 1:
+        raise RadarSafeError("jobs", f"is {jobs}", "Give 1 or more")
+    if scheduler is not None and jobs != 1:
+        raise RadarSafeError("jobs", "was given with a scheduler, whose workers set the number", "Leave one out")
+    total = length_hint(tasks)
+    pool: _Serial | _Local | _Cluster
+    if scheduler is not None:
+        pool = _Cluster(scheduler)
+    else:
+        pool = _Serial() if jobs == 1 or total == 1 else _Local(min(jobs, total or jobs))
+    calls = (partial(_run, function, task) for task in tasks)
+    with closing(pool):
+        done = 0
+        seen: set[str] = set()
+        while True:
+            if progress:
+                progress(done, max(total, done))
+            for call in islice(calls, max(pool.capacity() - len(pool.pending), 0)):
+                pool.submit(call)
+            if not pool.pending:
+                return
+            outcome = pool.take_oldest()
+            for warning in outcome.warned:
+                if str(warning) not in seen:
+                    seen.add(str(warning))
+                    warnings.warn(warning, stacklevel=2)
+            if outcome.error:
+                raise outcome.error
+            yield outcome.result
+            done += 1
+
+
+def _run(function: Callable[[Any], Any], task: Any) -> _Outcome:
+    result, error = None, None
+    with one_thread(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RadarSafeWarning)
+        try:
+            result = function(task)
+        except RadarSafeError as refusal:
+            error = refusal
+    return _Outcome(result, error, [entry.category(str(entry.message)) for entry in caught])
+
+
+class _Serial:
+    def __init__(self) -> None:
+        self.pending: deque[_Call] = deque()
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, call: _Call) -> None:
+        self.pending.append(call)
+
+    def take_oldest(self) -> _Outcome:
+        return self.pending.popleft()()
+
+    def close(self) -> None:
+        self.pending.clear()
+
+
+class _Local:
+    """Fresh processes from loky, which unlike `multiprocessing` does not run the caller's script again in each."""
+
+    def __init__(self, jobs: int) -> None:
+        self.jobs = jobs
+        self.pending: deque[tuple[_Call, Any]] = deque()
+        # loky takes a late import of torch for a leak and replaces the worker, which loses no task.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
+        self._start()
+
+    def _start(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        self.executor = ProcessPoolExecutor(self.jobs, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
+
+    def capacity(self) -> int:
+        return TASKS_PER_WORKER * self.jobs
+
+    def submit(self, call: _Call) -> None:
+        from loky import BrokenProcessPool, Future
+
+        try:
+            future = self.executor.submit(call)
+        except BrokenProcessPool as error:
+            future = Future()
+            future.set_exception(error)
+        self.pending.append((call, future))
+
+    def take_oldest(self) -> _Outcome:
+        from loky import BrokenProcessPool
+
+        for _ in range(MAX_DEATHS):
+            if not isinstance(self.pending[0][1].exception(), BrokenProcessPool):
+                return self.pending.popleft()[1].result()
+            self.close()
+            self._start()
+            for _ in range(len(self.pending)):
+                self.submit(self.pending.popleft()[0])
+        raise RadarSafeError("jobs", "worker processes keep dying, perhaps for lack of memory", "Use fewer jobs")
+
+    def close(self) -> None:
+        self.executor.shutdown(kill_workers=True)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:  # not so behind Windows' launcher, whose job object ends its children
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class _Cluster:
+    """An existing Dask cluster, whose scheduler hands a lost worker's tasks to the others."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            remedy = 'Install the cluster extra: pip install ".[cluster]" in the radar-safe folder'
+            raise RadarSafeError(address, "a scheduler needs Dask, which is not installed", remedy) from error
+        self.address = address
+        self.pending: deque[Any] = deque()
+        remedy = "Start one with `dask scheduler`, and give the address it prints, such as tcp://127.0.0.1:8786"
+        try:
+            self.client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise RadarSafeError(address, "no Dask scheduler answers there", remedy) from error
+
+    def capacity(self) -> int:
+        with self._explained():
+            return TASKS_PER_WORKER * max(len(self.client.nthreads()), 1)
+
+    def submit(self, call: _Call) -> None:
+        # Bound into one callable, so that Dask does not search the task's lists and strings for keys of its own.
+        with self._explained():
+            self.pending.append(self.client.submit(partial(_on_worker, call, str(Path.cwd())), pure=False))
+
+    def take_oldest(self) -> _Outcome:
+        future = self.pending.popleft()
+        last_seen = time.monotonic()
+        while True:
+            with self._explained():
+                try:
+                    future.exception(timeout=1)  # waits for the task; fetching its result may take longer
+                    return future.result(timeout=NO_WORKER_TIMEOUT_S)
+                except TimeoutError:
+                    if future.status == "error":
+                        raise
+                    if self.client.nthreads():
+                        last_seen = time.monotonic()
+            if time.monotonic() - last_seen > NO_WORKER_TIMEOUT_S:
+                raise RadarSafeError(self.address, "has no workers", f"Start some with `dask worker {self.address}`")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        try:
+            yield
+        except KilledWorker as error:
+            cause = "workers keep dying on one task, perhaps for lack of memory"
+            raise RadarSafeError(self.address, cause, "See their logs") from error
+        except ImportError as error:
+            remedy = "Install the same radar-safe on the scheduler and every worker"
+            raise RadarSafeError(self.address, f"a worker lacks a package ({error})", remedy) from error
+        except Exception as error:
+            if self.client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+                raise
+            raise RadarSafeError(self.address, "the scheduler went away", "Start it and run this again") from error
+
+    def close(self) -> None:
+        self.client.close()
+
+
+def _on_worker(call: _Call, folder: str) -> _Outcome:
+    """Run in the caller's folder, so that relative paths mean the same; failing that, where they mean nothing."""
+    with _WORKER_LOCK, ExitStack() as stack:
+        os.environ.update(ONE_THREAD)  # for libraries that the task has yet to import
+        if not Path(folder).is_dir():
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+        stack.enter_context(chdir(folder))
+        return call()
