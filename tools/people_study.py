@@ -21,6 +21,7 @@ from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
+from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.finder import find_people
 from radar_safe.support.errors import RadarSafeWarning
 
@@ -50,13 +51,15 @@ class Trial:
 
 def people(method: str, calibrated: bool = True) -> Finder:
     return lambda frame, background, calibration: [
-        find_people(frame, background=background, calibration=calibration if calibrated else None, method=method)
+        find_people(
+            frame, RangeOptions(background=background, calibration=calibration if calibrated else None, method=method)
+        )
     ]
 
 
 def pooled(method: str) -> Finder:
     return lambda frame, background, calibration: [
-        range_frame(background.subtract(frame), method=method, calibration=calibration)
+        range_frame(background.subtract(frame), RangeOptions(method=method, calibration=calibration))
     ]
 
 
@@ -65,7 +68,7 @@ def per_antenna(method: str, subtract: bool) -> Finder:
         frame = calibration.apply(background.subtract(frame) if subtract else frame)
         rows = np.linspace(0, len(frame.tx) - 1, ANTENNAS).astype(int)[:, None]
         single = (replace(frame, samples=frame.samples[row], tx=frame.tx[row], rx=frame.rx[row]) for row in rows)
-        return [range_frame(one, method=method, per_antenna=True) for one in single]
+        return [range_frame(one, RangeOptions(method=method, per_antenna=True)) for one in single]
 
     return find
 

@@ -15,6 +15,7 @@ from speed import print_table
 from radar_safe.radar.antennas import ALL_RX, ALL_TX
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.echoes import range_frame
+from radar_safe.ranging.options import RangeOptions
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.scenario import NOISE_POWER
 
@@ -32,7 +33,7 @@ TRIALS, COUNTS, SEED = 100, 300, 2026
 
 def real_row(scenes: Path, name: str) -> list[str]:
     room = read_room(scenes / f"{name}.mat")
-    range_m = range_frame(room.frame(room.samples, Recipe())).range_m.to_numpy()
+    range_m = range_frame(room.frame(room.samples, Recipe()), RangeOptions()).range_m.to_numpy()
     offset_bins = (range_m - TI_REFLECTOR_M[name]) / room.waveform.range_bin_m
     nearest = abs(offset_bins).argmin()
     cells = [f"{TI_REFLECTOR_M[name]:.4f}", f"{range_m[nearest]:.4f}", f"{offset_bins[nearest]:+.3f}"]
@@ -49,7 +50,7 @@ def simulated_row(label: str, offsets_bins: list[float], widest_deg: float, rng:
         samples = board.signals(DEFAULT_WAVEFORM, positions_m, COUNTS * np.exp(2j * np.pi * rng.random(count)))
         samples += rng.normal(0, np.sqrt(NOISE_POWER / 2), (*samples.shape, 2)).view(complex)[..., 0]
         frame = Frame(samples, ALL_TX, ALL_RX, DEFAULT_WAVEFORM)
-        range_m = range_frame(frame, calibration=board.calibration(DEFAULT_WAVEFORM)).range_m.to_numpy()
+        range_m = range_frame(frame, RangeOptions(calibration=board.calibration(DEFAULT_WAVEFORM))).range_m.to_numpy()
         if len(range_m) == count:
             errors_m.append(abs(range_m - true_m))
     return [label, f"{len(errors_m)} of {TRIALS}", f"{1e3 * np.median(errors_m):.2f}", f"{1e3 * np.max(errors_m):.2f}"]

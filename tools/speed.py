@@ -28,7 +28,8 @@ from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.radar.frame import Frame
-from radar_safe.ranging.capture import RangeOptions, range_frames, read_background
+from radar_safe.ranging.capture import range_frames
+from radar_safe.ranging.options import RangeOptions, read_background
 from radar_safe.simulation.board import Board
 from radar_safe.simulation.campaign import simulate
 from radar_safe.simulation.capture_writer import write_capture

@@ -8,6 +8,7 @@ import typer
 from radar_safe.cli.console import print_table, progress_bar
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import refuse_overwrite
+from radar_safe.support.pictures import check_picture_names
 
 
 def command(
@@ -35,9 +36,9 @@ def command(
     for output in (out, plot):
         refuse_overwrite(output, inputs)
     if plot:
-        from radar_safe.lidar.plot import check_plot_name, plot_labels
+        from radar_safe.lidar.plot import plot_labels
 
-        check_plot_name(plot)
+        check_picture_names(plot)
         if out and out.resolve() == plot.resolve():
             raise RadarSafeError(plot, "is given for both --out and --plot", "Choose two names")
     pose = resolve_extrinsics(extrinsics)

@@ -11,6 +11,7 @@ from radar_safe.cli.console import progress_bar
 from radar_safe.cli.options import Jobs, Scheduler, Settings, Weights
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import refuse_overwrite
+from radar_safe.support.pictures import check_picture_names
 
 if TYPE_CHECKING:
     from radar_safe.ranging.batch import Batch, BatchResult
@@ -68,14 +69,12 @@ def command(
         raise RadarSafeError(extrinsics, "only places the LiDAR's labels in the top view", "Add --labels")
     from radar_safe.cli import range_output
     from radar_safe.ranging.batch import Batch
-    from radar_safe.ranging.capture import RangeOptions
+    from radar_safe.ranging.options import RangeOptions
 
-    range_output.check_picture_names(plot, doppler_plot)
+    check_picture_names(plot, doppler_plot)
     marks = range_output.read_labels(labels, extrinsics) if labels else None
-    options = RangeOptions(method, per_antenna, people, weights=weights, range_offset_m=range_offset)
-    batch = Batch.plan(
-        captures, options, frames=frames, calibration=calibration, background=background, settings=settings
-    )
+    options = RangeOptions(method, per_antenna, people, weights, range_offset, settings).load(calibration, background)
+    batch = Batch.plan(captures, options, frames)
     _check_outputs([path for path in (out, plot, doppler_plot) if path], batch, [labels, extrinsics])
     if frames is None and _skips_first_frame(batch):
         typer.echo("The first frame of a recording is skipped, as TI does; --frames all keeps it.", err=True)

@@ -22,13 +22,6 @@ def show_table(path: Path) -> None:
             typer.echo(part.to_string(index=False, na_rep="", formatters=formatters))
 
 
-def check_picture_names(*paths: Path | None) -> None:
-    for path in filter(None, paths):
-        from radar_safe.lidar.plot import check_plot_name
-
-        check_plot_name(path)
-
-
 def read_labels(path: Path, extrinsics: Path | None) -> pd.DataFrame:
     """The `range_m` and `azimuth_deg`, from the radar, of every scan's labels; azimuth needs a position."""
     from radar_safe.lidar.extrinsics import AT_LIDAR, load_extrinsics
@@ -48,7 +41,7 @@ def read_labels(path: Path, extrinsics: Path | None) -> pd.DataFrame:
 def draw_first_frame(
     batch: Batch, table: Path, plot: Path | None, doppler_plot: Path | None, labels: pd.DataFrame | None
 ) -> None:
-    task = batch.sound_tasks[0]
+    task = batch.valid_tasks[0]
     capture, index = task.capture, task.frames[0]
     if doppler_plot:
         from radar_safe.radar.doppler import plot_range_doppler
@@ -62,16 +55,7 @@ def draw_first_frame(
     if options.people:
         from radar_safe.ranging.people.plot import plot_people
 
-        plot_people(
-            frame,
-            rows,
-            plot,
-            background=options.background,
-            calibration=options.calibration,
-            labels=labels,
-            name=name,
-            range_offset_m=options.range_offset_m,
-        )
+        plot_people(frame, rows, options, name, plot, labels)
     else:
         from radar_safe.ranging.plots import plot_profile
 

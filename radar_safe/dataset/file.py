@@ -46,6 +46,11 @@ class Scenario:
         with _reading(self.path) as file:
             return _frame(file[self.key], row)
 
+    def times_s(self) -> np.ndarray:
+        """Each stored frame's time since the capture's first."""
+        with _reading(self.path) as file:
+            return file[self.key]["time_s"][()]
+
     def frames(self) -> Iterator[Frame]:
         return (self.frame(row) for row in range(self.frame_count))
 

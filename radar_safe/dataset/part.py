@@ -22,7 +22,7 @@ from radar_safe.lidar.scans import Scan, scan_files
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.ranging.background import Background
-from radar_safe.support.errors import RadarSafeError, RadarSafeWarning, warn
+from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import read_text
 from radar_safe.support.resume import fingerprint
 
@@ -102,7 +102,7 @@ def _background_part(task: Task, capture: Capture) -> Path | None:
 
 def _write(path: Path, task: Task, capture: Capture) -> None:
     entry = task.entry
-    with warnings.catch_warnings(record=True, action="always", category=RadarSafeWarning) as caught:
+    with collect_warnings() as warned:
         pose = resolve_extrinsics(entry.extrinsics)
         calibration = load_calibration(entry.calibration) if entry.calibration else None
         asked = np.array(_choose_frames(capture, task.frames))
@@ -120,7 +120,7 @@ def _write(path: Path, task: Task, capture: Capture) -> None:
             group["extrinsics"] = storable(pose.to_text())
             if calibration:
                 group["calibration"] = storable(calibration.to_text())
-            messages = list(dict.fromkeys(storable(each.message) for each in caught))
+            messages = list(dict.fromkeys(map(storable, warned)))
             group.create_dataset("warnings", data=messages, dtype=h5py.string_dtype())
             origin = ("lidar", "labels", "lidar_background", "calibration", "extrinsics")
             group.attrs.update({f"{name}_file": storable(getattr(entry, name) or "") for name in origin})

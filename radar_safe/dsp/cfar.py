@@ -1,12 +1,17 @@
 """Ordered-statistic constant false-alarm rate (OS-CFAR) detection, and the periodogram and floor it works on."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
+from radar_safe.dsp.windows import taper
+
 
 def ordered_floor(profile: np.ndarray, reach: int, quantile: float, guard: int = 0, step: int = 1) -> np.ndarray:
-    """A quantile of every `step`-th cell beyond `guard` and within `reach` of each cell of a circular last axis."""
+    """A quantile of every `step`-th cell beyond `guard` and within `reach` of each cell of a circular last axis.
+
+    SciPy's `rank_filter` is six times slower on a batch, and on a single line it ignores the guard cells.
+    """
     reference = _reference_cells(profile.shape[-1], reach, guard, step)
     cells = profile.astype(np.float32).take(reference, axis=-1)
     cells.sort()
@@ -28,13 +33,6 @@ def noise_ceiling(snapshots: int) -> float:
     return 1 + 4 / snapshots**0.5 + 7 / snapshots
 
 
-@cache
-def taper(samples: int) -> np.ndarray:
-    """A Hann window without zeros, of mean square 1."""
-    window = np.hanning(samples + 2)[1:-1]
-    return window / np.sqrt(np.mean(window**2))
-
-
 def tapered_periodogram(signal: np.ndarray) -> np.ndarray:
     """`(column,)`, two columns a bin, averaged over `(snapshot, sample)`; white noise gives its own power."""
     from scipy.fft import fft
@@ -42,13 +40,6 @@ def tapered_periodogram(signal: np.ndarray) -> np.ndarray:
     snapshots, samples = signal.shape
     spectra = fft(np.multiply(signal, taper(samples), dtype=np.complex64), 2 * samples)
     return (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=float) / (snapshots * samples)
-
-
-def local_peaks(profile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells of a line that top both neighbours, and where a parabola through each three peaks, in cells."""
-    cell = 1 + np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:]))
-    before, top, after = profile[cell - 1], profile[cell], profile[cell + 1]
-    return cell, cell + 0.5 * (before - after) / ((before - top) + (after - top))
 
 
 @lru_cache(maxsize=16)

@@ -18,11 +18,15 @@ class PaperScores(NamedTuple):
 def paper_scores(truth: ArrayLike, estimate: ArrayLike, tolerance: float) -> PaperScores:
     """The paper's scores. They go by nearest neighbours, so one estimate can find several true values."""
     distance = _distances(truth, estimate)
-    to_estimate, to_truth = distance.min(axis=1, initial=np.inf), distance.min(axis=0, initial=np.inf)
+    return nearest_scores(distance.min(axis=1, initial=np.inf), distance.min(axis=0, initial=np.inf), tolerance)
+
+
+def nearest_scores(to_estimate: np.ndarray, to_truth: np.ndarray, tolerance: float) -> PaperScores:
+    """From each true value's distance to the nearest estimate, and the reverse; infinite where there is none."""
     return PaperScores(
         fnr=float(np.mean(to_estimate > tolerance)) if len(to_estimate) else np.nan,
         fpr=float(np.mean(to_truth > tolerance)) if len(to_truth) else 0.0,
-        nn_rmse=float(np.sqrt(np.mean(to_truth**2))) if distance.size else np.nan,
+        nn_rmse=float(np.sqrt(np.mean(to_truth**2))) if np.isfinite(to_truth).any() else np.nan,
     )
 
 

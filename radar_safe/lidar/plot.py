@@ -1,25 +1,16 @@
 """The labels from above, over one scan."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.patches import Wedge
 
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.scan import Scan
-from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.support.files import PathLike
+from radar_safe.support.pictures import CAPTION_BOX, save_picture
 
 _RADAR, _PEOPLE = "#1f6fb2", "#d1362f"
-_PAPER = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-
-
-def check_plot_name(path: PathLike) -> None:
-    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise RadarSafeError(path, "is not the name of a picture", "End it with .png, .svg or .pdf")
 
 
 def plot_labels(scan: Scan, labels: pd.DataFrame, extrinsics: Extrinsics, path: PathLike) -> None:
@@ -41,7 +32,8 @@ def plot_labels(scan: Scan, labels: pd.DataFrame, extrinsics: Extrinsics, path: 
         axes.plot(others["x_m"], others["y_m"], ".", color="#f0a030", markersize=4, label="labels of other scans")
     axes.plot(here["x_m"], here["y_m"], "o", color=_PEOPLE, fillstyle="none", markersize=13, label="labels")
     for x_m, y_m, range_m in here[["x_m", "y_m", "range_m"]].to_numpy():
-        axes.annotate(f"{range_m:.2f} m", (x_m, y_m), (8, 6), textcoords="offset points", color=_PEOPLE, bbox=_PAPER)
+        axes.annotate(
+            f"{range_m:.2f} m", (x_m, y_m), (8, 6), textcoords="offset points", color=_PEOPLE, bbox=CAPTION_BOX
+        )
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
-    with atomic_output(path) as partial:
-        figure.savefig(partial, dpi=130)
+    save_picture(figure, path)

@@ -4,7 +4,8 @@ import numpy as np
 
 from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.recording import Capture
-from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.support.files import PathLike
+from radar_safe.support.pictures import save_picture
 
 
 def doppler_spectra(chirps: np.ndarray) -> np.ndarray:
@@ -35,5 +36,4 @@ def plot_range_doppler(capture: Capture, index: int, path: PathLike) -> None:
     axes.set(xlabel="Range (m)", ylabel="Velocity (m/s, positive away)")
     axes.set_title(f"{capture.path.resolve().name}, frame {index}", parse_math=False)
     figure.colorbar(mesh, label="Power (dB over one count)")
-    with atomic_output(path) as partial:
-        figure.savefig(partial, dpi=130)
+    save_picture(figure, path)

@@ -1,6 +1,6 @@
 """One frame's zero-Doppler signals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,3 +17,7 @@ class Frame:
     waveform: Waveform
     index: int = 0  # as stored, from 0
     time_s: float = 0.0  # since the capture's first frame
+
+    def take(self, rows: np.ndarray | list[int]) -> "Frame":
+        """Only the channels that `rows` picks."""
+        return replace(self, samples=self.samples[rows], tx=self.tx[rows], rx=self.rx[rows])

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from radar_safe.dsp.spectra import squared
+from radar_safe.dsp.windows import hann
 from radar_safe.radar.antennas import RX_GRID, TX_GRID
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
@@ -9,15 +11,15 @@ from radar_safe.radar.waveform import Waveform
 CLEAR_DB = 15  # over the median of the profile
 
 
-def hann(samples: int) -> np.ndarray:
-    """TI's form, without the zeros at the ends; it sums to 1, so that a tone's peak is its amplitude."""
-    window = np.hanning(samples + 2)[1:-1]
-    return (window / window.sum()).astype(np.float32)
-
-
 def range_spectra(samples: np.ndarray, padding: int = 1) -> np.ndarray:
     """(..., sample) to (..., padding * sample)."""
     return np.fft.fft(samples * hann(samples.shape[-1]), padding * samples.shape[-1])
+
+
+def power_profile(frame: Frame, padding: int = 8) -> tuple[np.ndarray, np.ndarray]:
+    """Ranges in metres, and the mean power over the channels there: a tone's peak is its squared amplitude."""
+    power = squared(range_spectra(frame.samples, padding)).mean(axis=0, dtype=float) + 1e-30
+    return np.arange(len(power)) * frame.waveform.range_bin_m / padding, power
 
 
 def clear_peaks(power: np.ndarray, waveform: Waveform, nearest_m: float) -> np.ndarray:

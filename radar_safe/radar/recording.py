@@ -74,7 +74,7 @@ class Capture:
         if len(blank) == len(chosen):
             raise self._blank_error(chosen)
         if blank:
-            warn(f"{self.path}: only zeros were recorded in {name_frames(sorted(blank))}, left out")
+            warn(f"only zeros were recorded in {name_frames(sorted(blank))}, left out", self.path)
         return [index for index in chosen if index not in blank]
 
     def is_blank(self, index: int) -> bool:
@@ -95,12 +95,12 @@ class Capture:
         few = clipped.sum() <= MOST_CLIPPED * (~dead).sum()
         if clipped.any():
             names, action = name_channels(tx[clipped], rx[clipped]), ", and is left out" if few else ""
-            warn(f"{self.path}: clipping on {names} can make false echoes{action}; lower the receiver gain")
+            warn(f"clipping on {names} can make false echoes{action}; lower the receiver gain", self.path)
         if dead.any():
-            warn(f"{self.path}: no signal on {name_channels(tx[dead], rx[dead])}, left out as dead")
+            warn(f"no signal on {name_channels(tx[dead], rx[dead])}, left out as dead", self.path)
         keep = ~(dead | (clipped & few))
         if (noisy := noisy_channels(samples, keep) & ~clipped).any():
-            warn(f"{self.path}: far more noise on {name_channels(tx[noisy], rx[noisy])} than on the rest, left out")
+            warn(f"far more noise on {name_channels(tx[noisy], rx[noisy])} than on the rest, left out", self.path)
         if not (keep := keep & ~noisy).all():
             samples, tx, rx = samples[keep], tx[keep], rx[keep]
         return Frame(samples, tx, rx, self.waveform, int(index), float(self.time_s[index]))
@@ -124,7 +124,7 @@ class Capture:
         if not chosen:
             raise RadarSafeError(self.path, f"no frame lies in {text}", f"Choose from 0 to {len(self) - 1}")
         if (span.stop or 0) > len(self):
-            warn(f"{self.path}: frames {text} were asked for, but the last is {len(self) - 1}")
+            warn(f"frames {text} were asked for, but the last is {len(self) - 1}", self.path)
         return chosen
 
     def _check(self, index: int) -> None:

@@ -44,9 +44,7 @@ class Background:
                 mean = frame
                 continue
             new, old = cls(mean, source)._pair(frame)
-            mean = replace(
-                _take(mean, old), samples=mean.samples[old] + (frame.samples[new] - mean.samples[old]) / count
-            )
+            mean = replace(mean.take(old), samples=mean.samples[old] + (frame.samples[new] - mean.samples[old]) / count)
         if mean is None:
             raise RadarSafeError(source, "has no frames", "Record the empty room for a few frames")
         if not (np.isfinite(mean.samples).all() and mean.samples.any()):
@@ -70,16 +68,16 @@ class Background:
         new, old = self._pair(frame)
         spectrum, room = range_spectra(frame.samples[new]), self._spectrum[old]
         gain, misfit = _drift(spectrum, room)
-        sound = misfit <= STRAY * np.median(misfit) + 0.1
-        if (lost := np.setdiff1d(np.arange(len(frame.tx)), new[sound])).size:
+        valid = misfit <= STRAY * np.median(misfit) + 0.1
+        if (lost := np.setdiff1d(np.arange(len(frame.tx)), new[valid])).size:
             names = name_channels(frame.tx[lost], frame.rx[lost])
             warn(f"{self.source}: leaving out {names}, missing there or not working alike in both recordings.")
-        if check_fit and not _fits(spectrum[sound], room[sound], gain[sound]):
+        if check_fit and not _fits(spectrum[valid], room[valid], gain[valid]):
             warn(
                 f"{self.source}: the background no longer fits the capture, so furniture may be listed as people. "
                 "Record the empty room again, with the radar where it is now."
             )
-        frame, clutter = _take(frame, new[sound]), gain[sound] * self.frame.samples[old[sound]]
+        frame, clutter = frame.take(new[valid]), gain[valid] * self.frame.samples[old[valid]]
         return replace(frame, samples=frame.samples - clutter), replace(frame, samples=clutter)
 
     @cached_property
@@ -95,10 +93,6 @@ class Background:
             cause = "the background has none of the capture's channels"
             raise RadarSafeError(self.source, cause, "Record the empty room with the capture's settings")
         return new, old
-
-
-def _take(frame: Frame, rows: np.ndarray) -> Frame:
-    return replace(frame, samples=frame.samples[rows], tx=frame.tx[rows], rx=frame.rx[rows])
 
 
 def _drift(spectrum: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,21 +1,19 @@
 """Many captures into one CSV file, in flat memory, resuming where an earlier run stopped."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from radar_safe.radar.calibration.files import load_calibration
-from radar_safe.radar.capture import Capture, find_captures, open_capture
-from radar_safe.ranging.capture import RangeOptions, plan_tasks, range_frames, read_background
-from radar_safe.support.errors import RadarSafeError, RadarSafeWarning, warn
+from radar_safe.radar.capture import Capture, find_captures
+from radar_safe.ranging.capture import plan_tasks, range_frames
+from radar_safe.ranging.options import RangeOptions
+from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike, atomic_output, refuse_overwrite
 from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint
-from radar_safe.support.tables import csv_text
 from radar_safe.support.tasks import Progress, run_tasks
 
 DECIMALS = 7  # a tenth of a micrometre; `range_std_m` can be a few micrometres
@@ -62,10 +60,9 @@ def range_captures(
     With several captures a last column, `capture`, names each row's, and bad ones are skipped with a warning.
     Called again after an interruption, it ranges only what is left.
     """
-    options = RangeOptions(method, per_antenna, people, weights=weights, range_offset_m=range_offset_m)
+    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings).load(calibration, background)
     paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
-    batch = Batch.plan(paths, options, frames=frames, calibration=calibration, background=background, settings=settings)
-    return batch.write(Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
+    return Batch.plan(paths, options, frames).write(Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
 
 
 @dataclass
@@ -81,32 +78,15 @@ class Batch:
     warned: set[str] = field(default_factory=set)
 
     @classmethod
-    def plan(
-        cls,
-        paths: Sequence[PathLike],
-        options: RangeOptions,
-        *,
-        frames: str | int | None,
-        calibration: PathLike | None,
-        background: PathLike | None,
-        settings: PathLike | None,
-    ) -> "Batch":
+    def plan(cls, paths: Sequence[PathLike], options: RangeOptions, frames: str | int | None) -> "Batch":
         """Open every input and split the work, so that most faults show before any is done."""
-        shared = [Path(path) for path in (calibration, options.weights, settings) if path is not None]
-        if missing := [path for path in shared if not path.exists()]:
-            raise RadarSafeError(missing[0], "does not exist", "Check the path")
-        loaded = options if calibration is None else replace(options, calibration=load_calibration(calibration))
-        if background is not None:
-            empty_room = open_capture(background, settings)
-            loaded = replace(loaded, background=read_background(empty_room))
-            shared += empty_room.files
-        job = fingerprint((product_fingerprint(), options, calibration is None, background is None), shared)
+        job = fingerprint((product_fingerprint(), options), options.files)
         found = _find(paths)
-        batch = cls(loaded, shared, several=len(found) > 1)
+        batch = cls(options, list(options.files), several=len(found) > 1)
         opened: dict[Path, Capture] = {}  # each once, though a shell's `*.bin` names it by every file
         for path in found:
             with batch._skipping(path):
-                capture = open_capture(path, settings)
+                capture = options.open(path)
                 opened.setdefault(capture.path.resolve(), capture)
         batch.several = len(opened) + len(batch.skipped) > 1
         for capture in opened.values():
@@ -116,7 +96,7 @@ class Batch:
         return batch
 
     @property
-    def sound_tasks(self) -> list[Task]:
+    def valid_tasks(self) -> list[Task]:
         return [task for task in self.tasks if task.capture.path not in self.skipped]
 
     def protect(self, output: PathLike | None) -> None:
@@ -136,7 +116,7 @@ class Batch:
             self._run([task for task in self.tasks if task.key not in resumed], store, jobs, scheduler, progress)
             self._join(store, joined)
         store.clear()
-        tasks = self.sound_tasks
+        tasks = self.valid_tasks
         taken_over = _count_frames(task for task in tasks if task.key in resumed)
         captures = len({task.capture.path for task in tasks})
         rows = sum(self.rows[task.key] for task in tasks)
@@ -166,11 +146,11 @@ class Batch:
         if piece is None:
             return False
         self.rows[task.key] = piece.rows
-        for message in piece.warnings:
+        for message, source in piece.warnings.items():
             if message not in self.warned:
                 self.warned.add(message)
                 about = (task.capture.path, self.options.calibration and self.options.calibration.source)
-                plain = task.name is None or message.startswith(tuple(map(str, about)))
+                plain = task.name is None or source in map(str, about)
                 warn(message if plain else f"{message} (first seen in {task.name})")
         return True
 
@@ -198,14 +178,14 @@ class Batch:
             warn(f"Skipped {error}" if error.source == path else f"Skipped {path}: {error}")
 
     def _need_any(self) -> None:
-        if not self.sound_tasks:
+        if not self.valid_tasks:
             cause = f"none of the {len(self.skipped)} could be ranged"
             raise RadarSafeError("captures", cause, "See the reason given for each")
 
     def _join(self, store: PieceStore, path: Path) -> None:
         """Write the pieces in order under one header."""
         with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            for position, task in enumerate(self.sound_tasks):
+            for position, task in enumerate(self.valid_tasks):
                 if (piece := store.load(task.key)) is None:
                     raise RadarSafeError(store.folder, "lost a finished piece during the run", "Run this again")
                 file.write(piece.csv.partition("\n")[2] if position else piece.csv)
@@ -224,15 +204,14 @@ def _find(paths: Sequence[PathLike]) -> list[Path]:
 
 def _work(options: RangeOptions, task: Task) -> Piece | RadarSafeError:
     """Warnings travel with the piece, so that a resumed run gives them too."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RadarSafeWarning)
+    with collect_warnings() as warned:
         try:
             table = range_frames(task.capture, options, task.frames).round(DECIMALS)
         except (RadarSafeError, OSError) as error:
             return _as_refusal(task.capture.path, error)
     if task.name is not None:
         table["capture"] = task.name
-    return Piece(csv_text(table), len(table), list(dict.fromkeys(str(entry.message) for entry in caught)))
+    return Piece.of(table, warned)
 
 
 def _as_refusal(path: Path, error: RadarSafeError | OSError) -> RadarSafeError:

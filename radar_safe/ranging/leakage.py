@@ -1,10 +1,10 @@
 """TX-to-RX leakage: often the strongest tone, near 0.13 m, with a mirror just under the alias limit."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
+from radar_safe.dsp.windows import dpss_basis
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
 from radar_safe.support.errors import RadarSafeError
@@ -29,7 +29,7 @@ def search_band(waveform: Waveform) -> Band:
 
 def remove_leakage(frame: Frame) -> Frame:
     """The frame without what lies within `LEAKAGE_M` of zero range, on either side, and so without its sidelobes."""
-    basis = slow_signals(frame.waveform.samples, LEAKAGE_M / frame.waveform.range_bin_m)
+    basis = dpss_basis(frame.waveform.samples, LEAKAGE_M / frame.waveform.range_bin_m)
     return replace(frame, samples=frame.samples - (frame.samples @ basis) @ basis.T)
 
 
@@ -38,16 +38,3 @@ def is_residue(tones: Tones, waveform: Waveform) -> np.ndarray:
     low, high = search_band(waveform)
     from_end_bins = np.minimum(tones.frequency - low, high - tones.frequency) * waveform.samples
     return (from_end_bins < _RESIDUE_BINS) & (tones.power < _RESIDUE_SHARE * tones.power.max(initial=0))
-
-
-@lru_cache(maxsize=512)
-def slow_signals(samples: int, half_width_bins: float) -> np.ndarray:
-    """Slepian sequences `(sample, sequence)`: an orthonormal basis of the signals that near to zero frequency."""
-    from scipy.linalg import eigh_tridiagonal
-
-    n = np.arange(samples)
-    count = min(int(2 * half_width_bins) + 4, samples // 2)
-    diagonal = ((samples - 1) / 2 - n) ** 2 * np.cos(2 * np.pi * half_width_bins / samples)
-    off_diagonal = n[1:] * (samples - n[1:]) / 2
-    _, basis = eigh_tridiagonal(diagonal, off_diagonal, select="i", select_range=(samples - count, samples - 1))
-    return basis.astype(np.complex64)

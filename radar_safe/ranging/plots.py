@@ -6,20 +6,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import range_spectra
-from radar_safe.ranging.capture import RangeOptions
+from radar_safe.radar.profile import power_profile
 from radar_safe.ranging.leakage import search_band
-from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.ranging.options import RangeOptions
+from radar_safe.support.files import PathLike
+from radar_safe.support.pictures import save_picture
 
-PADDING = 8
 NAMED_ECHOES = 6  # the strongest get their range written above them, where there is room
 SHOWN_DB = 110
 
 
 def plot_profile(frame: Frame, echoes: pd.DataFrame, options: RangeOptions, name: str, path: PathLike) -> None:
     figure = draw_profile(frame, echoes, options, name)
-    with atomic_output(path) as partial:
-        figure.savefig(partial, dpi=130)
+    save_picture(figure, path)
 
 
 def draw_profile(frame: Frame, echoes: pd.DataFrame, options: RangeOptions, name: str) -> Figure:
@@ -47,9 +46,8 @@ def draw_profile(frame: Frame, echoes: pd.DataFrame, options: RangeOptions, name
 def _draw_power(axes: Axes, frame: Frame, options: RangeOptions, label: str, colour: str) -> None:
     if options.calibration is not None:
         frame = options.calibration.apply(frame)
-    power = np.mean(abs(range_spectra(frame.samples, PADDING)) ** 2, axis=0)
-    range_m = np.arange(len(power)) * frame.waveform.range_bin_m / PADDING - options.range_offset_m
-    axes.plot(range_m, 10 * np.log10(power + 1e-20), color=colour, linewidth=1, label=label)
+    range_m, power = power_profile(frame)
+    axes.plot(range_m - options.range_offset_m, 10 * np.log10(power), color=colour, linewidth=1, label=label)
 
 
 def _draw_echoes(axes: Axes, echoes: pd.DataFrame, options: RangeOptions) -> None:

@@ -163,12 +163,6 @@ def cast_rays(solids: Iterable[Solid], origin_m: np.ndarray, directions: np.ndar
     return nearest_m, owner
 
 
-def line_of_sight(solids: Sequence[Solid], points_m: np.ndarray) -> np.ndarray:
-    """Whether the radar sees each of `points_m` (point, 3) past `solids`; a point on a near surface is seen."""
-    distance_m = np.linalg.norm(points_m, axis=1)
-    return cast_rays(solids, np.zeros(3), points_m / distance_m[:, None])[0] > distance_m - 0.01
-
-
 def _has_space(person: Person, room: Room, others: Sequence[Person]) -> bool:
     feet_m = np.array([person.x_m, person.y_m, room.floor_z_m])
     to_walls_m = np.array(room.shell.size_m) / 2 - np.abs(feet_m - room.shell.centre_m)

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class RadarSafeError(ValueError):
@@ -24,18 +25,20 @@ class UnknownFormatError(RadarSafeError):
 class RadarSafeWarning(UserWarning):
     """The work went on, but the user should know something about its result."""
 
+    source = ""  # the file that it is about, where the message starts with one
 
-def warn(message: str) -> None:
+
+def warn(message: str, source: str | os.PathLike[str] = "") -> None:
     """Issue a `RadarSafeWarning`; the command line shows each distinct one once."""
-    warnings.warn(message, RadarSafeWarning, stacklevel=3)
+    warning = RadarSafeWarning(f"{source}: {message}" if source else message)
+    warning.source = os.fspath(source)
+    warnings.warn(warning, stacklevel=3)
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[Warning]]:
-    """Hold back the warnings of a block. When it ends, the list that was yielded has each distinct one."""
-    distinct: list[Warning] = []
-    with warnings.catch_warnings(record=True, action="always", category=RadarSafeWarning) as caught:
-        try:
-            yield distinct
-        finally:
-            distinct += {str(each.message): each.category(str(each.message)) for each in caught}.values()
+def collect_warnings() -> Iterator[list[Any]]:
+    """Hold back the warnings of a block, in the list that is yielded."""
+    warned: list[Any] = []
+    with warnings.catch_warnings(action="always", category=RadarSafeWarning):
+        warnings.showwarning = lambda message, *_, **__: warned.append(message)
+        yield warned

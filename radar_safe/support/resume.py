@@ -9,7 +9,10 @@ from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
 
+import pandas as pd
+
 from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.support.tables import csv_text
 
 FORMAT_VERSION = 1
 _OUR_FILE = re.compile(r"\.?[0-9a-f]{32}(\.[0-9a-f]+\.partial)?\.json")
@@ -21,7 +24,11 @@ class Piece:
 
     csv: str  # with its header
     rows: int
-    warnings: list[str]
+    warnings: dict[str, str]  # each message, and the file that it is about
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, warned: Iterable[Warning]) -> "Piece":
+        return cls(csv_text(table), len(table), {str(each): getattr(each, "source", "") for each in warned})
 
 
 def fingerprint(settings: object, files: Iterable[PathLike] = ()) -> str:

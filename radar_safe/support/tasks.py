@@ -16,7 +16,7 @@ from operator import length_hint
 from pathlib import Path
 from typing import Any, TypeVar
 
-from radar_safe.support.errors import RadarSafeError, RadarSafeWarning
+from radar_safe.support.errors import RadarSafeError, collect_warnings
 from radar_safe.support.threads import one_thread
 
 Task = TypeVar("Task")
@@ -90,13 +90,12 @@ def run_tasks(
 
 def _run(function: Callable[[Any], Any], task: Any) -> _Outcome:
     result, error = None, None
-    with one_thread(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RadarSafeWarning)
+    with one_thread(), collect_warnings() as warned:
         try:
             result = function(task)
         except RadarSafeError as refusal:
             error = refusal
-    return _Outcome(result, error, [entry.category(str(entry.message)) for entry in caught])
+    return _Outcome(result, error, warned)
 
 
 class _Serial:

@@ -28,6 +28,8 @@ METHODS = {
     "nomp": "baselines.nomp:nomp",
     "fft-cfar": "baselines.fft_cfar:fft_cfar",
 }
+# These check their own tones against the floor, and can split a pair further when given an array's beams.
+SELF_CHECKING = ("safe",)
 TRAINED = ("safe", "safe-paper", "swinfreq", "cvswinfreq")
 
 
@@ -75,6 +77,13 @@ def estimate_each(
     function: Callable[..., list[Tones]] = getattr(import_module(f"radar_safe.tones.{module}"), name)
     with one_thread():
         return function(np.asarray(signals, complex), count, (float(band[0]), float(band[1])), **settings)
+
+
+def split_pairs(method: str, signal: np.ndarray, tones: Tones, weights: np.ndarray, shift_bins: Callable) -> Tones:
+    """`tones`, with the close pairs that `method` can split given an array's beams; see `split_steered`."""
+    if method not in SELF_CHECKING:
+        return tones
+    return import_module("radar_safe.tones.safe.steered").split_steered(signal, tones, weights, shift_bins)
 
 
 def check_method(method: str) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_safe.dsp.cfar import local_floor, tapered_periodogram
+from radar_safe.dsp.spectra import wrap
 
 Band = tuple[float, float]  # cycles per sample
 
@@ -34,7 +35,7 @@ def atoms(frequency: np.ndarray, samples: int) -> np.ndarray:
 def into_band(frequency: np.ndarray, band: Band) -> np.ndarray:
     """Each frequency's alias nearest the band, clipped to it."""
     middle = (band[0] + band[1]) / 2
-    return np.clip((frequency - middle + 0.5) % 1 + middle - 0.5, band[0], np.nextafter(band[1], band[0]))
+    return np.clip(middle + wrap(frequency - middle), band[0], np.nextafter(band[1], band[0]))
 
 
 def cramer_rao_std(snr: np.ndarray | float, samples: int, snapshots: int = 1) -> np.ndarray:

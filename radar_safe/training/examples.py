@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.random import Generator
 
-from radar_safe.ranging.leakage import slow_signals
+from radar_safe.dsp.windows import dpss_basis
 from radar_safe.simulation.tones import PAPER_BAND, PAPER_SAMPLES, paper_signal
 from radar_safe.tones.result import Band, atoms
 
@@ -94,7 +94,7 @@ def _room_example(rng: Generator, samples: int) -> Example:
     leakage_bins = rng.uniform(0.4, samples / 36)
     edge = rng.uniform(leakage_bins + 2.5, max(leakage_bins + 2.5, 1.7 * leakage_bins)) / samples
     if rng.random() < 0.75:
-        basis = slow_signals(samples, round(leakage_bins * 2 + 0.5) / 2)
+        basis = dpss_basis(samples, round(leakage_bins * 2 + 0.5) / 2)
         signal = signal - (signal @ basis) @ basis.T
     elif rng.random() < 0.7:
         leakage = np.array([0.4, -0.4, 0.1]) * leakage_bins / samples

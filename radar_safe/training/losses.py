@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from radar_safe.dsp.spectra import wrap
 from radar_safe.tones.safe.model import SafeModel
-from radar_safe.tones.safe.views import View, paper_view, safe_view
+from radar_safe.tones.safe.views import View, mlts_view, safe_view
 from radar_safe.training.examples import Example
 
 _TONE_WEIGHT = 3.0
@@ -27,13 +28,13 @@ class Batch:
 
     @staticmethod
     def of(examples: list[Example], method: str, without: frozenset[str] = frozenset()) -> "Batch":
-        look = safe_view if method == "safe" else paper_view
+        look = safe_view if method == "safe" else mlts_view
         views = [look(example.signal[None], example.band, without) for example in examples]
         distance_bins = np.full((len(views), len(views[0].frequency)), np.inf)
         snr_db = np.full_like(distance_bins, np.nan)
         for row, (example, view) in enumerate(zip(examples, views, strict=True)):
             samples = example.signal.shape[-1]
-            apart = abs((view.frequency - example.frequency[:, None] + 0.5) % 1 - 0.5)  # (tone, column)
+            apart = abs(wrap(view.frequency - example.frequency[:, None]))  # (tone, column)
             distance_bins[row] = apart.min(axis=0, initial=np.inf) * samples
             levels = np.where(apart <= view.column_width / 2, example.snr_db[:, None] + 10 * np.log10(samples), np.nan)
             snr_db[row] = np.fmax.reduce(levels, axis=0, initial=np.nan)

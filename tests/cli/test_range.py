@@ -17,7 +17,7 @@ from radar_safe import RadarSafeError, RadarSafeWarning, range_capture, range_ca
 from radar_safe.radar.calibration.files import save_calibration
 from radar_safe.radar.capture import open_capture
 from radar_safe.ranging import batch
-from radar_safe.ranging.capture import RangeOptions
+from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.plots import draw_profile
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.capture_writer import write_capture

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import h5py
@@ -97,15 +98,15 @@ def test_two_jobs_and_a_resumed_run_give_the_same_report(dataset, tmp_path, no_f
 
 
 def test_weights_go_to_their_own_method_and_score_the_test_split(dataset, tmp_path, no_figures, monkeypatch):
-    from radar_safe.evaluation.report import rows as report_rows
+    from radar_safe.ranging import rows
 
-    given, range_frame = {}, report_rows.range_frame
+    given, range_frame = {}, rows.range_frame
 
-    def spy(frame, *, method, weights, **options):
-        given[method] = weights
-        return range_frame(frame, method="fft-cfar", **options)
+    def spy(frame, options):
+        given[options.method] = options.weights
+        return range_frame(frame, replace(options, method="fft-cfar", weights=None))
 
-    monkeypatch.setattr(report_rows, "range_frame", spy)
+    monkeypatch.setattr(rows, "range_frame", spy)
     write_report(dataset, tmp_path, methods=["safe", "swinfreq"], antennas=0, weights=shipped_path("safe"))
     assert given == {"safe": shipped_path("safe"), "swinfreq": None}
     errors = pd.read_csv(tmp_path / "errors.csv")
@@ -113,10 +114,10 @@ def test_weights_go_to_their_own_method_and_score_the_test_split(dataset, tmp_pa
 
 
 def test_nobody_and_no_detection_still_give_a_report(dataset, tmp_path, monkeypatch):
-    from radar_safe.evaluation.report import rows as report_rows
+    from radar_safe.ranging import rows
 
     nothing = pd.DataFrame(columns=["range_m", "snr_db", "range_std_m", "azimuth_deg"])
-    monkeypatch.setattr(report_rows, "range_frame", lambda *_, **__: nothing)
+    monkeypatch.setattr(rows, "range_frame", lambda *_, **__: nothing)
     with h5py.File(shutil.copy(dataset, tmp_path), "r+") as file:
         for scenario in file["scenarios"].values():
             scenario["labels"] = scenario.pop("labels")[:0]

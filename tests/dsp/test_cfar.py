@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from radar_safe.dsp.cfar import local_floor, local_peaks, ordered_floor, tapered_periodogram
+from radar_safe.dsp.cfar import local_floor, ordered_floor, tapered_periodogram
+from radar_safe.dsp.peaks import local_peaks
 
 
 def test_the_floor_is_a_rank_of_the_cells_beyond_both_guards():

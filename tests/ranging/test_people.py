@@ -14,6 +14,7 @@ from radar_safe.radar.antennas import ALL_RX, ALL_TX
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
+from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.finder import find_people
 from radar_safe.ranging.people.plot import draw_people, plot_people
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
@@ -54,9 +55,9 @@ BACKGROUND = Background.from_frames([EMPTY])
 BARE_ROOM = Background.from_frames([record([], BOARD, seed=0)])
 
 
-def find(frame, **options):
+def find(frame, neighbours=(), **options):
     defaults = {"background": BACKGROUND, "calibration": CALIBRATION, "method": "fft-cfar"}
-    return find_people(frame, **(defaults | options))
+    return find_people(frame, RangeOptions(**defaults | options), neighbours)
 
 
 def assert_people(found, expected, tolerance_m=0.02):
@@ -78,13 +79,13 @@ def test_a_body_of_any_strength_is_one_row_at_its_torso(range_m, azimuth_deg, ga
 def test_safe_finds_people_among_stronger_furniture_and_two_at_one_range():
     people = [(2.4, 20), (5.5, -15), (5.5, 10), (9.0, -20), (13.0, 3)]
     frame = record(FURNITURE + [echo for r, a in people for echo in body(r, a, 20 * (4.5 / r) ** 2)])
-    assert_people(find_people(frame, background=BACKGROUND, calibration=CALIBRATION), people)
+    assert_people(find_people(frame, RangeOptions(background=BACKGROUND, calibration=CALIBRATION)), people)
 
 
 def test_columns_and_levels_are_those_of_plain_ranging():
     frame = record([*FURNITURE, (8.2, 0, 10)])
     found = find(frame)
-    assert list(found) == list(range_frame(frame, method="fft-cfar"))
+    assert list(found) == list(range_frame(frame, RangeOptions(method="fft-cfar")))
     assert (found["frame"].item(), found["time_s"].item()) == (3, 0.3)
     assert found["beat_hz"].item() == pytest.approx(2 * 8.2 * 78.986e12 / 299_792_458, rel=1e-3)
     assert found["power_db"].item() == pytest.approx(20, abs=1)
@@ -225,7 +226,14 @@ def test_the_top_view_puts_the_left_on_the_left():
 
 
 def test_an_empty_room_is_plotted(tmp_path):
-    plot_people(EMPTY, find(EMPTY), tmp_path / "top.png", background=BACKGROUND, calibration=CALIBRATION)
+    plot_people(
+        EMPTY,
+        find(EMPTY),
+        RangeOptions(background=BACKGROUND, calibration=CALIBRATION),
+        "a",
+        tmp_path / "top.png",
+        None,
+    )
     assert (tmp_path / "top.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist
 
 from radar_safe import RadarSafeError
 from radar_safe.lidar.extrinsics import AT_LIDAR
-from radar_safe.simulation.room import Person, Room, Solid, line_of_sight, place_people
+from radar_safe.simulation.room import Person, Room, Solid, place_people
 from radar_safe.simulation.vlp16 import sweep
 
 AXES = np.vstack([np.eye(3), -np.eye(3)])
@@ -15,7 +15,6 @@ def test_rays_meet_solids_where_geometry_says():
     diamond = Solid((5, 0, 0), (2, 2, 2), np.pi / 4)
     np.testing.assert_allclose(diamond.hit_m(np.zeros(3), AXES), [5 - np.sqrt(2), *[np.inf] * 5])
     assert Solid((5, 0.6, 0), (2, 2, 2), rounded=True).hit_m(np.zeros(3), AXES)[0] == pytest.approx(4.2)
-    assert list(line_of_sight([diamond], np.array([[3.0, 0, 0], [9, 0, 0], [9, 9, 0]]))) == [True, False, True]
 
 
 def test_true_range_is_to_the_torsos_near_surface():

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from radar_safe.evaluation.benchmark.plan import DEFAULT
 from radar_safe.evaluation.report.figures import COLOURS, MARKERS, STYLE, WIDTH_IN
-from radar_safe.support.files import atomic_output
+from radar_safe.support.pictures import save_picture
 from radar_safe.tones.methods import METHODS
 
 BREAKDOWN_DB = -5.73  # the paper's appendix guarantees PMCD above this SNR
@@ -29,8 +29,7 @@ def write_figures(tables: dict[str, pd.DataFrame], folder: Path) -> None:
         for name, figure in _draw(tables).items():
             handles, labels = figure.axes[0].get_legend_handles_labels()
             figure.legend(handles, labels, loc="outside lower center", ncols=5)
-            with atomic_output(folder / f"{name}.png") as partial:
-                figure.savefig(partial, dpi=150)
+            save_picture(figure, folder / f"{name}.png", dpi=150)
 
 
 def _draw(tables: dict[str, pd.DataFrame]) -> dict[str, Figure]:

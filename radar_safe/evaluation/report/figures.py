@@ -14,8 +14,9 @@ from matplotlib.lines import Line2D
 
 from radar_safe.dataset.file import Scenario
 from radar_safe.evaluation.report.page import MODE_NAMES, group_name
-from radar_safe.evaluation.report.rows import OUTCOMES, load_background, power_profile
+from radar_safe.evaluation.report.rows import OUTCOMES, load_background
 from radar_safe.evaluation.report.tally import Tally
+from radar_safe.radar.profile import power_profile
 from radar_safe.support.files import atomic_output
 
 WIDTH_IN = 7.16  # two columns of an IEEE page

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -10,18 +11,18 @@ import pandas as pd
 
 from radar_safe.dataset.file import Scenario
 from radar_safe.dataset.layout import PADDED_SAMPLES
+from radar_safe.dsp.windows import hann
 from radar_safe.evaluation.metrics import match_one_to_one
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import power_profile
 from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.background import Background
-from radar_safe.ranging.echoes import range_frame
-from radar_safe.ranging.people.finder import find_people
+from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.rows import FrameSource, frame_rows
 
 PEOPLE, POOLED, PER_ANTENNA = "people", "pooled", "per-antenna"
 # Each count's name in the outcome column, where a bare "false" would be read as a truth value.
 OUTCOMES = {"matched": "matched", "missed": "missed", "false": "false alarm"}
-NEIGHBOURS = 2  # stored frames on each side, for sway
-PROFILE_PADDING = 8
 MEASURES = ("label_m", "estimate_m", "label_nearest_m", "estimate_nearest_m", "snr_db", "range_std_m", "azimuth_deg")
 COLUMNS = ["scenario", "split", "people", "frame", "mode", "method", "tx", "rx", "outcome", "error_m", *MEASURES]
 
@@ -48,13 +49,17 @@ def paper_tolerance_m(waveform: Waveform) -> float:
 
 def score_frame(scenario: Scenario, row: int, scoring: Scoring) -> pd.DataFrame:
     """The rows of every run on one stored frame."""
-    frame, label_m = scenario.frame(row), scenario.labels(row)["range_m"]
-    background = load_background(scenario)
+    source = FrameSource(scenario.times_s(), cache(scenario.frame))
+    frame, label_m = source.frame(row), scenario.labels(row)["range_m"]
+    background, calibration = load_background(scenario), scenario.calibration()
     profile = snr_profile(frame)
     label_snr_db = np.interp(label_m, *(snr_profile(background.subtract(frame)) if background else profile))
     signals, blocks = [], []
     for mode, method in scoring.runs:
-        for tx, rx, found in _detect(scenario, row, mode, method, scoring, background):
+        weights = scoring.weights if method == scoring.weights_method else None
+        options = RangeOptions(method, mode == PER_ANTENNA, mode == PEOPLE, weights, calibration=calibration)
+        options = replace(options, background=background if options.people else None)  # the paper subtracts none
+        for tx, rx, found in _detect(source, row, mode, options, scoring.antennas):
             found = found.assign(snr_db=np.interp(found["range_m"].to_numpy(float), *profile))
             blocks.append(compare(label_m, label_snr_db, found, scoring.tolerance_m))
             signals += [(mode, method, tx, rx)] * len(blocks[-1])
@@ -88,21 +93,11 @@ def compare(label_m: np.ndarray, label_snr_db: np.ndarray, found: pd.DataFrame, 
     return rows
 
 
-def power_profile(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
-    """Ranges, and the mean over channels of the windowed spectrum: a tone's peak is its squared amplitude."""
-    samples = frame.waveform.samples
-    window = np.hanning(samples)
-    spectrum = np.fft.fft(frame.samples * (window / window.sum()), PROFILE_PADDING * samples)
-    range_m = np.arange(PROFILE_PADDING * samples) * frame.waveform.range_bin_m / PROFILE_PADDING
-    return range_m, np.mean(abs(spectrum) ** 2, axis=0) + 1e-30
-
-
 def snr_profile(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     """The SNR in one sample of one antenna at each range, in dB. It owes nothing to any method, so all bin alike."""
     range_m, power = power_profile(frame)
-    window = np.hanning(frame.waveform.samples)
     floor = np.quantile(power, 0.25)  # ten people and furniture can fill over half the profile
-    noise = floor * window.sum() ** 2 / np.sum(window**2)
+    noise = floor / np.sum(hann(frame.waveform.samples) ** 2)
     return range_m, 10 * np.log10(np.maximum(power - floor, 0.01 * floor) / noise)
 
 
@@ -116,24 +111,14 @@ def spread(channels: int, count: int) -> list[int]:
 
 
 def _detect(
-    scenario: Scenario, row: int, mode: str, method: str, scoring: Scoring, background: Background | None
+    source: FrameSource, row: int, mode: str, options: RangeOptions, antennas: int
 ) -> Iterator[tuple[int | None, int | None, pd.DataFrame]]:
     """The tx, rx and detections of each scored signal; tx and rx are None for the whole array."""
-    frame, calibration = scenario.frame(row), scenario.calibration()
-    weights = scoring.weights if method == scoring.weights_method else None
-    if mode == PEOPLE:
-        near = range(max(row - NEIGHBOURS, 0), min(row + NEIGHBOURS + 1, scenario.frame_count))
-        neighbours = [scenario.frame(other) for other in near if other != row]
-        found = find_people(
-            frame, background=background, calibration=calibration, neighbours=neighbours, method=method, weights=weights
-        )
-        yield None, None, found
-    elif mode == POOLED:
-        yield None, None, range_frame(frame, method=method, calibration=calibration, weights=weights)
-    else:
-        frame = calibration.apply(frame) if calibration else frame
-        chosen = spread(len(frame.samples), scoring.antennas)
-        frame = replace(frame, samples=frame.samples[chosen], tx=frame.tx[chosen], rx=frame.rx[chosen])
-        found = range_frame(frame, method=method, per_antenna=True, weights=weights)
-        for tx, rx in zip(frame.tx, frame.rx, strict=True):
-            yield tx, rx, found[(found["tx"] == tx) & (found["rx"] == rx)]
+    if mode != PER_ANTENNA:
+        yield None, None, frame_rows(source, row, options)
+        return
+    frame = options.calibration.apply(source.frame(row)) if options.calibration else source.frame(row)
+    few = frame.take(spread(len(frame.samples), antennas))
+    found = frame_rows(FrameSource([few.time_s], lambda _: few), 0, replace(options, calibration=None))
+    for tx, rx in zip(few.tx, few.rx, strict=True):
+        yield tx, rx, found[(found["tx"] == tx) & (found["rx"] == rx)]

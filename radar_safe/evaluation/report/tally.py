@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from radar_safe.evaluation.metrics import nearest_scores
+
 RESAMPLES = 1000
 QUANTILE_STEPS = 500  # the intervals of quantiles are read from a histogram with this many equally filled cells
 EDGES = {
@@ -96,7 +98,12 @@ def _sums(rows: np.ndarray, signal: np.ndarray, cell: np.ndarray, tolerance_m: f
     label, estimate = ~np.isnan(rows["label_m"]), ~np.isnan(rows["estimate_m"])
     error_m = rows["estimate_m"] - rows["label_m"]
     labels, detections, matched = total(label), total(estimate), total(label & estimate)
-    present, measured = total(np.ones(len(rows))) > 0, total(~np.isnan(rows["estimate_nearest_m"]))
+    present = total(np.ones(len(rows))) > 0
+    to_estimate, to_label = (np.nan_to_num(rows[f"{side}_nearest_m"], nan=np.inf) for side in ("label", "estimate"))
+    fnr, fpr, nn_rmse = paper = np.full((3, *present.shape), np.nan)
+    for at_cell, at_signal in np.argwhere(present):
+        here = (cell == at_cell) & (signal == at_signal)
+        paper[:, at_cell, at_signal] = nearest_scores(to_estimate[here & label], to_label[here & estimate], tolerance_m)
     sums = {
         "signals": present,
         "silent_signals": present & (detections == 0),
@@ -108,12 +115,12 @@ def _sums(rows: np.ndarray, signal: np.ndarray, cell: np.ndarray, tolerance_m: f
         "error_sum": total(error_m),
         "square_sum": total(error_m**2),
         "labelled_signals": labels > 0,
-        "fnr_sum": (labels - total(rows["label_nearest_m"] <= tolerance_m)) / np.maximum(labels, 1),
-        "fpr_sum": (detections - total(rows["estimate_nearest_m"] <= tolerance_m)) / np.maximum(detections, 1),
-        "nn_rmse_signals": measured > 0,
-        "nn_rmse_sum": np.sqrt(total(rows["estimate_nearest_m"] ** 2) / np.maximum(measured, 1)),
+        "fnr_sum": fnr,
+        "fpr_sum": fpr,
+        "nn_rmse_signals": ~np.isnan(nn_rmse),
+        "nn_rmse_sum": nn_rmse,
     }
-    return np.stack([sums[name].sum(axis=1) for name in SUMS], axis=-1)
+    return np.stack([np.nansum(sums[name], axis=1) for name in SUMS], axis=-1)
 
 
 def _scores(sums: np.ndarray, error_m: np.ndarray, owner: np.ndarray, seed: int) -> dict[str, Any]:

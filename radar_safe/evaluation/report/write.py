@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,10 +24,9 @@ from radar_safe.evaluation.report.rows import (
     score_frame,
 )
 from radar_safe.evaluation.report.tally import RESAMPLES, SCORES, Tally
-from radar_safe.support.errors import RadarSafeError, RadarSafeWarning, warn
+from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike, atomic_output, refuse_overwrite
 from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint
-from radar_safe.support.tables import csv_text
 from radar_safe.support.tasks import Progress, run_tasks
 from radar_safe.tones.methods import check_method
 from radar_safe.tones.weights_file import read_header
@@ -146,12 +144,11 @@ def _score(task: _Task) -> Piece:
     if piece := task.store.load(task.key):
         return piece
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", RadarSafeWarning)
+        with collect_warnings() as warned:
             table = score_frame(task.scenario, task.row, task.scoring)
     except RadarSafeError as error:
         raise RadarSafeError(error.source, f"{error.cause} (in scenario {task.scenario.name})", error.remedy) from error
-    piece = Piece(csv_text(table.round(6)), len(table), list(dict.fromkeys(str(entry.message) for entry in caught)))
+    piece = Piece.of(table.round(6), warned)
     task.store.save(task.key, piece)
     return piece
 

@@ -61,8 +61,9 @@ class Calibration:
         agreement = twin_agreement(self.apply(frame))
         if agreement is not None and agreement < MIN_TWIN_AGREEMENT:
             warn(
-                f"{self.source}: does not fit the capture, and may be from another board; azimuths and the array's "
-                "gain will be wrong, so calibrate this board or leave the calibration out"
+                "does not fit the capture, and may be from another board; azimuths and the array's "
+                "gain will be wrong, so calibrate this board or leave the calibration out",
+                self.source,
             )
 
     def apply(self, frame: Frame) -> Frame:
@@ -72,7 +73,7 @@ class Calibration:
             raise RadarSafeError(self.source, "covers none of the capture's channels", "Calibrate with all in use")
         if not keep.all():
             names = name_channels(frame.tx[~keep], frame.rx[~keep])
-            warn(f"{self.source}: leaving out {names}, stray or not measured in this calibration")
+            warn(f"leaving out {names}, stray or not measured in this calibration", self.source)
         tx, rx = frame.tx[keep], frame.rx[keep]
         return replace(frame, samples=frame.samples[keep] * self._correction(frame.waveform)[tx, rx], tx=tx, rx=rx)
 

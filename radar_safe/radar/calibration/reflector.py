@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.windows import hann
 from radar_safe.radar.antennas import REFERENCE, name_channels
 from radar_safe.radar.calibration.model import AGAIN, SHAPE, Calibration, from_peaks, phase_only
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import CLEAR_DB, clear_peaks, hann, range_spectra
+from radar_safe.radar.profile import CLEAR_DB, clear_peaks, power_profile
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 
@@ -33,7 +35,7 @@ def calibrate_channels(
     read = [capture.frame(index) for index in capture.select(frames)[:MAX_FRAMES]]
     read = [each for each in read if np.array_equal((each.tx, each.rx), (read[0].tx, read[0].rx))]
     frame, wave = replace(read[0], samples=np.mean([each.samples for each in read], axis=0)), capture.waveform
-    power = (np.abs(range_spectra(frame.samples, PADDING)) ** 2).mean(axis=0)
+    _, power = power_profile(frame, PADDING)
     cell = _find_reflector(power, capture, distance_m)
     cycles = _channel_peaks(frame, cell / len(power))
     probe = hann(wave.samples) * np.exp(-2j * np.pi * cycles[:, None] * np.arange(wave.samples))
@@ -85,6 +87,4 @@ def _channel_peaks(frame: Frame, cycles: float) -> np.ndarray:
     grid = cycles + step * np.arange(-64, 65)
     size = np.abs((frame.samples * hann(samples)) @ np.exp(-2j * np.pi * np.arange(samples)[:, None] * grid))
     best = size.argmax(axis=1).clip(1, len(grid) - 2)
-    below, top, above = (size[np.arange(len(size)), best + side] for side in (-1, 0, 1))
-    curvature = np.minimum(below - 2 * top + above, -1e-30)
-    return grid[best] + step * (0.5 * (below - above) / curvature).clip(-1, 1)
+    return grid[best] + step * vertex(*(size[np.arange(len(size)), best + side] for side in (-1, 0, 1)))

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from radar_safe.dsp.spectra import range_spill
+from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.spectra import sidelobe_envelope, wrap
 from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.beams import SINES, Beams
-from radar_safe.ranging.people.power_map import PADDING, PowerMap
+from radar_safe.ranging.people.power_map import PowerMap
 
 GATE_BINS = 1.5  # how far the array's peak may lie from a proposed range
 MOST_ECHOES = 500
@@ -36,18 +37,18 @@ def confirm_echoes(power: PowerMap, proposed: np.ndarray, beams: Beams | None, w
     beam, cell = beam[order], cell[order]
     peak = values[beam, cell]
 
-    spill = range_spill(((cell[:, None] - cell + cells / 2) % cells - cells / 2) / PADDING)
+    envelope = sidelobe_envelope(wrap((cell[:, None] - cell) / cells) * waveform.samples)
     if beams is not None:
-        spill *= beams.spill(beam[:, None] - beam)
-    sidelobe = peak < np.tril(spill**2, -1) @ peak
-    frequency = (cell + _vertex(values[beam, cell - 1], peak, values[beam, (cell + 1) % cells])) / cells
+        envelope *= beams.sidelobe_envelope(beam[:, None] - beam)
+    sidelobe = peak < np.tril(envelope**2, -1) @ peak
+    frequency = (cell + _log_vertex(values[beam, cell - 1], peak, values[beam, (cell + 1) % cells])) / cells
     distance_bins = abs(frequency[:, None] - proposed).min(axis=1, initial=np.inf) * waveform.samples
     keep = ~sidelobe & (distance_bins < GATE_BINS)
 
     sine = np.full(len(peak), np.nan)
     if beams is not None:
         keep &= (beam > 0) & (beam < len(SINES) - 1)
-        shift = _vertex(values[beam - 1, cell], peak, values[(beam + 1) % len(SINES), cell])
+        shift = _log_vertex(values[beam - 1, cell], peak, values[(beam + 1) % len(SINES), cell])
         sine = SINES[beam] + shift * (SINES[1] - SINES[0])
     columns = np.stack([frequency * waveform.max_range_m, sine, peak, power.noise[beam, cell]], axis=1)
     return [Echo(*row) for row in columns[keep].tolist()]
@@ -81,7 +82,6 @@ def _distance_m(one: Echo, other: Echo) -> float:
     return hypot(other.range_m - one.range_m, across)
 
 
-def _vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
+def _log_vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Where a parabola through three log powers peaks, in steps from the middle one."""
-    left, right = (np.log(peak / np.maximum(side, 1e-6 * peak)) for side in (before, after))
-    return np.clip(0.5 * (left - right) / np.maximum(left + right, 1e-9), -0.5, 0.5)
+    return vertex(*np.log(np.maximum([before, peak, after], 1e-6 * peak) / peak))

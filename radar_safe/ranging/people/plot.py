@@ -9,37 +9,30 @@ from radar_safe.dsp.spectra import squared
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
-from radar_safe.ranging.background import Background
 from radar_safe.ranging.beams import SINES, beams_of
 from radar_safe.ranging.leakage import search_band
-from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.ranging.options import RangeOptions
+from radar_safe.support.files import PathLike
+from radar_safe.support.pictures import CAPTION_BOX, save_picture
 
 SHOWN_DB = 50
 _ARC_DEG = np.linspace(-60, 60, 61)  # where a range without an azimuth is drawn
-_PAPER = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
 
 
 def plot_people(
-    frame: Frame,
-    people: pd.DataFrame,
-    path: PathLike,
-    *,
-    background: Background | None = None,
-    calibration: Calibration | None = None,
-    labels: pd.DataFrame | None = None,
-    name: str = "People",
-    range_offset_m: float = 0.0,
+    frame: Frame, people: pd.DataFrame, options: RangeOptions, name: str, path: PathLike, labels: pd.DataFrame | None
 ) -> None:
-    """Draw `people`, the rows of `frame`, over the room's echoes. `range_offset_m` was taken off their ranges."""
+    """Draw `people`, the rows of `frame`, over the room's echoes."""
     figure = Figure(figsize=(10, 6), layout="constrained")
     axes = figure.subplots()
-    if calibration is not None:
-        _draw_room(axes, background.frame if background else frame, calibration, range_offset_m)
+    if options.calibration is not None:
+        _draw_room(
+            axes, options.background.frame if options.background else frame, options.calibration, options.range_offset_m
+        )
     draw_people(axes, people, labels)
     axes.set_title(f"{name}, frame {frame.index}: {len(people)} found", parse_math=False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    with atomic_output(path) as partial:
-        figure.savefig(partial, dpi=130)
+    save_picture(figure, path)
 
 
 def draw_people(axes: Axes, people: pd.DataFrame, labels: pd.DataFrame | None = None) -> None:
@@ -49,7 +42,7 @@ def draw_people(axes: Axes, people: pd.DataFrame, labels: pd.DataFrame | None = 
         _draw_rows(axes, labels, "LiDAR labels", color="C2", marker="x", linestyle="--")
     for left_m, ahead_m, range_m in _draw_rows(axes, people, "People", color="C3", marker="o", linestyle="-"):
         axes.annotate(
-            f"{range_m:.2f} m", (left_m, ahead_m), (9, 5), textcoords="offset points", color="C3", bbox=_PAPER
+            f"{range_m:.2f} m", (left_m, ahead_m), (9, 5), textcoords="offset points", color="C3", bbox=CAPTION_BOX
         )
     reach_m = max([6.0, *people["range_m"], *(() if labels is None else labels["range_m"])]) + 1.5
     axes.set(xlim=(reach_m, -reach_m), ylim=(-0.5, reach_m), aspect="equal")

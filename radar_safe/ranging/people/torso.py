@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from radar_safe.dsp.spectra import phasors, squared
+from radar_safe.dsp.windows import hann
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import hann
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.ranging.beams import Beams
 from radar_safe.ranging.people.bodies import Echo
@@ -68,8 +68,10 @@ def _azimuth_patch(new: Frame, beams: Beams, echo: Echo) -> tuple[np.ndarray, np
     # The wavelength shrinks by 3 % over the default chirp, enough to smear an echo that comes from the side.
     time_s = (np.arange(waveform.samples) - (waveform.samples - 1) / 2) / waveform.sample_rate_hz
     rise = 1 + waveform.slope_hz_per_s * time_s * waveform.wavelength_m / LIGHT_M_PER_S
-    steered = new.samples[beams.rows] * phasors(np.outer(-echo.sine * beams.turn_rad, rise))
-    fan = phasors(np.outer(np.arange(-2 * reach, 2 * reach + 1) * -SINE_STEP, beams.turn_rad)) * abs(beams.weights[0])
+    steered = new.samples[beams.rows] * phasors(np.outer(-echo.sine * beams.steering_rad, rise))
+    fan = phasors(np.outer(np.arange(-2 * reach, 2 * reach + 1) * -SINE_STEP, beams.steering_rad)) * beams.taper.astype(
+        np.float32
+    )
     return ((fan[reach:-reach] * beams.focus(np.array([echo.range_m])).T) @ steered)[None], fan.sum(axis=1)
 
 

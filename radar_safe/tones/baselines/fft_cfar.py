@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, special
 
-from radar_safe.dsp.cfar import taper
+from radar_safe.dsp.windows import taper
 from radar_safe.tones.baselines.spectrum import (
     NOISE_FLOOR,
     find_peaks,

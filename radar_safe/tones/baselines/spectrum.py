@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.spectra import wrap
 from radar_safe.tones.result import Band, Tones, into_band, measure_tones
 
 MAX_TONES = 64  # bounds the time that a search for an unknown count can take
@@ -32,7 +34,7 @@ def reference_bins(snapshots: int, samples: int) -> int:
 
 def near_band(frequency: np.ndarray, band: Band, samples: int) -> np.ndarray:
     """Which frequencies are in the band, or so near that noise may have pushed them out of it."""
-    return abs((frequency - into_band(frequency, band) + 0.5) % 1 - 0.5) <= 0.25 / samples
+    return abs(wrap(frequency - into_band(frequency, band))) <= 0.25 / samples
 
 
 def find_peaks(curve: np.ndarray, reach: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -40,8 +42,7 @@ def find_peaks(curve: np.ndarray, reach: int = 1) -> tuple[np.ndarray, np.ndarra
     highest = ndimage.maximum_filter1d(curve, 2 * reach + 1, mode="wrap")
     cell = np.flatnonzero((curve == highest) & (curve > np.roll(curve, 1)))
     cell = cell[np.argsort(-curve[cell], kind="stable")]
-    rise, fall = curve[cell] - curve[cell - 1], curve[cell] - curve[(cell + 1) % len(curve)]
-    return cell, (cell + 0.5 * (rise - fall) / (rise + fall)) / len(curve)
+    return cell, (cell + vertex(curve[cell - 1], curve[cell], curve[(cell + 1) % len(curve)])) / len(curve)
 
 
 def without_twins(frequency: np.ndarray, samples: int) -> np.ndarray:
@@ -49,7 +50,7 @@ def without_twins(frequency: np.ndarray, samples: int) -> np.ndarray:
 
     A fit explains a tone that is not quite pure with twins of huge, opposite amplitudes. They stand for one tone.
     """
-    gap = abs((frequency[:, None] - frequency + 0.5) % 1 - 0.5) * samples
+    gap = abs(wrap(frequency[:, None] - frequency)) * samples
     return np.flatnonzero(~np.tril(gap < TWIN_BINS, -1).any(axis=1))
 
 

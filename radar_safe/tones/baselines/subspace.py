@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
+from radar_safe.dsp.spectra import wrap
 from radar_safe.tones.baselines.order import mdl_order, order_for_count
 from radar_safe.tones.baselines.spectrum import NOISE_FLOOR, find_peaks, near_band, strongest_in_band, without_twins
 from radar_safe.tones.pmcd import pmcd_frequencies, root_frequencies
@@ -85,6 +86,6 @@ def _best_roots(signal: np.ndarray, roots: np.ndarray, count: int | None, band: 
     measured = measure_tones(signal, roots[without_twins(roots, signal.shape[-1])] if count is None else roots)
     inside = near_band(measured.frequency, band, signal.shape[-1])
     clipped = into_band(measured.frequency, band)
-    distance = np.where(inside, 0, abs((measured.frequency - clipped + 0.5) % 1 - 0.5))
+    distance = np.where(inside, 0, abs(wrap(measured.frequency - clipped)))
     kept = np.lexsort((-measured.power, distance))[: inside.sum() if count is None else count]
     return replace(measured, frequency=clipped).take(kept[np.argsort(clipped[kept])])

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from radar_safe.dsp.cfar import noise_ceiling
+from radar_safe.dsp.spectra import wrap
 from radar_safe.support.files import PathLike
 from radar_safe.tones.pmcd import pmcd_frequencies
 from radar_safe.tones.result import Band, Tones, into_band
@@ -96,7 +97,7 @@ class _Safe:
     def _second_pass(self, signal: np.ndarray, estimate: _Estimate, proposals: Proposals) -> _Estimate:
         proposals = proposals.detected(self.threshold - LOG_ODDS + _SURE_LOG_ODDS, signal.shape, self.band)
         proposals = proposals.take(slice(max(signal.shape[1] // 3 - len(estimate.start), 0)))
-        gap = abs((proposals.frequency[:, None] - estimate.fit.frequency + 0.5) % 1 - 0.5).min(axis=1)
+        gap = abs(wrap(proposals.frequency[:, None] - estimate.fit.frequency)).min(axis=1)
         far = proposals.take(gap * signal.shape[1] > _NEAR_BINS)
         known = len(estimate.start) + len(far.frequency)
         if len(far.frequency) < len(gap) and _has_level_floor(estimate.fit):
@@ -138,7 +139,7 @@ class _Safe:
         inside = into_band(frequency, self.band)
         if self.count is None:
             # Noise can push a tone over the band's edge; in a real signal, what lies there is more often leakage.
-            keep &= abs((frequency - inside + 0.5) % 1 - 0.5) * samples < (0.3 if fit.white else 1e-6)
+            keep &= abs(wrap(frequency - inside)) * samples < (0.3 if fit.white else 1e-6)
         order = np.argsort(inside)
         return replace(to_tones(fit, scale), frequency=inside).take(order[keep[order]])
 

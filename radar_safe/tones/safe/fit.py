@@ -5,7 +5,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from radar_safe.dsp.cfar import local_floor, taper, tapered_periodogram
+from radar_safe.dsp.cfar import local_floor, tapered_periodogram
+from radar_safe.dsp.spectra import wrap
+from radar_safe.dsp.windows import taper
 from radar_safe.tones.result import Tones
 
 MAX_FADE = 3.0  # nepers over the chirp
@@ -114,7 +116,7 @@ def descend(
 
 def _fit(signal: np.ndarray, start: np.ndarray, steps: int, real: bool) -> Fit:
     snapshots, samples = signal.shape
-    gap_bins = abs((start - start[:, None] + 0.5) % 1 - 0.5) * samples
+    gap_bins = abs(wrap(start - start[:, None])) * samples
     np.fill_diagonal(gap_bins, np.inf)
     reach_bins = np.minimum(_REACH_BINS, 0.35 * gap_bins.min(axis=1, initial=np.inf))  # so that no two tones merge
     window = taper(samples) if real else np.ones(samples)

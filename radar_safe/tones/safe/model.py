@@ -1,13 +1,13 @@
 """The two networks as one model: loading, and the pass from a view to FR_MUL and the SNR curve."""
 
 import copy
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 import torch
+from scipy.special import expit
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
@@ -20,13 +20,9 @@ from radar_safe.tones.weights_file import device, load_weights, shipped_path
 BATCH = 32  # signals a pass: more would leave the processor's cache
 
 
-@dataclass(frozen=True)
-class Curves:
-    """The networks' answers, each `(signal, column)`."""
-
-    log_odds: np.ndarray
-    fr_mul: np.ndarray
-    snr_db: np.ndarray
+def multiply(projection: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
+    """FR_MUL (equation 15): the MLTS image's projection times TFINet's probability of a tone."""
+    return projection * expit(log_odds)
 
 
 class SafeModel(nn.Module):
@@ -46,17 +42,16 @@ class SafeModel(nn.Module):
         return self.tensor(view.projection) * log_odds.sigmoid()
 
     @torch.inference_mode()
-    def curves(self, view: View, samples: int, without: frozenset[str] = frozenset()) -> Curves:
+    def run_tfinet(self, view: View, without: frozenset[str] = frozenset()) -> np.ndarray:
+        """The log-odds `(signal, column)` of a tone."""
         if "network" in without:
-            log_odds = torch.full_like(self.tensor(view.projection), torch.inf)
-        else:
-            log_odds = self.log_odds(view, "attention" not in without)
-        fr_mul = self.fr_mul(view, log_odds)
-        snr_db = (
-            torch.full_like(fr_mul, torch.nan) if "senet" in without else self.senet(fr_mul, 10 * np.log10(samples))
-        )
-        outputs = (log_odds, fr_mul, snr_db)
-        return Curves(*(output.cpu().numpy().astype(float) for output in outputs))
+            return np.full(view.projection.shape, np.inf)
+        return self.log_odds(view, "attention" not in without).cpu().numpy().astype(float)
+
+    @torch.inference_mode()
+    def run_senet(self, fr_mul: np.ndarray, samples: int) -> np.ndarray:
+        """The SNR in dB `(signal, column)` of one sample."""
+        return self.senet(self.tensor(fr_mul), 10 * np.log10(samples)).cpu().numpy().astype(float)
 
     def folded(self) -> "SafeModel":
         """A copy for inference, with each batch norm folded into the convolution before it."""

@@ -1,16 +1,18 @@
 """SAFE as the paper has it: MLTS, TFINet, FR_MUL, OS-CFAR, SENet, PMCD and the selector."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from radar_safe.dsp.cfar import local_peaks, ordered_floor
+from radar_safe.dsp.cfar import ordered_floor
+from radar_safe.dsp.peaks import local_peaks
+from radar_safe.dsp.spectra import wrap
 from radar_safe.support.files import PathLike
 from radar_safe.tones.pmcd import pmcd_frequencies
 from radar_safe.tones.result import Band, Tones, into_band, measure_tones
-from radar_safe.tones.safe.model import BATCH, SafeModel, inference_model
-from radar_safe.tones.safe.views import View, paper_view
+from radar_safe.tones.safe.model import BATCH, SafeModel, inference_model, multiply
+from radar_safe.tones.safe.views import View, mlts_view
 
 SELECTOR_DB = -6.0  # where PMCD breaks down at N = 300
 _TRAINED_DB = 10.0  # SENet has seen no stronger tone, so above this the fitted SNR is reported
@@ -34,16 +36,26 @@ def safe_paper(
     found = []
     for start in range(0, len(signals), BATCH):
         batch = signals[start : start + BATCH]
-        view = paper_view(batch, band, frozenset(without))
-        curves = model.curves(view, batch.shape[-1], frozenset(without))
-        ratios = cfar_ratio(view, curves.fr_mul)
-        for signal, fr_mul, ratio, snr_db in zip(batch, curves.fr_mul, ratios, curves.snr_db, strict=True):
-            column = _detect(fr_mul, ratio > factor, view.in_band, count)[: signal.shape[-1] // 3]
-            frequency = _select(signal, view.frequency[column], snr_db[column] >= selector_db)
-            frequency = into_band(frequency, band)
-            tones, by_senet = measure_tones(signal, frequency), snr_db[column][np.argsort(frequency)]
-            found.append(replace(tones, snr_db=np.where(tones.snr_db < _TRAINED_DB, by_senet, tones.snr_db)))
+        view = mlts_view(batch, band, frozenset(without))
+        log_odds = model.run_tfinet(view, frozenset(without))
+        fr_mul = multiply(view.projection, log_odds)
+        detections = os_cfar(view, fr_mul, factor, count)
+        snr_curves_db = model.run_senet(fr_mul, batch.shape[-1])
+        for signal, columns, snr_curve_db in zip(batch, detections, snr_curves_db, strict=True):
+            columns = columns[: len(signal.T) // 3]  # the most tones that PMCD can fit
+            by_network, snr_db = view.frequency[columns], snr_curve_db[columns]
+            by_pmcd = pmcd(signal, by_network) if np.any(snr_db >= selector_db) else by_network
+            frequency = select(by_pmcd, by_network, snr_db, selector_db)
+            found.append(_measure(signal, into_band(frequency, band), snr_db))
     return found
+
+
+def os_cfar(view: View, fr_mul: np.ndarray, factor: float, count: int | None) -> Iterator[np.ndarray]:
+    """For each signal, the columns of the peaks that pass OS-CFAR, or of the `count` highest; highest first."""
+    for curve, passed in zip(fr_mul, cfar_ratio(view, fr_mul) > factor, strict=True):
+        is_peak = np.isin(np.arange(len(curve)), local_peaks(curve * view.in_band)[0])
+        ranked = np.lexsort((-curve, ~is_peak, ~view.in_band))
+        yield ranked[(is_peak & passed)[ranked]] if count is None else ranked[:count]
 
 
 def cfar_ratio(view: View, fr_mul: np.ndarray) -> np.ndarray:
@@ -51,21 +63,21 @@ def cfar_ratio(view: View, fr_mul: np.ndarray) -> np.ndarray:
     return fr_mul / ordered_floor(fr_mul + 0.1 * view.projection, reach=96, quantile=0.25, guard=3, step=2)
 
 
-def _detect(fr_mul: np.ndarray, passed: np.ndarray, in_band: np.ndarray, count: int | None) -> np.ndarray:
-    """The columns of the peaks that pass OS-CFAR, or of the `count` highest; highest first."""
-    is_peak = np.zeros(len(fr_mul), bool)
-    is_peak[local_peaks(fr_mul * in_band)[0]] = True
-    ranked = np.lexsort((-fr_mul, ~is_peak, ~in_band))
-    return ranked[(is_peak & passed)[ranked]] if count is None else ranked[:count]
-
-
-def _select(signal: np.ndarray, detected: np.ndarray, strong: np.ndarray) -> np.ndarray:
-    """Equation 20. Below its breakdown PMCD's roots land anywhere, so each pairs with one detection within a bin."""
+def pmcd(signal: np.ndarray, detected: np.ndarray) -> np.ndarray:
+    """PMCD's frequency for each detection. Below its breakdown roots land anywhere, so each must lie within a bin."""
     from scipy.optimize import linear_sum_assignment
 
-    if not strong.any():
-        return detected
-    offset = (pmcd_frequencies(signal, len(detected)) - detected[:, None] + 0.5) % 1 - 0.5  # (detection, root)
+    offset = wrap(pmcd_frequencies(signal, len(detected)) - detected[:, None])  # (detection, root)
     gate = 1 / signal.shape[-1]
     paired = offset[linear_sum_assignment(np.minimum(abs(offset), gate))]
-    return np.where(strong & (abs(paired) < gate), detected + paired, detected)
+    return np.where(abs(paired) < gate, detected + paired, detected)
+
+
+def select(by_pmcd: np.ndarray, by_network: np.ndarray, snr_db: np.ndarray, selector_db: float) -> np.ndarray:
+    """Equation 20: PMCD's frequency where SENet reads a high SNR, and the network's elsewhere."""
+    return np.where(snr_db >= selector_db, by_pmcd, by_network)
+
+
+def _measure(signal: np.ndarray, frequency: np.ndarray, senet_db: np.ndarray) -> Tones:
+    tones = measure_tones(signal, frequency)
+    return replace(tones, snr_db=np.where(tones.snr_db < _TRAINED_DB, senet_db[np.argsort(frequency)], tones.snr_db))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.dsp.cfar import local_peaks
+from radar_safe.dsp.peaks import local_peaks
 from radar_safe.tones.result import Band
-from radar_safe.tones.safe.model import SafeModel
+from radar_safe.tones.safe.model import SafeModel, multiply
 from radar_safe.tones.safe.views import safe_view
 
 LOG_ODDS = 0.1  # the network's word that a peak needs
@@ -44,8 +44,9 @@ def propose(model: SafeModel, signals: np.ndarray, band: Band, without: frozense
     """The peaks inside the band for each of `(signal, snapshot, sample)`; there is always at least one."""
     snapshots, samples = signals.shape[1:]
     view = safe_view(signals, band, without)
-    curves = model.curves(view, samples, without)
-    log_odds = curves.log_odds
+    log_odds = model.run_tfinet(view, without)
+    curves = multiply(view.projection, log_odds)
+    snr_db = np.nan * curves if "senet" in without else model.run_senet(curves, samples)
     if "network" in without:  # the power stands in, with the threshold at a false-alarm rate of 0.3 % a cell
         log_odds = (view.projection - 1 - 2.7 / np.sqrt(snapshots) - 2.1 / snapshots) * np.sqrt(snapshots) + LOG_ODDS
     inside = np.flatnonzero(view.in_band)
@@ -57,6 +58,6 @@ def propose(model: SafeModel, signals: np.ndarray, band: Band, without: frozense
         if len(order) > 1 and (frequency[0] - frequency[-1]) % 1 < 0.75 / samples:  # one peak, seen at both ends
             order = np.delete(order, np.flatnonzero(np.isin(order, [0, len(order) - 1]))[1])
         column = inside[cell[order] - 1]
-        fr_mul = curves.fr_mul[row, column + np.array([[-1], [0], [1]])].max(axis=0)
-        found.append(Proposals(frequency[order], log_odds[row, column], curves.snr_db[row, column], fr_mul))
+        fr_mul = curves[row, column + np.array([[-1], [0], [1]])].max(axis=0)
+        found.append(Proposals(frequency[order], log_odds[row, column], snr_db[row, column], fr_mul))
     return found

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.dsp.cfar import local_floor, median_over_mean, taper
+from radar_safe.dsp.cfar import local_floor, median_over_mean
+from radar_safe.dsp.windows import taper
 from radar_safe.tones.result import Band
 from radar_safe.tones.safe.mlts import CHIRP_RATES, PADDED_SAMPLES, mlts
 
@@ -34,7 +35,7 @@ def unit_power(signals: np.ndarray) -> np.ndarray:
     return (signals * np.maximum(power, np.finfo(power.dtype).tiny)[:, None, None] ** -0.5).astype(np.complex64)
 
 
-def paper_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
+def mlts_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
     """The paper's input: zero padding to N = 300 and one MLTS image.
 
     The image is in units of the signal's power, and its projection in units of the noise.

@@ -5,7 +5,7 @@ import torch
 from radar_safe import estimate_tones
 from radar_safe.tones.safe.model import read_model
 from radar_safe.tones.safe.networks import FrequencySelfAttention
-from radar_safe.tones.safe.views import paper_view, safe_view
+from radar_safe.tones.safe.views import mlts_view, safe_view
 from radar_safe.tones.weights_file import save_weights
 from radar_safe.training.validation import senet_error_db
 
@@ -26,9 +26,9 @@ def test_attention_follows_the_papers_equations():
 @both
 def test_folding_batch_norm_changes_nothing(method):
     model = read_model(method)
-    view = (safe_view if method == "safe" else paper_view)(SIGNAL[None, None], (0, 1))
+    view = (safe_view if method == "safe" else mlts_view)(SIGNAL[None, None], (0, 1))
     assert not any(isinstance(module, torch.nn.BatchNorm2d) for module in model.folded().modules())
-    assert model.folded().curves(view, 300).log_odds == pytest.approx(model.curves(view, 300).log_odds, abs=1e-2)
+    assert model.folded().run_tfinet(view) == pytest.approx(model.run_tfinet(view), abs=1e-2)
 
 
 @both

@@ -1,0 +1,15 @@
+"""Finding peaks, and placing them between cells."""
+
+import numpy as np
+
+
+def vertex(before: np.ndarray, top: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Where the parabola through three neighbouring values peaks, in cells from the middle one and within one cell."""
+    curvature = np.minimum((before - top) + (after - top), -1e-30)
+    return np.clip(0.5 * (before - after) / curvature, -1, 1)
+
+
+def local_peaks(profile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells of a line that top both neighbours, and their interpolated positions in cells."""
+    cell = 1 + np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:]))
+    return cell, cell + vertex(profile[cell - 1], profile[cell], profile[cell + 1])
