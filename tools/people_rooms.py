@@ -111,8 +111,8 @@ def _body(waveform: Waveform, torso: np.ndarray, recipe: Recipe, rng: np.random.
 
 def _echo(waveform: Waveform, point: np.ndarray) -> np.ndarray:
     """A unit echo `(tx, rx, sample)` by the exact path from each transmitter to each receiver."""
-    tx = PITCH_M * np.stack([np.zeros(12), 16 - TX_ACROSS, TX_UP], axis=1)
-    rx = PITCH_M * np.stack([np.zeros(16), 26.5 - RX_ACROSS, np.zeros(16)], axis=1)
+    tx = PITCH_M * np.stack([np.zeros(12), TX_ACROSS - 16, TX_UP], axis=1)
+    rx = PITCH_M * np.stack([np.zeros(16), RX_ACROSS - 26.5, np.zeros(16)], axis=1)
     time_s = waveform.adc_start_s + np.arange(waveform.samples) / waveform.sample_rate_hz
     cycles_per_m = (waveform.start_frequency_hz + waveform.slope_hz_per_s * time_s) / LIGHT_M_PER_S
     out, back = (np.exp(2j * np.pi * np.outer(np.linalg.norm(point - at, axis=1), cycles_per_m)) for at in (tx, rx))

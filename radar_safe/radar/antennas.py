@@ -14,17 +14,18 @@ TRANSMITTERS, RECEIVERS = 12, 16
 REFERENCE = (11, 0)  # TX12 and RX1: the channel to which TI aligns the others
 ALL_TX, ALL_RX = np.divmod(np.arange(TRANSMITTERS * RECEIVERS), RECEIVERS)  # (channel,) each, on a full board
 
-# TI's tables, in half wavelengths at 76.8 GHz, counting to the radar's right and upward.
+# TI's tables, in half wavelengths at 76.8 GHz, counting to an upright board's own left and upward (figures 1 and 2
+# of TI's signal_processing_4chip_cascade.pdf). Upright, its lettering reads normally and the receivers are on top.
 TX_GRID = np.array([[11, 10, 9, 32, 28, 24, 20, 16, 12, 8, 4, 0], [6, 4, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0]]).T
 RX_GRID = np.array([[11, 12, 13, 14, 50, 51, 52, 53, 46, 47, 48, 49, 0, 1, 2, 3], [0] * 16]).T
-_GRID_TO_M = np.array([-1, 1]) * LIGHT_M_PER_S / 76.8e9 / 2
+_GRID_TO_M = LIGHT_M_PER_S / 76.8e9 / 2
 TX_M = (TX_GRID - TX_GRID.mean(axis=0)) * _GRID_TO_M  # (tx, 2): y, z
 RX_M = (RX_GRID - RX_GRID.mean(axis=0)) * _GRID_TO_M  # (rx, 2): y, z
 
 
-def positions_m(tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
-    """(channel, 2): each virtual element's y (left) and z (up)."""
-    return TX_M[tx] + RX_M[rx]
+def positions_m(tx: np.ndarray, rx: np.ndarray, upside_down: bool = False) -> np.ndarray:
+    """(channel, 2): each virtual element's y (left) and z (up). Turning the board over reverses both."""
+    return (TX_M[tx] + RX_M[rx]) * (-1 if upside_down else 1)
 
 
 def fullest_row(tx: np.ndarray, rx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
