@@ -18,7 +18,7 @@ MIDDLE = {"ranging", "simulation", "dataset"}
 TOP = {"evaluation", "training", "inspection"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | SOURCES, BASE),
-    "ranging": BASE | {"radar", "tones"},
+    "ranging": BASE | SOURCES,  # of `lidar`, only the walls
     **dict.fromkeys(("simulation", "dataset"), BASE | SOURCES | MIDDLE),
     **dict.fromkeys((*TOP, "cli"), BASE | SOURCES | MIDDLE | TOP),
     "__init__": set(),

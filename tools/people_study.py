@@ -23,6 +23,7 @@ from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.finder import find_people
+from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import RadarSafeWarning
 
 TOLERANCE_M = 0.25
@@ -52,7 +53,9 @@ class Trial:
 def people(method: str, calibrated: bool = True) -> Finder:
     return lambda frame, background, calibration: [
         find_people(
-            frame, RangeOptions(background=background, calibration=calibration if calibrated else None, method=method)
+            FrameSource.of_frames([frame]),
+            0,
+            RangeOptions(background=background, calibration=calibration if calibrated else None, method=method),
         )
     ]
 

@@ -7,7 +7,7 @@ import typer
 
 from radar_safe.cli import calibrate_channels
 from radar_safe.cli.console import print_table
-from radar_safe.support.files import refuse_overwrite
+from radar_safe.support.outputs import check_output
 
 command = typer.Typer(help="Calibrate a board's channels, or the radar's pose against the LiDAR.", no_args_is_help=True)
 command.command("channels")(calibrate_channels.command)
@@ -33,10 +33,10 @@ def lidar(
     ] = "ros",
 ) -> None:
     """Fit the radar's pose and range bias to places where both sensors saw a reflector."""
-    from radar_safe.lidar.extrinsics import save_extrinsics
+    from radar_safe.lidar.extrinsics import EXTRINSICS, save_extrinsics
     from radar_safe.lidar.reflectors import calibrate_lidar
 
-    refuse_overwrite(out, [pairs])
+    check_output(out, EXTRINSICS, [pairs])
     fit = calibrate_lidar(pairs, radar_z_m=radar_z_m, axes=axes)
     print_table(fit.pairs)
     typer.echo(f"\nRMSE {fit.rmse_m:.4f} m over {fit.pairs['used'].sum()} of {len(fit.pairs)} pairs")

@@ -7,7 +7,7 @@ import typer
 
 from radar_safe.cli.info import print_facts
 from radar_safe.cli.options import Settings
-from radar_safe.support.files import refuse_overwrite
+from radar_safe.support.outputs import check_output
 
 
 def command(
@@ -20,13 +20,13 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Make a board's channel calibration from a capture of a corner reflector."""
-    from radar_safe.radar.calibration.files import save_calibration
+    from radar_safe.radar.calibration.files import CALIBRATION, save_calibration
     from radar_safe.radar.calibration.reflector import calibrate_channels
     from radar_safe.radar.capture import open_capture
     from radar_safe.radar.describe import describe_calibration
 
     opened = open_capture(capture, settings)
-    refuse_overwrite(out, opened.files)
+    check_output(out, CALIBRATION, opened.files)
     calibration = calibrate_channels(opened, distance, frames)
     save_calibration(calibration, out)
     print_facts(describe_calibration(calibration) | {"written to": str(out)})

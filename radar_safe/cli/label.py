@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from radar_safe.cli.console import print_table, progress_bar
-from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import refuse_overwrite
-from radar_safe.support.pictures import check_picture_names
+from radar_safe.support.outputs import check_distinct, check_output
+from radar_safe.support.pictures import PICTURE, check_picture_names
 
 
 def command(
@@ -28,30 +27,31 @@ def command(
     plot: Annotated[Path | None, typer.Option(help="A top view to draw, such as labels.png.")] = None,
 ) -> None:
     """Find the people in LiDAR scans, and their true ranges from the radar."""
+    from radar_safe.lidar.corrections import COLUMNS
     from radar_safe.lidar.labels import label_scans, open_scans, resolve_extrinsics
     from radar_safe.lidar.scans import scan_files
-    from radar_safe.support.tables import write_csv
+    from radar_safe.support.tables import check_table_name, table_kind, write_csv
 
     inputs = [*scan_files(scans), *(scan_files(background) if background else []), extrinsics, corrections]
-    for output in (out, plot):
-        refuse_overwrite(output, inputs)
-    if plot:
-        from radar_safe.lidar.plot import plot_labels
-
-        check_picture_names(plot)
-        if out and out.resolve() == plot.resolve():
-            raise RadarSafeError(plot, "is given for both --out and --plot", "Choose two names")
+    kind = table_kind(COLUMNS, editable=True)
+    check_distinct(out, plot)
+    check_table_name(out)
+    check_picture_names(plot)
+    check_output(out, kind, inputs)
+    check_output(plot, PICTURE, inputs)
     pose = resolve_extrinsics(extrinsics)
     with progress_bar("Labelling") as progress:
         labels = label_scans(scans, background, pose, corrections=corrections, sensor=sensor, progress=progress)
     if out:
-        write_csv(labels, out)
+        write_csv(labels, out, kind)
         typer.echo(f"{len(labels)} labels in {labels['scan'].nunique()} scans written to {out}")
     elif labels.empty:
         typer.echo("No people found.")
     else:
         print_table(labels)
     if plot:
+        from radar_safe.lidar.plot import plot_labels
+
         fullest = labels["scan"].value_counts().idxmax() if len(labels) else None
         scan = next(scan for scan in open_scans(scans, pose, sensor) if fullest in (None, scan.name))
         plot_labels(scan, labels, pose, plot)

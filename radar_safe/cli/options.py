@@ -14,6 +14,14 @@ Weights = Annotated[
     Path | None,
     typer.Option("--weights", metavar="FILE", help="Weights from `radar-safe train`, in place of the shipped ones."),
 ]
+UpsideDown = Annotated[
+    bool | None,
+    typer.Option(
+        "--upside-down/--upright",
+        help="How the board was mounted. Upright, its receivers are on top.",
+        show_default="upright",
+    ),
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same result.")]
 Settings = Annotated[
     Path | None,

@@ -1,6 +1,5 @@
 """`radar-safe range`."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
@@ -8,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from radar_safe.cli.console import progress_bar
-from radar_safe.cli.options import Jobs, Scheduler, Settings, Weights
+from radar_safe.cli.options import Jobs, Scheduler, Settings, UpsideDown, Weights
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import refuse_overwrite
-from radar_safe.support.pictures import check_picture_names
+from radar_safe.support.outputs import check_distinct
+from radar_safe.support.pictures import PICTURE, check_picture_names
 
 if TYPE_CHECKING:
     from radar_safe.ranging.batch import Batch, BatchResult
@@ -41,6 +40,11 @@ def command(
         Path | None, typer.Option(metavar="CAPTURE", help="The empty room, to subtract from every frame.")
     ] = None,
     people: Annotated[bool, typer.Option("--people", help="One row per person, in place of one per echo.")] = False,
+    room: Annotated[
+        Path | None,
+        typer.Option(metavar="SCANS|FILE.csv", help="The walls, to remove ghosts: empty-room scans, or corners."),
+    ] = None,
+    upside_down: UpsideDown = None,
     settings: Settings = None,
     weights: Weights = None,
     range_offset: Annotated[
@@ -57,7 +61,7 @@ def command(
         Path | None, typer.Option(metavar="FILE.csv", help="Labels from `radar-safe label`, for the top view.")
     ] = None,
     extrinsics: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The radar's pose, to place those labels.")
+        Path | None, typer.Option(metavar="FILE", help="The radar's pose, to place the labels and the room's scans.")
     ] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -65,17 +69,21 @@ def command(
     """Find the echoes or the people in radar captures, and their ranges in metres."""
     if labels and not (people and plot):
         raise RadarSafeError(labels, "labels are only drawn in the top view", "Add --people and --plot")
-    if extrinsics and not labels:
-        raise RadarSafeError(extrinsics, "only places the LiDAR's labels in the top view", "Add --labels")
+    if extrinsics and not (labels or room):
+        raise RadarSafeError(extrinsics, "only places the LiDAR's labels and scans", "Add --labels or --room")
     from radar_safe.cli import range_output
     from radar_safe.ranging.batch import Batch
     from radar_safe.ranging.options import RangeOptions
 
     check_picture_names(plot, doppler_plot)
     marks = range_output.read_labels(labels, extrinsics) if labels else None
-    options = RangeOptions(method, per_antenna, people, weights, range_offset, settings).load(calibration, background)
+    options = RangeOptions(method, per_antenna, people, weights, range_offset, settings, upside_down)
+    options = options.load(calibration, background, room, extrinsics)
     batch = Batch.plan(captures, options, frames)
-    _check_outputs([path for path in (out, plot, doppler_plot) if path], batch, [labels, extrinsics])
+    batch.inputs += filter(None, [labels])
+    check_distinct(out, plot, doppler_plot)
+    for picture in (plot, doppler_plot):
+        batch.protect(picture, PICTURE)
     if frames is None and _skips_first_frame(batch):
         typer.echo("The first frame of a recording is skipped, as TI does; --frames all keeps it.", err=True)
     with TemporaryDirectory() as scratch:
@@ -93,14 +101,6 @@ def command(
         total = len(result.skipped) + result.captures
         typer.echo(f"error: {len(result.skipped)} of {total} captures were skipped; see the reasons above.", err=True)
         raise typer.Exit(1)
-
-
-def _check_outputs(outputs: Sequence[Path], batch: "Batch", other_inputs: Sequence[Path | None]) -> None:
-    for position, output in enumerate(outputs):
-        batch.protect(output)
-        refuse_overwrite(output, other_inputs)
-        if output.resolve() in [earlier.resolve() for earlier in outputs[:position]]:
-            raise RadarSafeError(output, "is given for two outputs", "Give each its own name")
 
 
 def _skips_first_frame(batch: "Batch") -> bool:

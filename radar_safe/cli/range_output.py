@@ -7,6 +7,7 @@ import pandas as pd
 import typer
 
 from radar_safe.ranging.batch import Batch
+from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import warn
 from radar_safe.support.tables import read_table
 
@@ -55,7 +56,7 @@ def draw_first_frame(
     if options.people:
         from radar_safe.ranging.people.plot import plot_people
 
-        plot_people(frame, rows, options, name, plot, labels)
+        plot_people(FrameSource.of_capture(capture), index, rows, options, name, plot, labels)
     else:
         from radar_safe.ranging.plots import plot_profile
 

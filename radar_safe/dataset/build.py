@@ -2,10 +2,8 @@
 
 import math
 import os
-import shutil
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,15 +16,18 @@ from radar_safe.dataset.file import Dataset, open_dataset
 from radar_safe.dataset.folder import find_background, find_scenarios
 from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, storable, writing
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
-from radar_safe.dataset.part import PAPER_TIME_S, Part, Task, build_part, input_files
+from radar_safe.dataset.part import PAPER_TIME_S, Part, Task, build_part
 from radar_safe.dataset.split import split_scenarios
 from radar_safe.lidar.extrinsics import load_extrinsics
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.settings.files import read_settings
 from radar_safe.support.errors import RadarSafeError, warn
-from radar_safe.support.files import PathLike, refuse_overwrite
-from radar_safe.support.resume import product_fingerprint
+from radar_safe.support.files import PathLike
+from radar_safe.support.outputs import check_output, marked, output
+from radar_safe.support.resume import clear_pieces, product_fingerprint, resume_folder
 from radar_safe.support.tasks import Progress, run_tasks
+
+DATASET = marked("a dataset", FORMAT)
 
 
 def build_dataset(
@@ -61,12 +62,11 @@ def build_dataset(
     )
     if clock_offset_s is not None:
         entries = [replace(entry, clock_offset_s=clock_offset_s) for entry in entries]
-    _check_output(out, Path(source), entries)
+    check_output(out, DATASET, [source])
 
-    folder, product = out.with_name(f"{out.name}.resume"), product_fingerprint()
-    tasks = [Task(entry, frames, time_tolerance_s, folder, product) for entry in entries]
-    parts, skipped = {}, {}
-    try:
+    product, parts, skipped = product_fingerprint(), {}, {}
+    with resume_folder(out) as folder:
+        tasks = [Task(entry, frames, time_tolerance_s, folder, product) for entry in entries]
         results = run_tasks(build_part, tasks, jobs=jobs, scheduler=scheduler, progress=progress)
         for result, entry in zip(results, entries, strict=True):
             if isinstance(result, Part):
@@ -85,12 +85,9 @@ def build_dataset(
             "time_tolerance_s": DEFAULT_TOLERANCE_S if time_tolerance_s is None else time_tolerance_s,
             "split_seed": seed,
         }
-        _join(folder / "dataset.h5", parts, skipped, options, seed)
-        (folder / "dataset.h5").replace(out)
-        shutil.rmtree(folder, ignore_errors=True)
-    finally:
-        with suppress(OSError):
-            folder.rmdir()  # only if there is nothing to resume
+        with output(out, DATASET) as partial:
+            _join(partial, parts, skipped, options, seed)
+        clear_pieces(folder)
     return open_dataset(out)
 
 
@@ -143,18 +140,6 @@ def _unique_names(entries: list[Entry]) -> list[Entry]:
         counts[entry.name] += 1
         named.append(replace(entry, name=f"{entry.name} ({counts[entry.name]})") if counts[entry.name] > 1 else entry)
     return named
-
-
-def _check_output(out: Path, source: Path, entries: list[Entry]) -> None:
-    if out.is_dir():
-        raise RadarSafeError(out, "is a folder", "Give the name of a file to write, such as dataset.h5")
-    if out.exists():
-        refuse_overwrite(out, [source])
-        for entry in entries:
-            refuse_overwrite(out, [entry.radar, entry.lidar, *input_files(entry)])
-        # The files of a scenario that cannot be opened are not known, and are no less precious.
-        if out.stat().st_size and (not h5py.is_hdf5(out) or out.suffix.lower() == ".mat"):
-            raise RadarSafeError(out, "exists and is not a dataset, so it is not overwritten", "Choose another name")
 
 
 def _join(path: Path, parts: dict[str, Part], skipped: dict[str, str], options: dict[str, object], seed: int) -> None:

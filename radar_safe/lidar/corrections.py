@@ -15,6 +15,7 @@ POSITION = ["x_m", "y_m", "z_m"]
 _NUMBERS = [*POSITION, "range_m"]
 _SAME_M = 0.011  # a spreadsheet may round to centimetres
 _MAX_RANGE_M = 200.0
+COLUMNS = ["scan", *POSITION, "range_m"]
 
 
 def label_table(rows: Sequence[tuple], extrinsics: Extrinsics) -> pd.DataFrame:

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, atomic_output, read_text
+from radar_safe.support.files import PathLike, read_text
+from radar_safe.support.outputs import marked, output
 
 FORMAT = "radar-safe extrinsics"
 VERSION = 1
@@ -124,9 +125,12 @@ def load_extrinsics(path: PathLike) -> Extrinsics:
     return Extrinsics.from_text(read_text(path), path)
 
 
+EXTRINSICS = marked("an extrinsics file", "position_m", editable=True)
+
+
 def save_extrinsics(extrinsics: Extrinsics, path: PathLike) -> None:
     """Write the radar's pose and range bias as a TOML file."""
-    with atomic_output(path) as partial:
+    with output(path, EXTRINSICS) as partial:
         partial.write_text(extrinsics.to_text(), encoding="utf-8")
 
 

@@ -17,6 +17,7 @@ class Frame:
     waveform: Waveform
     index: int = 0  # as stored, from 0
     time_s: float = 0.0  # since the capture's first frame
+    upside_down: bool = False  # how the board was mounted
 
     def take(self, rows: np.ndarray | list[int]) -> "Frame":
         """Only the channels that `rows` picks."""

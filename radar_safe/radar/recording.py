@@ -42,6 +42,7 @@ class Capture:
     time_s: np.ndarray  # (frame,) since the first frame
     start_s: float = 0.0  # the first frame, on the board's clock
     first_frames: tuple[int, ...] = ()  # those that start a recording, which TI does not trust
+    upside_down: bool = False  # how the board was mounted
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -103,7 +104,7 @@ class Capture:
             warn(f"far more noise on {name_channels(tx[noisy], rx[noisy])} than on the rest, left out", self.path)
         if not (keep := keep & ~noisy).all():
             samples, tx, rx = samples[keep], tx[keep], rx[keep]
-        return Frame(samples, tx, rx, self.waveform, int(index), float(self.time_s[index]))
+        return Frame(samples, tx, rx, self.waveform, int(index), float(self.time_s[index]), self.upside_down)
 
     def chirps(self, index: int) -> np.ndarray:
         """(loop, channel, sample) complex64 in ADC counts: every chirp of one frame, on all of `channels`."""

@@ -5,18 +5,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 from radar_safe.radar.capture import Capture, find_captures
 from radar_safe.ranging.capture import plan_tasks, range_frames
 from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.rows import COLUMNS
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
-from radar_safe.support.files import PathLike, atomic_output, refuse_overwrite
-from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint
+from radar_safe.support.files import PathLike
+from radar_safe.support.outputs import Kind, check_output, output
+from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint, resume_folder
+from radar_safe.support.tables import check_table_name, table_kind
 from radar_safe.support.tasks import Progress, run_tasks
 
 DECIMALS = 7  # a tenth of a micrometre; `range_std_m` can be a few micrometres
+TABLE = table_kind(COLUMNS, optional=("tx", "rx", "capture"))
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,9 @@ def range_captures(
     weights: PathLike | None = None,
     settings: PathLike | None = None,
     range_offset_m: float = 0.0,
+    room: PathLike | None = None,
+    extrinsics: PathLike | None = None,
+    upside_down: bool | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -60,7 +66,8 @@ def range_captures(
     With several captures a last column, `capture`, names each row's, and bad ones are skipped with a warning.
     Called again after an interruption, it ranges only what is left.
     """
-    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings).load(calibration, background)
+    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings, upside_down)
+    options = options.load(calibration, background, room, extrinsics)
     paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
     return Batch.plan(paths, options, frames).write(Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
 
@@ -99,23 +106,19 @@ class Batch:
     def valid_tasks(self) -> list[Task]:
         return [task for task in self.tasks if task.capture.path not in self.skipped]
 
-    def protect(self, output: PathLike | None) -> None:
-        """Refuse an output that is an input, or may be one: any file of a skipped capture but an earlier result."""
-        if output is not None and Path(output).exists():
-            named = [*self.inputs, *self.skipped]
-            within = (file for path in named for file in path.rglob("*") if file.suffix not in (".csv", ".png"))
-            refuse_overwrite(output, chain(named, within))
+    def protect(self, path: PathLike | None, kind: Kind) -> None:
+        check_output(path, kind, [*self.inputs, *self.skipped])
 
     def write(self, out: Path, *, jobs: int, scheduler: str | None, progress: Progress | None) -> BatchResult:
-        self.protect(out)
-        with atomic_output(out) as joined:
-            store = PieceStore(out)
-            joined.touch()  # a folder that cannot be written shows now, not after hours
-            joined.unlink()
+        self.protect(out, TABLE)
+        check_table_name(out)
+        with resume_folder(out) as folder:
+            store = PieceStore(folder)
             resumed = {task.key for task in self.tasks if self._accept(task, store.load(task.key))}
             self._run([task for task in self.tasks if task.key not in resumed], store, jobs, scheduler, progress)
-            self._join(store, joined)
-        store.clear()
+            with output(out, TABLE) as joined:
+                self._join(store, joined)
+            store.clear()
         tasks = self.valid_tasks
         taken_over = _count_frames(task for task in tasks if task.key in resumed)
         captures = len({task.capture.path for task in tasks})

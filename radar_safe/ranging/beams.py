@@ -68,12 +68,15 @@ class Beams:
 
 def beams_of(frame: Frame, calibration: Calibration, fewest: int = FEWEST_ELEMENTS) -> Beams | None:
     """The beams of a calibrated frame, or None if under `fewest` virtual elements lie side by side."""
-    beams = _beams(tuple(frame.tx.tolist()), tuple(frame.rx.tolist()), frame.waveform, calibration.reflector_m)
+    tx, rx = tuple(frame.tx.tolist()), tuple(frame.rx.tolist())
+    beams = _beams(tx, rx, frame.waveform, calibration.reflector_m, frame.upside_down)
     return beams if beams.elements >= fewest else None
 
 
 @lru_cache(maxsize=4)
-def _beams(all_tx: tuple[int, ...], all_rx: tuple[int, ...], waveform: Waveform, reflector_m: float) -> Beams:
+def _beams(
+    all_tx: tuple[int, ...], all_rx: tuple[int, ...], waveform: Waveform, reflector_m: float, upside_down: bool
+) -> Beams:
     tx, rx = np.array(all_tx), np.array(all_rx)
     rows, left_m = fullest_row(tx, rx)
     tx, rx = tx[rows], rx[rows]
@@ -84,5 +87,5 @@ def _beams(all_tx: tuple[int, ...], all_rx: tuple[int, ...], waveform: Waveform,
     parts = positions_m(tx, np.zeros_like(rx))[:, 0], positions_m(np.zeros_like(tx), rx)[:, 0]
     aside_m = np.array([part - (part.min() + part.max()) / 2 for part in parts])
     near_field = np.pi / waveform.wavelength_m * (aside_m**2).sum(axis=0)
-    steering = -2 * np.pi * positions_m(tx, rx)[:, 0] / waveform.wavelength_m  # nearer elements lag
+    steering = -2 * np.pi * positions_m(tx, rx, upside_down)[:, 0] / waveform.wavelength_m  # nearer elements lag
     return Beams(rows, len(elements_m), taper / taper.sum(), steering, near_field, waveform.max_range_m, reflector_m)

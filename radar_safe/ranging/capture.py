@@ -1,14 +1,15 @@
 """From a capture to a table of ranges."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 
 import pandas as pd
 
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.rows import FrameSource, frame_rows
+from radar_safe.ranging.rows import frame_rows
+from radar_safe.ranging.source import FrameSource
 from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress, run_tasks
 
@@ -27,6 +28,9 @@ def range_capture(
     weights: PathLike | None = None,
     settings: PathLike | None = None,
     range_offset_m: float = 0.0,
+    room: PathLike | None = None,
+    extrinsics: PathLike | None = None,
+    upside_down: bool | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -37,8 +41,8 @@ def range_capture(
     `background` is a capture of the empty room, `settings` gives the waveform of captures that lack theirs, and
     `range_offset_m` is how much the radar reads too long, which is subtracted.
     """
-    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings)
-    opened, options = options.open(capture), options.load(calibration, background)
+    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings, upside_down)
+    opened, options = options.open(capture), options.load(calibration, background, room, extrinsics)
     tasks = plan_tasks(opened, frames, options)
     work = partial(range_frames, opened, options)
     return _join(list(run_tasks(work, tasks, jobs=jobs, scheduler=scheduler, progress=progress)))
@@ -56,17 +60,8 @@ def plan_tasks(capture: Capture, frames: str | int | None, options: RangeOptions
 
 
 def range_frames(capture: Capture, options: RangeOptions, indices: Sequence[int]) -> pd.DataFrame:
-    source = frames_of(capture)
+    source = FrameSource.of_capture(capture)
     return _join([frame_rows(source, index, options) for index in indices])
-
-
-def frames_of(capture: Capture) -> FrameSource:
-    """Each frame is read once, and kept for as long as the source is."""
-    return FrameSource(
-        capture.time_s,
-        cache(capture.frame),
-        lambda index: index not in capture.first_frames and not capture.is_blank(index),
-    )
 
 
 def _join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

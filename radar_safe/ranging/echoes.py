@@ -65,7 +65,7 @@ def _split_off_axis(frame: Frame, beams: Beams, tones: Tones, method: str) -> To
     """An echo from the side reaches one end of the array up to a range bin before the other."""
     weights = np.zeros((len(FINE_SINES), len(frame.tx)), np.complex64)
     weights[:, beams.rows] = beams.fine_weights
-    walk_bins = -positions_m(frame.tx, frame.rx)[:, 0] / (2 * frame.waveform.range_bin_m)
+    walk_bins = -positions_m(frame.tx, frame.rx, frame.upside_down)[:, 0] / (2 * frame.waveform.range_bin_m)
     return split_pairs(method, frame.samples, tones, weights, lambda beam: np.outer(FINE_SINES[beam], walk_bins))
 
 

@@ -1,8 +1,11 @@
 """Everything but the capture that a frame's rows depend on."""
 
 import math
+import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.calibration.model import Calibration
@@ -25,6 +28,8 @@ class RangeOptions:
     weights: PathLike | None = None
     range_offset_m: float = 0.0
     settings: PathLike | None = None
+    upside_down: bool | None = None  # None leaves it to the capture's format
+    walls_m: np.ndarray | None = field(default=None, repr=False)  # (wall, end, xy) in the radar's frame
     calibration: Calibration | None = field(default=None, repr=False)
     background: Background | None = field(default=None, repr=False)
     files: tuple[Path, ...] = ()  # all that `load` read or checked
@@ -36,21 +41,36 @@ class RangeOptions:
         if not math.isfinite(self.range_offset_m):
             raise RadarSafeError("range offset", f"is {self.range_offset_m}", "Give a number of metres")
 
-    def load(self, calibration: PathLike | Calibration | None, background: PathLike | Capture | None) -> "RangeOptions":
-        """These options with a calibration and a background, read from their files if need be."""
-        named = (calibration, self.weights, self.settings)
-        files = [Path(path) for path in named if path is not None and not isinstance(path, Calibration)]
+    def load(
+        self,
+        calibration: PathLike | Calibration | None,
+        background: PathLike | Capture | None,
+        room: PathLike | None = None,
+        extrinsics: PathLike | None = None,
+    ) -> "RangeOptions":
+        """These options with a calibration, a background and the room's walls, read from their files if need be."""
+        named = (calibration, self.weights, self.settings, room, extrinsics)
+        files = [Path(path) for path in named if isinstance(path, str | os.PathLike)]
         if missing := [path for path in files if not path.exists()]:
             raise RadarSafeError(missing[0], "does not exist", "Check the path")
         if not (calibration is None or isinstance(calibration, Calibration)):
             calibration = load_calibration(calibration)
-        if background is None:
-            return replace(self, calibration=calibration, files=tuple(files))
-        empty = self.open(background)
-        return replace(self, calibration=calibration, background=read_background(empty), files=(*files, *empty.files))
+        loaded = replace(self, calibration=calibration, files=tuple(files))
+        if room is not None:
+            if not self.people or calibration is None:
+                cause = "the walls serve to remove people's ghosts, which takes their azimuths"
+                raise RadarSafeError(room, cause, "Give both --people and --calibration, or leave the room out")
+            from radar_safe.lidar.walls import read_walls
+
+            loaded = replace(loaded, walls_m=read_walls(room, extrinsics))
+        if background is not None:
+            empty = self.open(background)
+            loaded = replace(loaded, background=read_background(empty), files=(*files, *empty.files))
+        return loaded
 
     def open(self, capture: PathLike | Capture) -> Capture:
-        return capture if isinstance(capture, Capture) else open_capture(capture, self.settings)
+        opened = capture if isinstance(capture, Capture) else open_capture(capture, self.settings)
+        return opened if self.upside_down is None else replace(opened, upside_down=self.upside_down)
 
 
 def read_background(capture: Capture) -> Background:

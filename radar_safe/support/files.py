@@ -3,7 +3,7 @@
 import codecs
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -38,28 +38,29 @@ def read_text(path: PathLike) -> str:
     raise RadarSafeError(path, "is not text in a known encoding", "Save it as UTF-8")
 
 
-def refuse_overwrite(output: PathLike | None, inputs: Iterable[PathLike | None]) -> None:
-    """Raise if `output` is one of the input files."""
-    if output is None or not Path(output).exists():
-        return
-    if any(given is not None and Path(given).exists() and Path(output).samefile(given) for given in inputs):
-        raise RadarSafeError(output, "is also an input, and would be overwritten", "Choose another output name")
-
-
 @contextmanager
 def atomic_output(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary name beside `path`, with its suffix; it becomes `path` only if the block ends without error."""
+    """Yield a temporary name beside `path`, with its suffix; it becomes `path` only if the block ends without error.
+
+    This replaces any file. For a path that a user chose, use `outputs.output`.
+    """
     final = Path(path)
     if final.exists() and not final.is_file():
         raise RadarSafeError(final, "is a folder or a device", "Give the name of a file to write")
     partial = final.with_name(f".{final.stem[:80]}.{uuid.uuid4().hex[:8]}.partial{final.suffix}")
-    try:
+    with explain_write_errors(final):
         final.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
             partial.replace(final)
         finally:
             partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def explain_write_errors(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         cause = f"cannot be written ({error.strerror or error})"
-        raise RadarSafeError(final, cause, "Check the folder's permissions and free space") from error
+        raise RadarSafeError(path, cause, "Check the folder's permissions and free space") from error

@@ -4,12 +4,33 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.support.files import PathLike
+from radar_safe.support.outputs import Kind, head, output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CAPTION_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+_STARTS = (
+    b"\x89PNG",
+    b"\xff\xd8\xff",
+    b"%PDF",
+    b"%!PS",
+    b"GIF8",
+    b"II*\0",
+    b"MM\0*",
+    b"RIFF",
+    b"%% Creator: Matplotlib",
+)
+
+
+def _is_picture(path: Path) -> bool:
+    start = head(path)
+    return start.startswith(_STARTS) or b"<svg" in start or path.suffix.lower() in (".svgz", ".avif", ".raw", ".rgba")
+
+
+PICTURE = Kind("a picture", _is_picture, editable=True)
+FIGURE = Kind("a picture", _is_picture, lambda path: b"atplotlib" in path.read_bytes())  # in a folder of results
 
 
 def check_picture_names(*paths: PathLike | None) -> None:
@@ -21,5 +42,5 @@ def check_picture_names(*paths: PathLike | None) -> None:
 
 
 def save_picture(figure: "Figure", path: PathLike, dpi: int = 130, **options: Any) -> None:
-    with atomic_output(path) as partial:
+    with output(path, PICTURE) as partial:
         figure.savefig(partial, dpi=dpi, **options)

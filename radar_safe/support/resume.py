@@ -3,19 +3,21 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
+from filelock import FileLock, Timeout
 
-from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.files import PathLike, atomic_output, explain_write_errors
 from radar_safe.support.tables import csv_text
 
 FORMAT_VERSION = 1
-_OUR_FILE = re.compile(r"\.?[0-9a-f]{32}(\.[0-9a-f]+\.partial)?\.json")
+_OUR_FILE = re.compile(r"\.?[0-9a-f]{32}(\.[0-9a-f]+\.partial)?\.(json|h5)")
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,37 @@ def product_fingerprint() -> str:
     return fingerprint((FORMAT_VERSION, version("numpy"), version("scipy"), version("torch")), files)
 
 
-class PieceStore:
-    """A folder with one file a piece, named by its fingerprint. It is made when the first piece is saved."""
+@contextmanager
+def resume_folder(out: Path) -> Iterator[Path]:
+    """The folder for the finished pieces of `out`, which one run holds at a time. It is removed if it ends up empty.
 
-    def __init__(self, out: Path) -> None:
-        self.folder = out.with_name(f"{out.name}.resume")
+    The system frees the lock when a process dies. A file system that has no locks gives no protection.
+    """
+    folder = out.with_name(f"{out.name}.resume")
+    lock = FileLock(folder / "lock")
+    with explain_write_errors(out):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            with suppress(NotImplementedError):
+                lock.acquire(timeout=0)
+        except Timeout as error:
+            remedy = "Wait until that run ends, or choose another output name"
+            raise RadarSafeError(out, "is being written by another run", remedy) from error
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):  # Windows removes no open file, and frees this one itself
+            Path(lock.lock_file).unlink()
+        lock.release()
+        with suppress(OSError):
+            folder.rmdir()
+
+
+@dataclass(frozen=True)
+class PieceStore:
+    """One file for each piece in a `resume_folder`, named by its fingerprint."""
+
+    folder: Path
 
     def load(self, key: str) -> Piece | None:
         """None for a piece that is missing, or was damaged by a power cut."""
@@ -69,9 +97,12 @@ class PieceStore:
             partial.write_text(json.dumps(asdict(piece)), encoding="ascii")
 
     def clear(self) -> None:
-        """Remove our files, stale ones too, and nothing else."""
-        with suppress(OSError):
-            for file in self.folder.iterdir():
-                if _OUR_FILE.fullmatch(file.name):
-                    file.unlink()
-            self.folder.rmdir()
+        clear_pieces(self.folder)
+
+
+def clear_pieces(folder: Path) -> None:
+    """Remove the files that are named by a fingerprint, stale ones too, and nothing else."""
+    with suppress(OSError):
+        for file in folder.iterdir():
+            if _OUR_FILE.fullmatch(file.name):
+                file.unlink()

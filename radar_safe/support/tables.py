@@ -1,22 +1,26 @@
 """CSV tables: reading them as spreadsheets save them, and writing them so that text stays text."""
 
+import codecs
 import csv
 import io
 import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
+from pathlib import Path
 
 import pandas as pd
 
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, atomic_output, read_text
+from radar_safe.support.files import PathLike, read_text
+from radar_safe.support.outputs import Kind, head, output
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _NO_NUMBER = {"", "nan", "-nan", "na", "n/a", "null", "none", "-"}
+_OTHER_FORMATS = (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".feather", ".h5", ".hdf5", ".mat", ".npy", ".json")
 
 Row = tuple[int, list[str]]
 
@@ -61,8 +65,29 @@ def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 
-def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    with atomic_output(path) as partial:
+def table_kind(columns: Sequence[str], optional: Collection[str] = (), *, editable: bool = False) -> Kind:
+    """The kind of a command's table. Its own earlier output has `columns` in their order, and any of `optional`."""
+
+    def is_ours(path: Path) -> bool:
+        header = head(path).partition(b"\n")[0].decode(errors="replace").split(",")
+        return [name for name in header if name not in optional] == list(columns)
+
+    def matches(path: Path) -> bool:
+        start = head(path)
+        is_text = b"\0" not in start or start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return is_ours(path) or (is_text and path.suffix.lower() in (".csv", ".tsv"))
+
+    return Kind("a CSV table", matches, is_ours, editable)
+
+
+def check_table_name(path: PathLike | None) -> None:
+    if path is not None and (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS:
+        remedy = f"Name it {Path(path).with_suffix('.csv').name}, which spreadsheets and pandas open"
+        raise RadarSafeError(path, f"ends in {suffix}, but the table is written as CSV", remedy)
+
+
+def write_csv(table: pd.DataFrame, path: PathLike, kind: Kind | None = None) -> None:
+    with output(path, kind or table_kind(list(table))) as partial:
         partial.write_text(csv_text(table), encoding="utf-8", errors="backslashreplace", newline="")
 
 

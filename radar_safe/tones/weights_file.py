@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 from safetensors import SafetensorError, safe_open
 
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.support.files import PathLike
+from radar_safe.support.outputs import marked, output
 
 if TYPE_CHECKING:
     import torch
 
 FORMAT, FORMAT_VERSION = "radar-safe weights", 1
+WEIGHTS = marked("a weights file from radar-safe", FORMAT)
 SHIPPED = Path(__file__).parent / "weights"
 _REMEDY = "Give a file written by `radar-safe train`"
 
@@ -31,7 +33,7 @@ def save_weights(path: PathLike, method: str, tensors: dict[str, "torch.Tensor"]
     from safetensors.torch import save
 
     header = {"format": FORMAT, "format_version": str(FORMAT_VERSION), "method": method, "origin": json.dumps(origin)}
-    with atomic_output(path) as partial:
+    with output(path, WEIGHTS) as partial:
         partial.write_bytes(save({name: value.detach().cpu().contiguous() for name, value in tensors.items()}, header))
 
 

@@ -12,11 +12,12 @@ import torch
 
 from radar_safe import __version__
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, refuse_overwrite
+from radar_safe.support.files import PathLike
+from radar_safe.support.outputs import check_output
 from radar_safe.support.tasks import Progress
 from radar_safe.support.threads import one_thread
 from radar_safe.tones.safe.model import SafeModel, read_model
-from radar_safe.tones.weights_file import device, read_header, save_weights, shipped_path
+from radar_safe.tones.weights_file import WEIGHTS, device, read_header, save_weights, shipped_path
 from radar_safe.training import validation
 from radar_safe.training.examples import mixed_batch, paper_batch
 from radar_safe.training.loop import Draw, Stage, Trainer
@@ -53,7 +54,7 @@ def train(
     goes to `validated` when it is measured.
     """
     stages = _stages(method, dataset is not None, steps)
-    refuse_overwrite(out, [dataset, weights])
+    check_output(out, WEIGHTS, [dataset, weights])
     start = weights or (shipped_path(method) if dataset else None)
     model = read_model(method, start) if start else _new_model(method, seed)
     recipe: dict[str, Any] = {"seed": seed, "stages": [vars(stage) for stage in stages], "data": "simulated"}

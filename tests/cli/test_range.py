@@ -228,9 +228,9 @@ def interrupt(after_frames, **options):
 
 def test_an_interrupted_batch_resumes_and_keeps_the_old_file_until_then(monkeypatch):
     range_captures("tree", "whole.csv", **QUICK)
-    Path("r.csv").write_text("earlier")
+    Path("r.csv").write_text(earlier := ",".join(COLUMNS) + "\n")
     interrupt(after_frames=7)
-    assert Path("r.csv").read_text() == "earlier"
+    assert Path("r.csv").read_text() == earlier
     ranged, range_frames = [], batch.range_frames
     monkeypatch.setattr(batch, "range_frames", lambda *task: ranged.extend(task[2]) or range_frames(*task))
     assert range_captures("tree", "r.csv", **QUICK).resumed_frames == 7

@@ -93,7 +93,7 @@ def test_two_jobs_and_a_resumed_run_give_the_same_report(dataset, tmp_path, no_f
     monkeypatch.setattr(report, "score_frame", lambda *args: (scored.append(args[0].name), score(*args))[1])
     write_report(dataset, tmp_path / "one", **QUICK)
     assert scored == NAMES[2:]
-    for name in report.OUTPUTS:
+    for name in ("index.html", "summary.json", "errors.csv"):
         assert (tmp_path / "one" / name).read_bytes() == (tmp_path / "two" / name).read_bytes()
 
 

@@ -73,5 +73,5 @@ def test_bad_options_are_refused_before_any_work(cli, tmp_path, options, cause):
 
 def test_a_reports_folder_is_left_alone(cli, tmp_path):
     (tmp_path / "summary.json").write_text("{}")
-    assert "would be overwritten" in cli("benchmark", "--out", tmp_path).err
+    assert "is not overwritten" in cli("benchmark", "--out", tmp_path).err
     assert (tmp_path / "summary.json").read_text() == "{}"

@@ -17,6 +17,7 @@ from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.finder import find_people
 from radar_safe.ranging.people.plot import draw_people, plot_people
+from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.support.errors import RadarSafeError, RadarSafeWarning
 from radar_safe.tones.result import measure_tones
@@ -57,7 +58,7 @@ BARE_ROOM = Background.from_frames([record([], BOARD, seed=0)])
 
 def find(frame, neighbours=(), **options):
     defaults = {"background": BACKGROUND, "calibration": CALIBRATION, "method": "fft-cfar"}
-    return find_people(frame, RangeOptions(**defaults | options), neighbours)
+    return find_people(FrameSource.of_frames([frame, *neighbours]), 0, RangeOptions(**defaults | options))
 
 
 def assert_people(found, expected, tolerance_m=0.02):
@@ -79,7 +80,10 @@ def test_a_body_of_any_strength_is_one_row_at_its_torso(range_m, azimuth_deg, ga
 def test_safe_finds_people_among_stronger_furniture_and_two_at_one_range():
     people = [(2.4, 20), (5.5, -15), (5.5, 10), (9.0, -20), (13.0, 3)]
     frame = record(FURNITURE + [echo for r, a in people for echo in body(r, a, 20 * (4.5 / r) ** 2)])
-    assert_people(find_people(frame, RangeOptions(background=BACKGROUND, calibration=CALIBRATION)), people)
+    assert_people(
+        find_people(FrameSource.of_frames([frame]), 0, RangeOptions(background=BACKGROUND, calibration=CALIBRATION)),
+        people,
+    )
 
 
 def test_columns_and_levels_are_those_of_plain_ranging():
@@ -227,7 +231,8 @@ def test_the_top_view_puts_the_left_on_the_left():
 
 def test_an_empty_room_is_plotted(tmp_path):
     plot_people(
-        EMPTY,
+        FrameSource.of_frames([EMPTY]),
+        0,
         find(EMPTY),
         RangeOptions(background=BACKGROUND, calibration=CALIBRATION),
         "a",

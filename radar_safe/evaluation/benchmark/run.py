@@ -13,14 +13,22 @@ from radar_safe.evaluation.benchmark.markdown import markdown
 from radar_safe.evaluation.benchmark.plan import STUDIES, Plan
 from radar_safe.evaluation.benchmark.summary import summarise
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, atomic_output, refuse_overwrite
-from radar_safe.support.tables import write_csv
+from radar_safe.support.files import PathLike
+from radar_safe.support.outputs import Kind, check_folder, head, marked, output_folder
+from radar_safe.support.pictures import FIGURE
+from radar_safe.support.tables import table_kind, write_csv
 from radar_safe.support.tasks import Progress, run_tasks
 from radar_safe.tones.methods import METHODS, TRAINED
 from radar_safe.tones.weights_file import read_header
 
 FORMAT, FORMAT_VERSION = "radar-safe benchmark", 1
 MAX_SIGNALS, MAX_SNR_DB = 100_000, 100
+OUTPUTS = {
+    "summary.json": marked("a benchmark's summary", FORMAT),
+    "tables.md": Kind("a text", lambda path: b"\0" not in head(path), editable=True),
+    "errors.csv": table_kind([]),  # its columns are known when it is written
+    **{f"{name}.png": FIGURE for name in ("count_known", "count_unknown", "tradeoff", "bound", "pair", "unequal")},
+}
 
 
 def run_benchmark(
@@ -92,11 +100,7 @@ def _weights_by_method(weights: PathLike | None, methods: Sequence[str]) -> dict
 
 def _prepare(folder: Path, weights: PathLike | None) -> None:
     """Find out now, and not after the run, whether the results can be saved."""
-    for name in ("errors.csv", "summary.json", "tables.md"):
-        refuse_overwrite(folder / name, [weights])
-    summary = folder / "summary.json"
-    if summary.is_file() and FORMAT.encode() not in summary.read_bytes():
-        raise RadarSafeError(summary, "is not a benchmark's, and would be overwritten", "Choose another folder")
+    check_folder(folder, OUTPUTS, [weights])
     try:
         folder.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=folder).close()
@@ -116,8 +120,8 @@ def _save(folder: Path, plan: Plan, tables: dict[str, pd.DataFrame], errors: pd.
         "weights": plan.weights,
         "tables": {name: json.loads(table.to_json(orient="records")) for name, table in tables.items()},
     }
-    write_csv(errors, folder / "errors.csv")
-    for name, text in (("summary.json", json.dumps(summary, indent=1)), ("tables.md", markdown(tables, errors))):
-        with atomic_output(folder / name) as partial:
-            partial.write_text(text, encoding="utf-8")
-    write_figures(tables, folder)
+    with output_folder(folder, OUTPUTS | {"errors.csv": table_kind(list(errors))}) as scratch:
+        write_csv(errors, scratch / "errors.csv")
+        (scratch / "summary.json").write_text(json.dumps(summary, indent=1), encoding="utf-8")
+        (scratch / "tables.md").write_text(markdown(tables, errors), encoding="utf-8")
+        write_figures(tables, scratch)

@@ -18,7 +18,8 @@ from radar_safe.radar.profile import power_profile
 from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.rows import FrameSource, frame_rows
+from radar_safe.ranging.rows import frame_rows
+from radar_safe.ranging.source import FrameSource
 
 PEOPLE, POOLED, PER_ANTENNA = "people", "pooled", "per-antenna"
 # Each count's name in the outcome column, where a bare "false" would be read as a truth value.
@@ -119,6 +120,6 @@ def _detect(
         return
     frame = options.calibration.apply(source.frame(row)) if options.calibration else source.frame(row)
     few = frame.take(spread(len(frame.samples), antennas))
-    found = frame_rows(FrameSource([few.time_s], lambda _: few), 0, replace(options, calibration=None))
+    found = frame_rows(FrameSource.of_frames([few]), 0, replace(options, calibration=None))
     for tx, rx in zip(few.tx, few.rx, strict=True):
         yield tx, rx, found[(found["tx"] == tx) & (found["rx"] == rx)]

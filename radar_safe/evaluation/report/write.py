@@ -25,16 +25,25 @@ from radar_safe.evaluation.report.rows import (
 )
 from radar_safe.evaluation.report.tally import RESAMPLES, SCORES, Tally
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
-from radar_safe.support.files import PathLike, atomic_output, refuse_overwrite
-from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint
+from radar_safe.support.files import PathLike
+from radar_safe.support.outputs import check_folder, marked, output_folder
+from radar_safe.support.pictures import FIGURE
+from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint, resume_folder
+from radar_safe.support.tables import table_kind
 from radar_safe.support.tasks import Progress, run_tasks
 from radar_safe.tones.methods import check_method
 from radar_safe.tones.weights_file import read_header
 
-FORMAT_VERSION = 1
+FORMAT, FORMAT_VERSION = "radar-safe report", 1
 METHODS = ("safe", "safe-paper", "fft-cfar")
 WORST_SCENARIOS = 4
-OUTPUTS = ("index.html", "summary.json", "errors.csv")
+FIGURES = ("paper_figure_6", "by_people", "by_range", "by_snr", "errors", "worst_scenarios")
+OUTPUTS = {
+    "index.html": marked("a report's page", "<title>Range accuracy:"),
+    "summary.json": marked("a report's summary", FORMAT),
+    "errors.csv": table_kind(COLUMNS),
+    **{f"figures/{name}.{suffix}": FIGURE for name in FIGURES for suffix in ("svg", "pdf")},
+}
 
 
 @dataclass(frozen=True)
@@ -77,24 +86,16 @@ def write_report(
     if people is None:
         people = any(scenario.has_background for scenario in scenarios)
     scoring = _scoring(methods, people, antennas, tolerance_m, weights)
-    if folder.is_file():
-        raise RadarSafeError(out, "is a file", "Give a folder for the report")
-    for name in OUTPUTS:
-        refuse_overwrite(folder / name, [dataset, weights])
+    check_folder(folder, OUTPUTS, [dataset, weights])
     if weights and split != "test":
         warn(f"{dataset}: weights that were fine-tuned on its training split will score too well on {split!r}")
 
-    store = PieceStore(folder / "errors.csv")
     job = fingerprint((product_fingerprint(), scoring), filter(None, [source.path, scoring.weights]))
-    tasks = [_Task(each, row, scoring, store, job) for each in scenarios for row in range(each.frame_count)]
     scores = _Scores(scenarios, scoring)
-    # All three files take their names together, so that a failure never leaves parts of two reports side by side.
-    with (
-        atomic_output(folder / "index.html") as page,
-        atomic_output(folder / "summary.json") as summary_file,
-        atomic_output(folder / "errors.csv") as errors,
-    ):
-        with errors.open("w", encoding="utf-8", newline="") as stream:
+    with resume_folder(folder / "errors.csv") as resume, output_folder(folder, OUTPUTS) as scratch:
+        store = PieceStore(resume)
+        tasks = [_Task(each, row, scoring, store, job) for each in scenarios for row in range(each.frame_count)]
+        with (scratch / "errors.csv").open("w", encoding="utf-8", newline="") as stream:
             stream.write(",".join(COLUMNS) + "\n")
             pieces = run_tasks(_score, tasks, jobs=jobs, scheduler=scheduler, progress=progress)
             for piece, task in zip(pieces, tasks, strict=True):
@@ -102,7 +103,7 @@ def write_report(
                 scores.add(task, piece)
         cases = scores.worst_cases()
         summary: dict[str, Any] = {
-            "format": "radar-safe report",
+            "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "created_by": f"radar-safe {__version__}",
             "dataset": _describe(source.path, scenarios) | {"built_with": source.settings, "skipped": source.skipped},
@@ -113,10 +114,10 @@ def write_report(
                 dict.fromkeys([*(text for each in scenarios for text in each.warnings), *scores.warnings])
             ),
         }
-        figures = draw_figures(summary, list(scores.tallies.values()), cases, folder / "figures")
-        summary_file.write_text(json.dumps(_plain(summary), indent=1, allow_nan=False), encoding="utf-8")
-        page.write_text(render_page(summary, figures), encoding="utf-8", errors="replace")
-    store.clear()
+        figures = draw_figures(summary, list(scores.tallies.values()), cases, scratch / "figures")
+        (scratch / "summary.json").write_text(json.dumps(_plain(summary), indent=1, allow_nan=False), encoding="utf-8")
+        (scratch / "index.html").write_text(render_page(summary, figures), encoding="utf-8", errors="replace")
+        store.clear()
     return pd.DataFrame(
         {"mode": run["mode"], "method": run["method"]} | {name: run["overall"][name]["value"] for name in SCORES}
         for run in summary["runs"]

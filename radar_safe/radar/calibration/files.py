@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from radar_safe.radar.antennas import REFERENCE
-from radar_safe.radar.calibration.model import SHAPE, Calibration, from_peaks, phase_only
+from radar_safe.radar.calibration.model import FORMAT, SHAPE, Calibration, from_peaks, phase_only
 from radar_safe.radar.formats.coloradar import find_coloradar_calibration, load_coloradar_calibration
 from radar_safe.radar.formats.matfile import is_mat, read_mat
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, atomic_output, read_text
+from radar_safe.support.files import PathLike, read_text
+from radar_safe.support.outputs import marked, output
 
+CALIBRATION = marked("a channel calibration from radar-safe", FORMAT)
 TI_PADDING = 5  # TI's FFT is five times the chirp's length
 
 
@@ -36,7 +38,7 @@ def load_calibration(path: PathLike) -> Calibration:
 
 def save_calibration(calibration: Calibration, path: PathLike) -> None:
     """Write our own JSON format, whatever the calibration was read from."""
-    with atomic_output(path) as partial:
+    with output(path, CALIBRATION) as partial:
         partial.write_text(calibration.to_text(), encoding="utf-8", newline="\n")
 
 

@@ -13,9 +13,11 @@ from radar_safe.ranging.background import Background
 from radar_safe.ranging.beams import Beams, beams_of
 from radar_safe.ranging.leakage import remove_leakage, search_band
 from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.people import sway
 from radar_safe.ranging.people.bodies import Echo, confirm_echoes, one_per_body, out_of_shadow
 from radar_safe.ranging.people.power_map import PowerMap, beam_map, pooled_map
 from radar_safe.ranging.people.torso import fit_torso
+from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.tones.methods import estimate_each
 
@@ -24,13 +26,14 @@ SECTORS = 2  # each costs one run of the estimator
 BEAMS_PER_SECTOR = 12  # fewer beams than this are not worth a sector of their own
 
 
-def find_people(frame: Frame, options: RangeOptions, neighbours: Sequence[Frame] = ()) -> pd.DataFrame:
+def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
     """The people in a frame, at their torsos' ranges, with the columns of `range_frame`.
 
     All frames are uncalibrated, as read. `neighbours` are frames shortly before and after; without a `background`,
     people are what sways between them. Azimuth is positive to the left, and NaN without a `calibration`.
     """
-    background, calibration = options.background, options.calibration
+    frame, background, calibration = source.frame(index), options.background, options.calibration
+    neighbours = [] if background else [source.frame(other) for other in sway.neighbours(source, index)]
     if not np.isfinite(frame.samples).all():
         raise RadarSafeError(f"frame {frame.index}", "holds NaN or infinite samples", "Leave it out")
     new, clutter = _separate(frame, background, neighbours)

@@ -12,6 +12,7 @@ from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.beams import SINES, beams_of
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.source import FrameSource
 from radar_safe.support.files import PathLike
 from radar_safe.support.pictures import CAPTION_BOX, save_picture
 
@@ -20,9 +21,16 @@ _ARC_DEG = np.linspace(-60, 60, 61)  # where a range without an azimuth is drawn
 
 
 def plot_people(
-    frame: Frame, people: pd.DataFrame, options: RangeOptions, name: str, path: PathLike, labels: pd.DataFrame | None
+    source: FrameSource,
+    index: int,
+    people: pd.DataFrame,
+    options: RangeOptions,
+    name: str,
+    path: PathLike,
+    labels: pd.DataFrame | None,
 ) -> None:
     """Draw `people`, the rows of `frame`, over the room's echoes."""
+    frame = source.frame(index)
     figure = Figure(figsize=(10, 6), layout="constrained")
     axes = figure.subplots()
     if options.calibration is not None:
