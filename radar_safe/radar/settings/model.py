@@ -30,7 +30,7 @@ class Settings:
         for name, value, low, high, unit in (
             ("slope", wave.slope_hz_per_s / 1e12, 0.04, 400, " MHz/us"),
             ("sample rate", wave.sample_rate_hz / 1e3, 500, 50_000, " ksps"),
-            ("start frequency", wave.start_frequency_hz / 1e9, 75, 82, " GHz"),
+            ("start frequency", wave.start_frequency_hz / 1e9, 57, 82, " GHz"),
             ("number of samples", wave.samples, 16, MAX_SAMPLES, ""),
             ("number of loops", wave.loops, 1, MAX_LOOPS, ""),
             ("ADC start time", wave.adc_start_s * 1e6, 0, 1000, " us"),
