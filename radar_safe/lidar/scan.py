@@ -19,6 +19,12 @@ class Scan:
     points_m: np.ndarray  # (point, 3): x forward, y left, z up
     kind: str = "points"  # the format and sensor, in words
     whole: bool = True  # False for the part of a turn with which a recording ends
+    point_time_s: np.ndarray | None = None  # (point,): when each was measured, on the clock of `time_s`
+
+    @property
+    def start_s(self) -> float | None:
+        """When the turn began."""
+        return self.time_s if self.point_time_s is None else float(self.point_time_s.min())
 
 
 def real_returns(path: PathLike, points_m: np.ndarray) -> np.ndarray:

@@ -69,11 +69,11 @@ def scan_format(path: Path) -> str | None:
     return None if kind == "packed" or (kind == "KITTI bin" and not is_kitti(path)) else kind
 
 
-def describe_scans(path: PathLike) -> dict[str, str]:
+def describe_scans(path: PathLike, sensor: str = "") -> dict[str, str]:
     """What `info` shows. Every scan is read, so that damage comes to light."""
     kinds, counts, times_s, low_deg, high_deg = {}, [], [], 90.0, -90.0
     partial = 0
-    for scan in read_scans(path):
+    for scan in read_scans(path, sensor=sensor):
         kinds[scan.kind], partial = True, partial + (not scan.whole)
         counts += [len(scan.points_m)] * scan.whole
         times_s += [] if scan.time_s is None else [scan.time_s]
