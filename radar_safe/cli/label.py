@@ -33,7 +33,7 @@ def command(
     from radar_safe.support.tables import check_table_name, table_kind, write_csv
 
     inputs = [*scan_files(scans), *(scan_files(background) if background else []), extrinsics, corrections]
-    kind = table_kind(COLUMNS, editable=True)
+    kind = table_kind(COLUMNS[:5], COLUMNS[5:], editable=True)
     check_distinct(out, plot)
     check_table_name(out)
     check_picture_names(plot)

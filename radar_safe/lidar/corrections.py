@@ -15,13 +15,15 @@ POSITION = ["x_m", "y_m", "z_m"]
 _NUMBERS = [*POSITION, "range_m"]
 _SAME_M = 0.011  # a spreadsheet may round to centimetres
 _MAX_RANGE_M = 200.0
-COLUMNS = ["scan", *POSITION, "range_m"]
+_SAME_PERSON_M = 0.4  # two bodies' middles are never closer
+COLUMNS = ["scan", *POSITION, "range_m", "confidence", "time_s"]
+DOUBTFUL_BELOW = 0.5  # a label with less confidence should be checked by eye
 
 
 def label_table(rows: Sequence[tuple], extrinsics: Extrinsics) -> pd.DataFrame:
-    """Rows of (scan, x, y, z) with their ranges, to a tenth of a millimetre."""
-    table = pd.DataFrame(rows, columns=["scan", *POSITION]).astype({"scan": str} | dict.fromkeys(POSITION, float))
-    return table.assign(range_m=extrinsics.range_m(table[POSITION].to_numpy())).round(4)
+    """Rows of (scan, x, y, z, confidence, time) with their ranges, to a tenth of a millimetre."""
+    table = _table(rows, [name for name in COLUMNS if name != "range_m"])
+    return table.assign(range_m=extrinsics.range_m(table[POSITION].to_numpy()))[COLUMNS].round(4)
 
 
 def correct_labels(
@@ -36,6 +38,7 @@ def correct_labels(
 
     A row with no numbers empties its scan, and a row with no scan holds for all scans. A range without a position gives
     a label without one. Rows for scans that are not among `scans` are an error, unless `other_scans` allows them.
+    Added and moved labels have confidence 1; the others have the file's, or 1 if it gives none.
     """
     typed = _read(path)
     known = {_scan_key(name) for name in scans}
@@ -46,11 +49,11 @@ def correct_labels(
     kept, rows, unlisted = dict(list(labels.groupby("scan"))), [], []
     listed = dict(list(typed.groupby("scan")))
     for name in scans:
-        found = kept.get(name, labels.iloc[:0])[_NUMBERS].to_numpy()
+        found = kept.get(name, labels.iloc[:0])[COLUMNS[1:]].to_numpy()
         given = [listed[key] for key in (_scan_key(name), "") if key in listed]
         if given:
-            people = pd.concat(given)[_NUMBERS].dropna(how="all").iterrows()
-            settled = [_settle(path, line, row.to_numpy(), found, extrinsics or AT_LIDAR) for line, row in people]
+            people = pd.concat(given).dropna(how="all", subset=_NUMBERS).iterrows()
+            settled = [_typed_label(path, line, row, found, extrinsics or AT_LIDAR) for line, row in people]
             rows += [(name, *row) for row in sorted(settled, key=lambda row: row[3])]
         else:
             rows += [(name, *row) for row in found]
@@ -60,11 +63,15 @@ def correct_labels(
             f"{path}: has no row for {len(unlisted)} labelled scan(s), such as {unlisted[0]}, which keep their labels. "
             "To empty a scan, leave a row with only its name"
         )
-    return pd.DataFrame(rows, columns=["scan", *_NUMBERS]).astype(labels.dtypes[["scan", *_NUMBERS]]).round(4)
+    return _table(rows, COLUMNS).round(4)
+
+
+def _table(rows: Sequence[tuple], columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns, float) | {"scan": str})
 
 
 def _read(path: PathLike) -> pd.DataFrame:
-    typed = read_table(path, [], ["scan", *_NUMBERS], numeric=_NUMBERS)
+    typed = read_table(path, [], ["scan", *_NUMBERS, "confidence"], numeric=[*_NUMBERS, "confidence"])
     found = set(typed.attrs["columns"])
     if "range_m" not in found and not {"x_m", "y_m"} <= found:
         raise RadarSafeError(path, "has neither x_m and y_m nor range_m", "Edit a copy of the labels' CSV")
@@ -81,6 +88,18 @@ def _scan_key(name: str) -> str:
     name = unicodedata.normalize("NFC", name)
     whole, _, fraction = name.replace(",", ".").partition(".")
     return whole.lstrip("0") or "0" if whole.isdecimal() and not fraction.strip("0") else name
+
+
+def _typed_label(path: PathLike, line: object, row: pd.Series, found: np.ndarray, extrinsics: Extrinsics) -> tuple:
+    """(x, y, z, range, confidence, time). The time is that of the label in `found` at the same place, if any."""
+    if row["confidence"] < 0 or row["confidence"] > 1:
+        raise RadarSafeError(path, f"line {line} has a confidence outside 0 to 1", "Give 1 for a label that is right")
+    numbers = _settle(path, line, row[_NUMBERS].to_numpy(float), found, extrinsics)
+    unchanged = (np.abs(found[:, :4] - numbers) <= _SAME_M).all(axis=1).any()
+    confidence = row["confidence"] if unchanged and not np.isnan(row["confidence"]) else 1.0
+    apart_m = np.linalg.norm(found[:, :2] - numbers[:2], axis=1)
+    time_s = found[apart_m.argmin(), -1] if (apart_m <= _SAME_PERSON_M).any() else np.nan
+    return (*numbers, confidence, time_s)
 
 
 def _settle(path: PathLike, line: object, row: np.ndarray, found: np.ndarray, extrinsics: Extrinsics) -> np.ndarray:

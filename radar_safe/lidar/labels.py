@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,30 @@ from radar_safe.support.tasks import Progress
 
 Scans = PathLike | Iterable[Scan]
 MIN_FIT = 0.85
+
+
+@dataclass(frozen=True)
+class ScanLabels:
+    table: pd.DataFrame  # the people whom the radar sees, nearest first
+    out_of_view: int  # how many more the LiDAR saw
+
+
+class Labeller:
+    """Labels the scans of one recording, and sums up what was wrong with them."""
+
+    def __init__(self, background: LidarBackground | None, extrinsics: Extrinsics, source: str = "scans") -> None:
+        self.background, self.extrinsics, self.source = background, extrinsics, source
+        self._misfits: list[str] = []
+
+    def label(self, scan: Scan) -> ScanLabels:
+        bodies, fit = find_people(scan, self.background)
+        self._misfits += _misfits(scan, self.background, fit, self.source)
+        rows = _rows(scan, bodies, self.extrinsics)
+        return ScanLabels(label_table(rows, self.extrinsics), len(bodies) - len(rows))
+
+    def warn_of_faults(self) -> None:
+        """Give one warning for each kind of fault in the scans labelled so far."""
+        _warn_of(self.source, self.background, self._misfits)
 
 
 def label_scans(
@@ -110,7 +135,7 @@ def _rows(scan: Scan, bodies: list[Body], extrinsics: Extrinsics) -> list[tuple]
     """(scan, x, y, z) of those whom the radar sees, nearest first."""
     found_m = np.reshape([body.near_surface_m(np.array(extrinsics.position_m)) for body in bodies], (-1, 3))
     found_m = found_m[extrinsics.sees(found_m)]
-    return [(scan.name, *point_m) for point_m in found_m[np.argsort(extrinsics.range_m(found_m))]]
+    return [(scan.name, *point_m, 1.0, scan.time_s) for point_m in found_m[np.argsort(extrinsics.range_m(found_m))]]
 
 
 def _misfits(scan: Scan, background: LidarBackground | None, fit: float, source: str) -> list[str]:

@@ -8,13 +8,14 @@ from radar_safe.lidar.extrinsics import Extrinsics
 pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 POSE = Extrinsics(position_m=(1, 0, 0))
 HEADER = "scan,x_m,y_m,z_m,range_m\n"
+FULL_HEADER = "scan,x_m,y_m,z_m,range_m,confidence,time_s\n"
 
 
 @pytest.fixture
 def correct(tmp_path):
     def run(text):
         (tmp_path / "fix.csv").write_text(text)
-        return correct_labels(label_table([("0", 4, 4, 0)], POSE), tmp_path / "fix.csv", ["0", "1"], POSE)
+        return correct_labels(label_table([("0", 4, 4, 0, 0.3, 12.5)], POSE), tmp_path / "fix.csv", ["0", "1"], POSE)
 
     return run
 
@@ -31,7 +32,26 @@ def correct(tmp_path):
     ],
 )
 def test_the_edited_part_wins(correct, row, expected):
-    np.testing.assert_allclose(correct(HEADER + row).iloc[:, 1:], expected)
+    np.testing.assert_allclose(correct(HEADER + row).iloc[:, 1:5], expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (HEADER + "0,4,4,0,5", [1, 12.5]),  # a table without the later columns
+        (FULL_HEADER + "0,4,4,0,5,0.3,13", [0.3, 12.5]),  # untouched, but for a spreadsheet's rounding
+        (FULL_HEADER + "0,4,4,0,5,1,12.5", [1, 12.5]),  # confirmed
+        (FULL_HEADER + "0,4,4,0,5.1,0.3,12.5", [1, 12.5]),  # moved a little
+        (FULL_HEADER + "0,7,8,,,0.3,12.5", [1, np.nan]),  # someone else
+    ],
+)
+def test_a_corrected_label_is_certain_and_keeps_its_time(correct, text, expected):
+    np.testing.assert_allclose(correct(text)[["confidence", "time_s"]], [expected])
+
+
+def test_a_confidence_in_percent_is_refused(correct):
+    with pytest.raises(RadarSafeError, match="line 2 has a confidence outside"):
+        correct(FULL_HEADER + "0,4,4,0,5,100")
 
 
 def test_rows_without_scans_hold_for_all(correct):

@@ -114,7 +114,7 @@ def test_the_command_writes_labels_and_takes_them_back_corrected(cli, scene, tmp
     result = cli(*label, "--out", tmp_path / "a.csv", "--plot", tmp_path / "a.png")
     labels = pd.read_csv(tmp_path / "a.csv")
     assert (result.status, result.err) == (0, "") and (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-    assert list(labels) == ["scan", "x_m", "y_m", "z_m", "range_m"]
+    assert list(labels) == ["scan", "x_m", "y_m", "z_m", "range_m", "confidence", "time_s"]
     assert_labelled(labels[labels["scan"] == 2], people)
     labels.drop(index=4).to_csv(tmp_path / "a.csv", sep=";", decimal=",", index=False, encoding="utf-16")
     assert "is also an input" in cli(*label, "--corrections", tmp_path / "a.csv", "--out", tmp_path / "a.csv").err
