@@ -56,6 +56,15 @@ class Calibration:
         """How far the reflector stood, as its wavefront's curvature is in the phases; infinite for an ideal one."""
         return self.quality.get("reflector_m") or math.inf
 
+    @property
+    def is_placeholder(self) -> bool:
+        """Whether nothing was measured, as in the file that TI ships so that its example runs."""
+        return bool(self.quality.get("placeholder"))
+
+    def gives_angles(self, waveform: Waveform) -> bool:
+        """Whether frames of this waveform, once through `apply`, show directions. If not, `apply` says why."""
+        return not self.is_placeholder
+
     def check_board(self, frame: Frame) -> None:
         """Warn if `frame`, as read, seems to come from another board. A frame without a clear echo passes."""
         agreement = twin_agreement(self.apply(frame))
