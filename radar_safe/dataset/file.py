@@ -182,9 +182,8 @@ def _scenario(path: Path, group: h5py.Group) -> Scenario:
 
 def _waveform(group: h5py.Group) -> Waveform:
     stored = group["waveform"].attrs
-    values = {field.name: stored[field.name].tolist() for field in fields(Waveform)}
-    values["slot_tx"] = tuple(values["slot_tx"])
-    return Waveform(**values)
+    values = {field.name: stored[field.name].tolist() for field in fields(Waveform) if field.name in stored}
+    return Waveform(**{name: tuple(value) if isinstance(value, list) else value for name, value in values.items()})
 
 
 def _frame(group: h5py.Group, row: int) -> Frame:
