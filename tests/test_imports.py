@@ -72,6 +72,7 @@ def test_every_public_name_is_there_and_documented():
         (["info", "sample_data/scenario/radar"], {"pandas", "matplotlib", "torch", "open3d"}),
         (["info", "sample_data/scenario/lidar.pcap"], {"matplotlib", "torch", "open3d"}),
         (["range", "sample_data/empty/radar", "--method", "fft-cfar"], {"matplotlib", "torch", "open3d", "dask"}),
+        (["range", "sample_data/empty/radar"], {"matplotlib", "torch", "open3d", "dask", "h5py", "scipy.signal"}),
     ],
 )
 def test_commands_load_only_what_they_need(arguments, unwanted):

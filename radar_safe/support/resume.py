@@ -49,7 +49,7 @@ def fingerprint(settings: object, files: Iterable[PathLike] = ()) -> str:
 def product_fingerprint() -> str:
     """Changes with an upgrade, and with the code or shipped weights of a checkout."""
     package = Path(__file__).parents[1]
-    files = sorted([*package.rglob("*.py"), *package.rglob("*.safetensors")])
+    files = sorted([*package.rglob("*.py"), *package.rglob("*.safetensors"), *package.rglob("*.onnx")])
     return fingerprint((FORMAT_VERSION, version("numpy"), version("scipy"), version("torch")), files)
 
 

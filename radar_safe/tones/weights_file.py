@@ -4,7 +4,9 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from safetensors import SafetensorError, safe_open
+from safetensors.numpy import load
 
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
@@ -39,17 +41,23 @@ def save_weights(path: PathLike, method: str, tensors: dict[str, "torch.Tensor"]
 
 def load_weights(method: str, path: PathLike | None = None) -> tuple[dict[str, "torch.Tensor"], dict[str, Any]]:
     """The tensors and origin of `method`'s weights: the shipped ones unless `path` is given."""
-    from safetensors.torch import load
+    import torch
 
+    arrays, origin = load_arrays(method, path)
+    return {name: torch.tensor(value) for name, value in arrays.items()}, origin
+
+
+def load_arrays(method: str, path: PathLike | None = None) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """`load_weights` without PyTorch."""
     path = path or shipped_path(method)
     stored_method, origin = read_header(path)
     if stored_method != method:
         remedy = f"Use them with method {stored_method}"
         raise RadarSafeError(path, f"holds weights for {stored_method}, not for {method}", remedy)
-    tensors = load(Path(path).read_bytes())
-    if not all(value.isfinite().all() for value in tensors.values()):
+    arrays = load(Path(path).read_bytes())
+    if not all(np.isfinite(value).all() for value in arrays.values()):
         raise RadarSafeError(path, "holds NaN or infinite weights", "Train again")
-    return tensors, origin
+    return arrays, origin
 
 
 def read_header(path: PathLike) -> tuple[str, dict[str, Any]]:

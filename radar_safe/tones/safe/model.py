@@ -1,28 +1,19 @@
-"""The two networks as one model: loading, and the pass from a view to FR_MUL and the SNR curve."""
+"""The two networks as one PyTorch model, for training and for CUDA."""
 
 import copy
-from functools import lru_cache
-from pathlib import Path
 from typing import cast
 
 import numpy as np
 import torch
-from scipy.special import expit
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
+from radar_safe.tones.safe.inference import BATCH, inference_model, multiply  # noqa: F401
 from radar_safe.tones.safe.networks import SENet, TFINet
 from radar_safe.tones.safe.views import View
-from radar_safe.tones.weights_file import device, load_weights, shipped_path
-
-BATCH = 32  # signals a pass: more would leave the processor's cache
-
-
-def multiply(projection: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
-    """FR_MUL (equation 15): the MLTS image's projection times TFINet's probability of a tone."""
-    return projection * expit(log_odds)
+from radar_safe.tones.weights_file import device, load_weights
 
 
 class SafeModel(nn.Module):
@@ -73,14 +64,3 @@ def read_model(method: str, path: PathLike | None = None) -> SafeModel:
         remedy = "Give the file that `radar-safe train` wrote, not its checkpoint"
         raise RadarSafeError(path or method, "does not fit the networks", remedy) from error
     return model.to(device()).eval()
-
-
-def inference_model(method: str, weights: PathLike | None) -> SafeModel:
-    """The folded model, read once for each state of its file."""
-    path = Path(weights or shipped_path(method)).absolute()
-    return _cached(method, path, path.stat().st_mtime_ns if path.exists() else 0)
-
-
-@lru_cache(maxsize=8)
-def _cached(method: str, path: Path, _modified_ns: int) -> SafeModel:
-    return read_model(method, path).folded()

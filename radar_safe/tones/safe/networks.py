@@ -97,10 +97,11 @@ class SENet(nn.Module):
         self.gamma = nn.Parameter(torch.ones(()))
         self.out = nn.Sequential(nn.Linear(width, 2 * width), nn.ReLU(), nn.Linear(2 * width, 1))
 
-    def forward(self, fr_mul: Tensor, bin_gain_db: float) -> Tensor:
+    def forward(self, fr_mul: Tensor, bin_gain_db: float | Tensor) -> Tensor:
         """The SNR in dB `(signal, column)` of one sample; `bin_gain_db` is what the DFT adds to it."""
-        patches = functional.pad((fr_mul + 0.01).log10(), (4, 4), value=-2.0).unfold(1, 9, 1)
-        tokens = self.expand(patches).relu().reshape(len(fr_mul), -1, TILE, self.expand.out_features)
+        level = functional.pad((fr_mul + 0.01).log10(), (4, 4), value=-2.0)
+        patches = functional.conv1d(level[:, None], self.expand.weight[:, None], self.expand.bias).transpose(1, 2)
+        tokens = patches.relu().reshape(fr_mul.shape[0], -1, TILE, self.expand.out_features)
         attended = functional.scaled_dot_product_attention(*self.query_key_value(tokens).chunk(3, dim=-1))
         return 10 * (self.out(tokens + self.gamma * attended).reshape(fr_mul.shape) + 1.5) - bin_gain_db
 
