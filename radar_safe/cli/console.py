@@ -1,43 +1,117 @@
-"""Warnings, progress and tables on the terminal."""
+"""Messages, warnings, progress and tables on a terminal of 80 columns."""
 
+import io
+import shutil
+import sys
+import textwrap
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
-
-import typer
 
 from radar_safe.support.errors import RadarSafeWarning
 
 if TYPE_CHECKING:
     import pandas as pd
 
+DEFAULT_DECIMALS = 4
+_UNITS = ("m_per_s", "m", "s", "hz", "db", "deg")  # that end a column's name
+
 
 def show_warnings_once() -> None:
-    """Show each distinct warning as one line on standard error."""
+    """Show each distinct warning as one message on standard error, and escape what the console cannot print."""
     seen: set[str] = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            typer.echo(f"warning: {message}", err=True)
+            say(f"warning: {message}", err=True)
 
     warnings.simplefilter("always", RadarSafeWarning)
     warnings.showwarning = show
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def say(message: str, *, err: bool = False) -> None:
+    """One message: broken between words on a terminal, and a single line in a pipe or a file.
+
+    A progress bar replaces `sys.stderr` while it shows, and so puts the message above itself.
+    """
+    stream = sys.stderr if err else sys.stdout
+    sys.stdout.flush()
+    stream.write((_fill(message, "", "  ") if stream.isatty() else message) + "\n")
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    """Such as "1 frame" or "7 frames"."""
+    return f"{number} {one if number == 1 else many or one + 's'}"
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """Yield the `progress(done, total)` callback that long library functions take."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def print_table(table: "pd.DataFrame") -> None:
-    typer.echo(table.to_string(index=False, na_rep="", float_format=lambda value: f"{value:.4f}"))
+def print_facts(facts: Mapping[str, str]) -> None:
+    name_width = max(map(len, facts), default=0) + 2
+    for name, value in facts.items():
+        print(_fill(value, name.ljust(name_width), " " * name_width))
+
+
+def print_table(table: "pd.DataFrame", decimals: Mapping[str, int] | None = None, keys: int = 1) -> None:
+    """Show `table`, with the given `decimals` for some of its columns.
+
+    If it is too wide, the units move to a second line of the header. If it is still too wide, it is shown in parts,
+    each of which repeats the first `keys` columns.
+    """
+    cells = {str(name): _cells(table[name], (decimals or {}).get(name, DEFAULT_DECIMALS)) for name in table}
+    columns = [_align([name, *column]) for name, column in cells.items()]
+    if not _fits(columns):
+        columns = [_align([*_name_and_unit(name), *column]) for name, column in cells.items()]
+    parts = [columns[: keys + 1]]
+    for column in columns[keys + 1 :]:
+        if not _fits([*parts[-1], column]):
+            parts.append(columns[:keys])
+        parts[-1].append(column)
+    print("\n\n".join("\n".join(" ".join(row).rstrip() for row in zip(*part, strict=True)) for part in parts))
+
+
+def _cells(column: "pd.Series", decimals: int) -> list[str]:
+    texts = (f"{value:z.{decimals}f}" if isinstance(value, float) else str(value) for value in column.tolist())
+    return ["" if missing else text for text, missing in zip(texts, column.isna(), strict=True)]
+
+
+def _name_and_unit(name: str) -> tuple[str, str]:
+    unit = next((unit for unit in _UNITS if name.endswith(f"_{unit}")), "")
+    return name.removesuffix(f"_{unit}"), unit.replace("_per_", "/")
+
+
+def _align(cells: list[str]) -> list[str]:
+    width = max(map(len, cells))
+    return [cell.rjust(width) for cell in cells]
+
+
+def _fits(columns: list[list[str]]) -> bool:
+    return sum(len(column[0]) + 1 for column in columns) - 1 <= shutil.get_terminal_size().columns
+
+
+def _fill(text: str, first_indent: str, indent: str) -> str:
+    """Paths and flags stay whole, so that they can be copied. The text's own line breaks are kept."""
+    wrapper = textwrap.TextWrapper(shutil.get_terminal_size().columns, break_long_words=False, break_on_hyphens=False)
+    wrapper.subsequent_indent, lines = indent, []
+    for line in text.splitlines() or [""]:
+        wrapper.initial_indent = indent if lines else first_indent
+        lines.append(wrapper.fill(line) or wrapper.initial_indent.rstrip())
+    return "\n".join(lines)

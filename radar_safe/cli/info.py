@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from radar_safe.cli.console import print_facts
 from radar_safe.cli.options import Settings
 from radar_safe.inspection import find_facts
 
@@ -16,9 +17,3 @@ def command(
     """Say what a capture, scan, calibration or dataset holds, and what is wrong with it."""
     for facts in find_facts(path, settings):
         print_facts(facts)
-
-
-def print_facts(facts: dict[str, str]) -> None:
-    width = max(map(len, facts), default=0)
-    for name, value in facts.items():
-        typer.echo(f"{name:{width}}  {value}")

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,10 +12,19 @@ from radar_safe.support.errors import RadarSafeError, warn
 
 PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 256 * 2**20
+# What Windows saves as "ANSI" text, by the user's language.
+CODE_PAGES = {
+    "cp1252": "Windows-1252",
+    "cp949": "Korean (cp949)",
+    "cp932": "Japanese (Shift JIS)",
+    "gb18030": "simplified Chinese (GBK)",
+    "big5hkscs": "traditional Chinese (Big5)",
+}
+_JUDGED_BYTES = 2**20
 
 
 def read_text(path: PathLike) -> str:
-    """The text of a file saved as UTF-8, UTF-16 or Windows-1252, with any line ends turned into newlines."""
+    """The text of a file saved as UTF-8, UTF-16 or one of `CODE_PAGES`, with any line ends turned into newlines."""
     try:
         if Path(path).stat().st_size > MAX_TEXT_BYTES:
             raise RadarSafeError(path, f"larger than {MAX_TEXT_BYTES >> 20} MiB", "Check that this is the right file")
@@ -22,20 +32,44 @@ def read_text(path: PathLike) -> str:
     except OSError as error:
         raise RadarSafeError(path, f"cannot be read ({error.strerror})", "Check the path") from error
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        text = _decode(raw, "utf-16")
     elif 0 in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if encoding == "cp1252" and "\0" not in text:  # a file does not say which code page it is in
-            warn(f"{path}: is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8")
-        return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise RadarSafeError(path, "is not text in a known encoding", "Save it as UTF-8")
+        text = _decode(raw, "utf-16-be" if raw[0] == 0 else "utf-16-le")
+    elif (text := _decode(raw, "utf-8-sig")) is None:
+        text = _decode_code_page(raw, path)
+    if text is None:
+        raise RadarSafeError(path, "is not text in a known encoding", "Save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes, encoding: str) -> str | None:
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _decode_code_page(raw: bytes, path: PathLike) -> str | None:
+    """A file does not say which code page it is in, so the likeliest is taken, with a warning."""
+    if b"\0" in raw:  # binary: its reader will say so, better than advice on encodings would
+        return _decode(raw, "cp1252")
+    possible = [page for page in CODE_PAGES if _decode(raw, page) is not None]
+    if not possible:
+        return None
+    page = possible[0] if len(possible) == 1 else _likeliest_page(raw, possible)
+    warn(f"is not UTF-8, and was read as {CODE_PAGES[page]}. If names look wrong, save it as UTF-8", path)
+    return raw.decode(page)
+
+
+def _likeliest_page(raw: bytes, possible: list[str]) -> str:
+    """Judged on the words that are not ASCII: in a table they are few, and the rest would drown them."""
+    import chardet
+
+    words = dict.fromkeys(word for word in re.split(rb"[\x00-/:-?|]+", raw[:_JUDGED_BYTES]) if not word.isascii())
+    name = chardet.detect(
+        b" ".join(words), include_encodings=possible, no_match_encoding=possible[0], compat_names=False
+    )["encoding"]
+    return name if name in possible else possible[0]
 
 
 @contextmanager

@@ -1,0 +1,49 @@
+import io
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from radar_safe.cli import console
+
+
+@pytest.fixture(autouse=True)
+def narrow(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+
+
+def test_a_table_that_fits_keeps_its_names_and_leaves_gaps_empty(capsys):
+    console.print_table(pd.DataFrame({"frame": [1, 2], "range_m": [3.14159, np.nan]}), {"range_m": 2})
+    assert capsys.readouterr().out == "frame range_m\n    1    3.14\n    2\n"
+
+
+@pytest.mark.parametrize(("columns", "parts"), [(6, 1), (14, 3)])
+def test_a_wide_table_fits_and_loses_no_value(capsys, columns, parts):
+    values = {f"velocity{number}_m_per_s": [number + 0.5] for number in range(columns)}
+    console.print_table(pd.DataFrame({"frame": [7], **values}))
+    text = capsys.readouterr().out
+    assert max(map(len, text.splitlines())) <= 80
+    assert (text.count("m/s"), text.count(".5000")) == (columns, columns)
+    assert 1 <= text.count("frame") == text.count("\n\n") + 1 <= parts
+
+
+def test_facts_wrap_under_their_value(capsys):
+    console.print_facts({"channels": "word " * 30})
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 80 and all(line[10:14] == "word" for line in lines)
+
+
+def test_a_message_wraps_only_on_a_terminal(capsys, monkeypatch):
+    console.say("word " * 30)
+    assert len(capsys.readouterr().out.splitlines()) == 1
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    console.say("word " * 30)
+    assert [len(line) <= 80 for line in capsys.readouterr().out.splitlines()] == [True, True]
+
+
+def test_a_console_without_the_letters_does_not_crash(cli, tmp_path, monkeypatch):
+    screen = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", screen)
+    assert cli("simulate", tmp_path / "실험", "--reflector", 3, "--frames", 1).status == 0
+    assert b"\\uc2e4" in screen.buffer.getvalue()
