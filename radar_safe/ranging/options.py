@@ -29,6 +29,8 @@ class RangeOptions:
     range_offset_m: float = 0.0
     settings: PathLike | None = None
     upside_down: bool | None = None  # None leaves it to the capture's format
+    moving: bool = False
+    points: bool = False  # one row per direction, with its elevation; it needs `moving` and a calibration
     walls_m: np.ndarray | None = field(default=None, repr=False)  # (wall, end, xy) in the radar's frame
     calibration: Calibration | None = field(default=None, repr=False)
     background: Background | None = field(default=None, repr=False)
@@ -38,6 +40,8 @@ class RangeOptions:
         check_method(self.method)
         if self.people and self.per_antenna:
             raise RadarSafeError("people", "needs the whole array, so cannot be per antenna", "Choose one of the two")
+        if self.moving and self.per_antenna:
+            raise RadarSafeError("moving", "pools all channels, so cannot be per antenna", "Choose one of the two")
         if not math.isfinite(self.range_offset_m):
             raise RadarSafeError("range offset", f"is {self.range_offset_m}", "Give a number of metres")
 

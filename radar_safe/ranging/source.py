@@ -3,11 +3,20 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
+from radar_safe.support.errors import RadarSafeError
+
+if TYPE_CHECKING:
+    from radar_safe.ranging.moving.frame import DopplerFrame
+
+
+def _no_doppler(index: int) -> "DopplerFrame":
+    raise RadarSafeError(f"frame {index}", "was stored without its Doppler bins", "Build the dataset with --moving")
 
 
 @dataclass(frozen=True)
@@ -17,6 +26,7 @@ class FrameSource:
     time_s: Sequence[float] | np.ndarray
     frame: Callable[[int], Frame]
     is_valid: Callable[[int], bool] = lambda _: True  # whether a frame may serve as another's neighbour
+    doppler: Callable[[int], "DopplerFrame"] = _no_doppler  # up to 25 MB each, so they are not kept
 
     @classmethod
     def of_frames(cls, frames: Sequence[Frame]) -> "FrameSource":
@@ -29,4 +39,10 @@ class FrameSource:
         def is_valid(index: int) -> bool:
             return index not in capture.first_frames and not capture.is_blank(index)
 
-        return cls(capture.time_s, cache(capture.frame), is_valid)
+        def doppler(index: int) -> "DopplerFrame":
+            from radar_safe.ranging.moving.frame import read_doppler
+
+            return read_doppler(capture, frame(index))
+
+        frame = cache(capture.frame)
+        return cls(capture.time_s, frame, is_valid, doppler)

@@ -1,0 +1,1 @@
+"""What moves: Doppler bins, echoes with velocities, point clouds and walkers."""

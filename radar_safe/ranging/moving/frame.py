@@ -1,0 +1,127 @@
+"""The Doppler FFT of a frame, and the choice of the bins that hold something."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import scipy.fft
+
+from radar_safe.dsp.cfar import ordered_floor
+from radar_safe.dsp.spectra import squared
+from radar_safe.dsp.windows import hann
+from radar_safe.radar.capture import Capture
+from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import range_spectra
+from radar_safe.ranging.leakage import search_band
+from radar_safe.support.errors import RadarSafeError
+
+FEWEST_LOOPS = 4  # the window's main lobe is four bins wide
+QUIET_SHARE = 0.25  # of the Doppler bins at one range; a walker's limbs can fill more than half of them
+FLOOR_REACH = 16  # range bins to each side; a body is about 10 deep at TI's chirp
+DEVIATIONS = 6.0  # normal noise passes this once in a billion cells, and a full frame has 16,000
+LEAST_FACTOR = 1.6  # over the floor, however many channels are averaged: no receiver's floor is flatter
+SKIRT_FACTOR = 50.0  # phase noise is common to all channels, so it is exponential: this is e^-14 over its quartile
+MOST_SKIRT = 1e-3  # of a still echo's power: the most that its phase noise is taken to put into a Doppler bin
+DYNAMIC_RANGE = 1e-7  # under the strongest mover; TI's errata allow spurs from 55 dB down
+ROUNDING = 1e-12  # of the strongest still echo's power: the error of single precision
+
+
+@dataclass(frozen=True)
+class DopplerFrame:
+    """One frame's still part, and its Doppler bins that hold something. It is uncalibrated, as it was read.
+
+    Both FFTs have a Hann window and unit gain. Doppler phases refer to the middle loop.
+    """
+
+    still: Frame  # the mean over loops; under the window if anything moves, which keeps the movers out of it
+    bins: np.ndarray  # (bin,) ascending, from -loops / 2, positive away; never 0, and empty if nothing moves
+    spectra: np.ndarray  # (bin, channel, cell) complex64: range spectra without the still part, on `still`'s channels
+    noise: np.ndarray  # (cell,) the noise power in one bin of one channel
+    threshold: np.ndarray  # (cell,) what a mover's power must pass, as a mean over the channels
+
+
+def read_doppler(capture: Capture, frame: Frame) -> DopplerFrame:
+    """The `DopplerFrame` that goes with `frame`, which is `capture.frame(index)`."""
+    check_loops(capture)
+    return doppler_frame(working_channels(capture.chirps(frame.index), capture, frame), frame)
+
+
+def check_loops(capture: Capture) -> None:
+    """Refuse a capture that has too few loops, or whose file holds only their mean."""
+    loops = len(capture.reader.chirps(0, slice(FEWEST_LOOPS)))
+    if loops < FEWEST_LOOPS:
+        cause = f"has {loops} loop{'s' * (loops != 1)} a frame, too few for a Doppler FFT, so it holds no velocities"
+        remedy = f"Record at least {FEWEST_LOOPS} loops (TI's default is 64), or use `range` without --moving"
+        raise RadarSafeError(capture.path, cause, remedy)
+
+
+def working_channels(chirps: np.ndarray, capture: Capture, frame: Frame) -> np.ndarray:
+    """`chirps` `(loop, channel, sample)` on the channels that `frame` has kept."""
+    if chirps.shape[1] == len(frame.tx):
+        return chirps
+    tx, rx = capture.channels
+    return chirps[:, np.isin(tx + 1j * rx, frame.tx + 1j * frame.rx)]
+
+
+def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
+    """From `chirps` `(loop, channel, sample)`, whose plain mean over loops is `mean`."""
+    loops, channels, samples = chirps.shape
+    window, bins = _doppler_window(loops), signed_bins(loops)
+    still = (window @ chirps.reshape(loops, -1).view(np.float32)).view(np.complex64).reshape(channels, samples)
+
+    spectra = np.empty(chirps.shape, np.complex64)
+    for loop, weight in enumerate(window):  # one loop fits the processor's cache
+        spectra[loop] = scipy.fft.fft((chirps[loop] - still) * (weight * hann(samples)), overwrite_x=True)
+    spectra = scipy.fft.fft(spectra, axis=0, overwrite_x=True)
+    power = mean_power(spectra)
+
+    noise, threshold = _noise_and_threshold(power[1:], mean_power(range_spectra(still)))
+    above = (power > threshold)[:, searched_cells(mean)].any(axis=1)
+    held = (above | np.roll(above, 1) | np.roll(above, -1)) & (bins != 0)
+    kept = np.sort(bins[held])
+    chosen = spectra[kept]
+    chosen *= np.exp(1j * np.pi * kept * (loops - 1) / loops).astype(np.complex64)[:, None, None]
+    return DopplerFrame(replace(mean, samples=still) if len(kept) else mean, kept, chosen, noise, threshold)
+
+
+def signed_bins(loops: int) -> np.ndarray:
+    """The Doppler bins in the FFT's own order: 0, 1, ..., -2, -1."""
+    return (np.arange(loops) + loops // 2) % loops - loops // 2
+
+
+def mean_power(spectra: np.ndarray) -> np.ndarray:
+    """`(..., channel, cell)` to `(..., cell)`, with no copy of a large array."""
+    if spectra.dtype != np.complex64 or not spectra.flags.c_contiguous:
+        return squared(spectra).mean(axis=-2, dtype=float)
+    parts = spectra.view(np.float32)
+    sums = np.einsum("...cs,...cs->...s", parts, parts).astype(float)
+    return (sums[..., ::2] + sums[..., 1::2]) / spectra.shape[-2]
+
+
+def searched_cells(frame: Frame) -> np.ndarray:
+    """`(cell,)` True where a range bin is clear of the leakage."""
+    low, high = search_band(frame.waveform)
+    frequency = np.arange(frame.waveform.samples) / frame.waveform.samples
+    return (frequency >= low) & (frequency <= high)
+
+
+@cache
+def _doppler_window(loops: int) -> np.ndarray:
+    """The Hann window with a period of one frame, which keeps a still echo within one bin of zero. Its sum is 1."""
+    return (np.sin(np.pi * (np.arange(loops) + 0.5) / loops) ** 2 * 2 / loops).astype(np.float32)
+
+
+def _noise_and_threshold(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ordered-statistic CFAR on `power` `(bin, cell)`, with a factor that follows the noise's measured spread."""
+    quiet = np.sort(power, axis=0)[int(QUIET_SHARE * len(power))]
+    floor = ordered_floor(quiet, min(FLOOR_REACH, len(quiet) // 2), quantile=0.4)
+    floor = np.maximum(floor, ROUNDING * still_power.max() + 1e-30)
+
+    # The cube root of a mean of powers is close to normal (Wilson and Hilferty). Movers spoil only its upper half.
+    low, median = np.cbrt(np.quantile(power / floor, [0.16, 0.5]))
+    spread = min(1 - low / median, 1 / 3) if median > 0 else 0  # a single channel has the widest, a third
+    noise = floor * max(median**3, 1)
+    factor = max((1 + DEVIATIONS * spread) ** 3, LEAST_FACTOR)
+
+    skirt = np.minimum(SKIRT_FACTOR * np.maximum(quiet - floor, 0), MOST_SKIRT * still_power)
+    return noise, factor * noise + skirt + DYNAMIC_RANGE * power.max()
