@@ -15,7 +15,7 @@ from radar_safe.lidar.scan import Scan, from_veloview, real_returns
 from radar_safe.support.errors import RadarSafeError, UnknownFormatError
 from radar_safe.support.files import PathLike, read_text
 
-__all__ = ["RECORDINGS", "Scan", "describe_scans", "read_scans", "scan_files", "scan_format"]
+__all__ = ["RECORDINGS", "Scan", "describe_scans", "read_scans", "scan_files", "scan_folder", "scan_format"]
 
 _POINT_READERS = {"PCD": read_pcd, "PLY": read_ply, "KITTI bin": read_kitti}
 RECORDINGS = ("pcap", "bag", "packets")
@@ -59,6 +59,17 @@ def scan_files(path: PathLike) -> list[Path]:
     """The files that `read_scans` would read."""
     sources = _sources(Path(path))
     return [file for source in sources for file in (sorted(source.iterdir()) if source.is_dir() else [source])]
+
+
+def scan_folder(path: Path) -> Path:
+    """`path`, or the one folder in it that holds scans, as a scenario's folder may have."""
+    if not path.is_dir() or _holds_scans(path):
+        return path
+    inner = [folder for folder in sorted(path.iterdir()) if folder.is_dir() and _holds_scans(folder)]
+    if len(inner) > 1:
+        cause = f"holds several folders of scans ({', '.join(folder.name for folder in inner[:3])})"
+        raise RadarSafeError(path, cause, "Give one of them")
+    return inner[0] if inner else path
 
 
 def scan_format(path: Path) -> str | None:
@@ -109,6 +120,13 @@ def _sources(path: Path) -> list[Path]:
             path, "holds no LiDAR scans", "Give a recording, or the folder that holds the scan files"
         )
     return sorted(files, key=lambda file: (re.sub(r"\d+", lambda run: run[0].zfill(30), file.name.lower()), file.name))
+
+
+def _holds_scans(folder: Path) -> bool:
+    try:
+        return bool(_sources(folder))
+    except UnknownFormatError:
+        return False
 
 
 def _is_meant_as_scan(file: Path) -> bool:

@@ -1,0 +1,57 @@
+"""From the stretches of wall that were seen to the room's outline: hidden corners in, tall furniture out."""
+
+import numpy as np
+
+from radar_safe.lidar.walls.lines import Wall, cross
+
+MAX_FURNITURE_M = 3.0  # what is longer, and cannot be seen over, is a wall to the radar too
+_MIN_CORNER_SINE = np.sin(np.radians(30))  # lines nearer to parallel meet at no definite place
+_CORNER_SLACK_M = 0.3  # about one column's width at 30 m
+_ENCLOSED_SHARE = 0.8
+
+
+def join_walls(walls: list[Wall]) -> np.ndarray:
+    """(wall, end, xy), each carried on to its corners where nothing that the LiDAR saw speaks against it."""
+    walls = sorted(walls, key=lambda wall: -wall.length_m)
+    kept: list[Wall] = []
+    for wall in walls:
+        if wall.length_m > MAX_FURNITURE_M or not _is_enclosed(wall, [each for each in walls if each is not wall]):
+            kept.append(wall)
+    return _to_corners(kept, farthest=False)
+
+
+def distance_to_walls(directions: np.ndarray, walls_m: np.ndarray) -> np.ndarray:
+    """(ray,): the multiple of each of `directions` (ray, xy) that reaches the farthest wall, or minus infinity."""
+    start_m, side_m = walls_m[:, 0], walls_m[:, 1] - walls_m[:, 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        multiple = cross(start_m, side_m) / cross(directions[:, None], side_m)
+        share = cross(start_m, directions[:, None]) / cross(directions[:, None], side_m)
+    return np.max(multiple, axis=1, where=(multiple > 0) & (share >= 0) & (share <= 1), initial=-np.inf)
+
+
+def _is_enclosed(wall: Wall, others: list[Wall]) -> bool:
+    """Whether the other walls go on behind `wall`. A cupboard near the LiDAR stops every beam, but stands in a room."""
+    behind = distance_to_walls(wall.at(np.linspace(*wall.seen_m, 20)), _to_corners(others, farthest=True)) > 1
+    return bool(behind.mean() >= _ENCLOSED_SHARE)
+
+
+def _to_corners(walls: list[Wall], farthest: bool) -> np.ndarray:
+    """(wall, end, xy), with each end moved to the nearest (or farthest) place where it may meet another wall."""
+    if not walls:
+        return np.empty((0, 2, 2))
+    foot_m, direction = np.array([wall.foot_m for wall in walls]), np.array([wall.direction for wall in walls])
+    limits_m = np.array([wall.limits_m for wall in walls])
+    sine = cross(direction[:, None], direction)
+    is_corner = np.abs(sine) > _MIN_CORNER_SINE
+    meet_m = cross(foot_m - foot_m[:, None], direction) / np.where(is_corner, sine, 1)  # (along this wall, other wall)
+    reached = (meet_m > limits_m[:, :1] - _CORNER_SLACK_M) & (meet_m < limits_m[:, 1:] + _CORNER_SLACK_M)
+    is_corner &= reached & reached.T
+    segments_m = []
+    for wall, along_m, possible in zip(walls, meet_m, is_corner, strict=True):
+        ends_m = np.array(wall.seen_m)
+        for end, outward in enumerate((-1, 1)):
+            beyond_m = outward * (along_m[possible] - ends_m[end])
+            if len(beyond_m := beyond_m[beyond_m > -_CORNER_SLACK_M]):
+                ends_m[end] += outward * (beyond_m.max() if farthest else beyond_m[np.abs(beyond_m).argmin()])
+        segments_m.append(wall.at(ends_m))
+    return np.array(segments_m)
