@@ -19,12 +19,13 @@ TAPER_PEDESTAL = 0.65  # the mean of the raised cosine, which puts the sidelobes
 LEAST_SIDELOBE = 0.125  # in amplitude: what the errors of an ageing calibration can reach, whatever the taper
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Beams:
     rows: np.ndarray  # (channel,): which of the frame's channels are used
     elements: int  # the distinct virtual elements among them
     taper: np.ndarray  # (channel,), with a sum of 1
     steering_rad: np.ndarray  # (channel,): an echo's phase at mid-chirp, over the sine of its azimuth
+    departure_rad: np.ndarray  # (channel,): the transmitter's part of that phase; the rest is the receiver's
     near_field_rad_m: np.ndarray  # (channel,): the extra phase of an echo from 1 m, from the curve of its wavefront
     max_range_m: float
     reflector_m: float  # the calibration's
@@ -68,6 +69,8 @@ class Beams:
 
 def beams_of(frame: Frame, calibration: Calibration, fewest: int = FEWEST_ELEMENTS) -> Beams | None:
     """The beams of a calibrated frame, or None if under `fewest` virtual elements lie side by side."""
+    if not calibration.gives_angles(frame.waveform):
+        return None
     tx, rx = tuple(frame.tx.tolist()), tuple(frame.rx.tolist())
     beams = _beams(tx, rx, frame.waveform, calibration.reflector_m, frame.upside_down)
     return beams if beams.elements >= fewest else None
@@ -87,5 +90,8 @@ def _beams(
     parts = positions_m(tx, np.zeros_like(rx))[:, 0], positions_m(np.zeros_like(tx), rx)[:, 0]
     aside_m = np.array([part - (part.min() + part.max()) / 2 for part in parts])
     near_field = np.pi / waveform.wavelength_m * (aside_m**2).sum(axis=0)
-    steering = -2 * np.pi * positions_m(tx, rx, upside_down)[:, 0] / waveform.wavelength_m  # nearer elements lag
-    return Beams(rows, len(elements_m), taper / taper.sum(), steering, near_field, waveform.max_range_m, reflector_m)
+    rad_per_m = -2 * np.pi / waveform.wavelength_m  # nearer elements lag
+    steering = rad_per_m * positions_m(tx, rx, upside_down)[:, 0]
+    departure = rad_per_m * aside_m[0] * (-1 if upside_down else 1)
+    taper /= taper.sum()
+    return Beams(rows, len(elements_m), taper, steering, departure, near_field, waveform.max_range_m, reflector_m)
