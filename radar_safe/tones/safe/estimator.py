@@ -12,7 +12,7 @@ from radar_safe.support.files import PathLike
 from radar_safe.tones.pmcd import pmcd_frequencies
 from radar_safe.tones.result import Band, Tones, into_band
 from radar_safe.tones.safe.fit import Fit, fit_tones, to_tones
-from radar_safe.tones.safe.model import BATCH, SafeModel, inference_model
+from radar_safe.tones.safe.inference import BATCH, Networks, inference_model
 from radar_safe.tones.safe.paper import SELECTOR_DB
 from radar_safe.tones.safe.proposals import LOG_ODDS, Proposals, propose
 from radar_safe.tones.safe.zoom import Resolved, resolve
@@ -43,7 +43,7 @@ class _Estimate:
 
 @dataclass(frozen=True)
 class _Safe:
-    model: SafeModel
+    model: Networks
     count: int | None
     band: Band
     threshold: float
@@ -177,7 +177,7 @@ def safe(
     band: Band,
     *,
     weights: PathLike | None = None,
-    model: SafeModel | None = None,
+    model: Networks | None = None,
     sensitivity: float = 1.0,
     selector_db: float = SELECTOR_DB,
     without: Collection[str] = (),

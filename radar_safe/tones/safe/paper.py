@@ -11,7 +11,7 @@ from radar_safe.dsp.spectra import wrap
 from radar_safe.support.files import PathLike
 from radar_safe.tones.pmcd import pmcd_frequencies
 from radar_safe.tones.result import Band, Tones, into_band, measure_tones
-from radar_safe.tones.safe.model import BATCH, SafeModel, inference_model, multiply
+from radar_safe.tones.safe.inference import BATCH, Networks, inference_model, multiply
 from radar_safe.tones.safe.views import View, mlts_view
 
 SELECTOR_DB = -6.0  # where PMCD breaks down at N = 300
@@ -25,7 +25,7 @@ def safe_paper(
     band: Band,
     *,
     weights: PathLike | None = None,
-    model: SafeModel | None = None,
+    model: Networks | None = None,
     sensitivity: float = 1.0,
     selector_db: float = SELECTOR_DB,
     without: Collection[str] = (),

@@ -6,7 +6,7 @@ import numpy as np
 
 from radar_safe.dsp.peaks import local_peaks
 from radar_safe.tones.result import Band
-from radar_safe.tones.safe.model import SafeModel, multiply
+from radar_safe.tones.safe.inference import Networks, multiply
 from radar_safe.tones.safe.views import safe_view
 
 LOG_ODDS = 0.1  # the network's word that a peak needs
@@ -40,7 +40,7 @@ class Proposals:
         return self.take(found)
 
 
-def propose(model: SafeModel, signals: np.ndarray, band: Band, without: frozenset[str]) -> list[Proposals]:
+def propose(model: Networks, signals: np.ndarray, band: Band, without: frozenset[str]) -> list[Proposals]:
     """The peaks inside the band for each of `(signal, snapshot, sample)`; there is always at least one."""
     snapshots, samples = signals.shape[1:]
     view = safe_view(signals, band, without)
