@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from radar_safe.cli.console import progress_bar
-from radar_safe.cli.options import Seed
+from radar_safe.cli.console import counted, progress_bar, say
+from radar_safe.cli.options import Seed, UpsideDown
 from radar_safe.support.errors import RadarSafeError
 
 
@@ -25,6 +25,15 @@ def command(
     ] = None,
     frames: Annotated[int, typer.Option(metavar="N", help="Frames in each capture, ten a second.")] = 10,
     loops: Annotated[int, typer.Option(metavar="N", help="Loops in each frame; 64 gives full-size frames.")] = 2,
+    room: Annotated[
+        str, typer.Option(metavar="KIND", help="lab (plasterboard), office (glass) or corridor (concrete).")
+    ] = "lab",
+    speed: Annotated[float, typer.Option(metavar="M/S", help="How fast the people walk; at 0 they stand.")] = 0.0,
+    gain: Annotated[float, typer.Option(metavar="DB", help="Make every echo this much stronger.")] = 0.0,
+    upside_down: UpsideDown = False,
+    lidar_lead: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Start the LiDAR this long before the radar; negative for after.")
+    ] = 0.0,
     seed: Seed = 0,
 ) -> None:
     """Write simulated radar captures and LiDAR recordings in the devices' own formats, with their truth."""
@@ -32,6 +41,9 @@ def command(
 
     if sum(map(bool, (people, campaign, reflector))) > 1 or (reflector and repeats is not None):
         raise RadarSafeError("simulate", "was asked for two kinds of scene", "Give --people, --campaign or --reflector")
+    if reflector and (speed or lidar_lead or room != "lab"):
+        cause = "puts reflectors in free space, with no room, walkers or LiDAR"
+        raise RadarSafeError("--reflector", cause, "Leave out --room, --speed and --lidar-lead")
     with progress_bar("Simulating") as progress:
         truth = simulate(
             out,
@@ -40,9 +52,14 @@ def command(
             reflectors_m=reflector or (),
             frames=frames,
             loops=loops,
+            room=room,
+            speed_m_per_s=speed,
+            gain_db=gain,
+            upside_down=upside_down,
+            lidar_lead_s=lidar_lead,
             seed=seed,
             progress=progress,
         )
     names = truth["scenario"].unique()
-    what = "1 scenario" if len(names) == 1 else f"{len(names)} scenarios"
-    typer.echo(f"Wrote {what} to {out}. The first capture is {out / names[0] / 'radar'}, with truth.csv beside it.")
+    first = out / names[0] / "radar"
+    say(f"Wrote {counted(len(names), 'scenario')} to {out}. The first capture is {first}, with truth.csv beside it.")

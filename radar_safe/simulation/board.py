@@ -1,4 +1,4 @@
-"""A simulated MMWCAS board: what its 192 channels record from a set of point echoes.
+"""A simulated MMWCAS board: what its 192 channels record from a set of echoes.
 
 The sizes of its faults follow public recordings from real boards.
 """
@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_safe.radar.antennas import RECEIVERS, REFERENCE, RX_M, TRANSMITTERS, TX_M
+from radar_safe.radar.antennas import RECEIVERS, REFERENCE, TRANSMITTERS
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.settings.model import TI_SLOT_TX
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
+from radar_safe.simulation.beat import Paths, beat_signals, high_pass
 
 DEFAULT_WAVEFORM = Waveform(  # TI's example; for simulation only, and never assumed of a recording
     slope_hz_per_s=78.986e12,
@@ -23,7 +24,7 @@ DEFAULT_WAVEFORM = Waveform(  # TI's example; for simulation only, and never ass
     chirp_period_s=45e-6,
     frame_period_s=0.1,
 )
-HIGH_PASS_HZ = (175e3, 350e3)  # two first-order stages
+NOISE_POWER = 68.0  # of a sample averaged over loops, as on a real board with 64 of them
 MID_BAND_HZ = 78.73e9  # the middle of the default chirp, where an echo has its stated amplitude
 _SHAPE = (TRANSMITTERS, RECEIVERS)
 
@@ -32,10 +33,12 @@ _SHAPE = (TRANSMITTERS, RECEIVERS)
 class Board:
     gain: np.ndarray  # (tx, rx) complex, at mid-band
     delay_s: np.ndarray  # (tx, rx) round trip; on the reference channel, only the range bias
-    fade_per_hz: np.ndarray  # (tx, rx) nepers: the gain falls as the chirp rises
+    damping_per_hz: np.ndarray  # (tx, rx) nepers: the gain falls as the chirp rises
     leakage: np.ndarray  # (tx, rx, path) complex, in counts before the high-pass filters
     leakage_m: np.ndarray  # (tx, rx, path)
     mirror: np.ndarray  # (rx,) complex: the share of the leakage that appears at negative frequency
+    response: np.ndarray | None = None  # (tx, rx, sample) complex: a real board's, which multiplies every echo
+    recorded: np.ndarray | None = None  # (tx, rx, sample) complex: a real frame, in place of the simulated leakage
 
     @classmethod
     def random(cls, seed: int, range_bias_m: float = 0.0) -> "Board":
@@ -55,13 +58,22 @@ class Board:
         return cls(
             gain=np.exp(mismatch(0.06, 0.06, 0.02) + 1j * mismatch(3, 1, 0.05)),
             delay_s=delay_s - delay_s[REFERENCE] + 2 * range_bias_m / LIGHT_M_PER_S,
-            fade_per_hz=0.3e-9 * (1 + mismatch(0.05, 0.05, 0.02)),
+            damping_per_hz=0.3e-9 * (1 + mismatch(0.05, 0.05, 0.02)),
             leakage=np.array([3000, 1200])
             * np.exp(mismatch(0.3, 0.3, 0.3).clip(-2, 1.4))[..., None]
             * phases(*_SHAPE, 2),
             leakage_m=leakage_m,
             mirror=0.07 * rng.lognormal(0, 0.6, RECEIVERS).clip(max=3) * phases(RECEIVERS),
         )
+
+    @classmethod
+    def measured(cls, response: np.ndarray, recorded: np.ndarray | None = None) -> "Board":
+        """A board with a real one's `response`, for the waveform that it was measured with.
+
+        A `recorded` frame adds the real leakage and the real room's clutter, which nothing shadows.
+        """
+        ideal = replace(cls.random(0), gain=np.ones(_SHAPE), delay_s=np.zeros(_SHAPE), damping_per_hz=np.zeros(_SHAPE))
+        return replace(ideal, response=response, recorded=recorded)
 
     def drifted(self, seed: int, phase_deg: float = 3.0, gain: float = 0.02) -> "Board":
         """The same board in another capture: each chip's receivers and each transmitter have drifted by these rms."""
@@ -71,6 +83,8 @@ class Board:
 
     def calibration(self, waveform: Waveform) -> Calibration:
         """The exact calibration, gains included, as a far reflector straight ahead would give it without noise."""
+        if self.response is not None:
+            raise ValueError("a measured board's calibration is the file that it was measured from")
         delay_s = self.delay_s - self.delay_s[REFERENCE]
         phase = np.angle(self.gain / self.gain[REFERENCE]) + 2 * np.pi * delay_s * (
             waveform.first_sample_hz - MID_BAND_HZ
@@ -84,37 +98,34 @@ class Board:
         `amplitude` (echo,) is in counts at mid-chirp, before the high-pass filters; the caller applies the loss with
         range. Echoes beyond the maximum range are lost in the anti-alias filter.
         """
+        return self.record(waveform, Paths.of_points(positions_m, amplitude))[0]
+
+    def record(self, waveform: Waveform, *groups: Paths, upside_down: bool = False) -> np.ndarray:
+        """(loop, 192, sample) complex64 in counts, without noise; one loop stands for all if no path moves."""
         sent_hz = (
             waveform.first_sample_hz + np.arange(waveform.samples) * waveform.slope_hz_per_s / waveform.sample_rate_hz
         )
-        echoes = _echoes(waveform, sent_hz, np.reshape(positions_m, (-1, 3)), np.reshape(amplitude, -1))
-        echoes *= np.exp(2j * np.pi * self.delay_s[..., None] * (sent_hz - MID_BAND_HZ))
+        gain = self.gain[..., None] * np.exp(-self.damping_per_hz[..., None] * (sent_hz - MID_BAND_HZ))
+        response = gain * np.exp(2j * np.pi * self.delay_s[..., None] * (sent_hz - MID_BAND_HZ))
+        if self.response is not None:
+            response *= self.response
+        own = self._leakage(waveform, sent_hz) if self.recorded is None else self.recorded
+        signals = (gain * own).astype(np.complex64)[None]
+        for paths in groups:
+            signals = signals + beat_signals(waveform, paths, upside_down) * response.astype(np.complex64)
+        return signals.reshape(len(signals), -1, waveform.samples)
+
+    def _leakage(self, waveform: Waveform, sent_hz: np.ndarray) -> np.ndarray:
+        """(tx, rx, sample)."""
         delay_s = 2 * self.leakage_m / LIGHT_M_PER_S
-        paths = self.leakage * _high_pass(delay_s * waveform.slope_hz_per_s)
+        paths = self.leakage * high_pass(delay_s * waveform.slope_hz_per_s)
         leakage = (paths[..., None] * np.exp(2j * np.pi * delay_s[..., None] * sent_hz)).sum(axis=2)
-        leakage += self.mirror[:, None] * leakage.conj()
-        response = self.gain[..., None] * np.exp(-self.fade_per_hz[..., None] * (sent_hz - MID_BAND_HZ))
-        return ((echoes + leakage) * response).reshape(-1, waveform.samples).astype(np.complex64)
+        return leakage + self.mirror[:, None] * leakage.conj()
 
 
-def _echoes(waveform: Waveform, sent_hz: np.ndarray, positions_m: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
-    """(tx, rx, sample). A path is a way out plus a way back, so the sum over echoes is a matrix product."""
-    range_m = np.linalg.norm(positions_m, axis=1)
-    seen = range_m < waveform.max_range_m
-    positions_m, delay_s = positions_m[seen], 2 * range_m[seen] / LIGHT_M_PER_S
-    beat_hz = waveform.slope_hz_per_s * delay_s
-    amplitude = amplitude[seen] * _high_pass(beat_hz) * np.exp(-1j * np.pi * beat_hz * delay_s)
-
-    def one_way(antennas_m: np.ndarray) -> np.ndarray:
-        """(sample, antenna, echo)."""
-        way_s = np.linalg.norm(positions_m - np.pad(antennas_m, ((0, 0), (1, 0)))[:, None], axis=-1) / LIGHT_M_PER_S
-        phasors = np.empty((len(sent_hz), *way_s.shape), complex)
-        phasors[0] = np.exp(2j * np.pi * way_s * sent_hz[0])
-        phasors[1:] = np.exp(2j * np.pi * way_s * waveform.slope_hz_per_s / waveform.sample_rate_hz)
-        return np.cumprod(phasors, axis=0, out=phasors)
-
-    return ((one_way(TX_M) * amplitude) @ one_way(RX_M).swapaxes(1, 2)).transpose(1, 2, 0)
-
-
-def _high_pass(beat_hz: np.ndarray) -> np.ndarray:
-    return np.prod([1j * beat_hz / (corner_hz + 1j * beat_hz) for corner_hz in HIGH_PASS_HZ], axis=0)
+def with_noise(signals: np.ndarray, loops: int, rng: np.random.Generator, power: float = NOISE_POWER) -> np.ndarray:
+    """(loop, channel, sample) from `signals` of one loop or of all, with noise that leaves `power` in their mean."""
+    noisy = rng.standard_normal((loops, *signals.shape[-2:], 2), dtype=np.float32).view(np.complex64)[..., 0]
+    noisy *= np.float32(np.sqrt(power * loops / 2))
+    noisy += signals
+    return noisy

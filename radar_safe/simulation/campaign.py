@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from pathlib import Path
 
 import pandas as pd
@@ -12,15 +13,19 @@ import pandas as pd
 from radar_safe import __version__
 from radar_safe.lidar.extrinsics import save_extrinsics
 from radar_safe.radar.calibration.files import save_calibration
-from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
-from radar_safe.simulation.room import Room
-from radar_safe.simulation.scenario import MAX_PEOPLE, Site, write_reflectors, write_scenario
-from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS
+from radar_safe.radar.waveform import Waveform
+from radar_safe.simulation.board import DEFAULT_WAVEFORM
+from radar_safe.simulation.scenario import write_reflectors, write_scenario
+from radar_safe.simulation.scene import Scene, empty_scene
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike, atomic_output, read_text
+from radar_safe.support.tables import write_csv
 from radar_safe.support.tasks import Progress
 
 MAX_LOOPS = 255  # the chip's limit
+MAX_PEOPLE = 12
+WALKING_M_PER_S = (0.1, 2.5)  # faster is running, which is another gait
+EMPTY_ROOM_FRAMES = 4
 
 
 def simulate(
@@ -31,34 +36,73 @@ def simulate(
     reflectors_m: Sequence[float] = (),
     frames: int = 10,
     loops: int = 2,
+    room: str = "lab",
+    speed_m_per_s: float = 0.0,
+    gain_db: float = 0.0,
+    upside_down: bool = False,
+    lidar_lead_s: float = 0.0,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Write `repeats` scenarios for each number of `people`, their empty room and their calibration into `out`.
+    """Write scenarios of people in a room, the empty room, and the rig's calibration, all simulated.
 
-    With `reflectors_m`, write one capture of point reflectors at those ranges instead. The noise left after averaging
-    is the same for any number of `loops`. Returns the truth, one row per person or reflector.
+    Args:
+        out: A new folder, or one that holds an interrupted run of this same simulation.
+        people: The number of people in a scenario, or several such numbers.
+        repeats: The scenarios for each number of people.
+        reflectors_m: The ranges of point reflectors in free space, which replace the room and the people.
+        frames: The frames in each capture, ten a second.
+        loops: The loops in each frame. The noise left in their mean is the same for any number.
+        room: "lab" (plasterboard), "office" (glass) or "corridor" (concrete).
+        speed_m_per_s: How fast the people walk; at 0 they stand.
+        gain_db: How much stronger the echoes are than on a typical rig.
+        upside_down: Whether the board is mounted upside down.
+        lidar_lead_s: How long before the radar the LiDAR starts to record; negative if it starts later.
+        seed: Chooses the room, the board, the people and the noise.
+        progress: Called with the number of scenarios written, and their total.
+
+    Returns:
+        The truth: one row for each reflector or person, and for each frame if people walk.
     """
     folder, counts = Path(out), sorted(set(map(int, people if isinstance(people, Sequence) else [people])))
-    _check(counts, repeats, reflectors_m, frames, loops, seed)
-    scene = {"reflectors_m": list(reflectors_m)} if len(reflectors_m) else {"people": counts, "repeats": repeats}
-    _claim(folder, {"created_by": f"radar-safe {__version__}", **scene}, frames, loops, seed)
-    site = Site(seed, replace(DEFAULT_WAVEFORM, loops=loops), frames, Board.random(seed), Room.random(seed))
-    save_calibration(site.board.calibration(site.waveform), folder / "calibration" / "board.json")
+    _check_limits(
+        ("people", counts or [0], 1, MAX_PEOPLE),
+        ("repeats", [repeats], 1, 10_000),
+        ("reflector", reflectors_m, 0.3, round(DEFAULT_WAVEFORM.max_range_m - 0.1, 1)),
+        ("frames", [frames], 1, 100_000),
+        ("loops", [loops], 1, MAX_LOOPS),
+        ("speed", [speed_m_per_s] if speed_m_per_s else [], *WALKING_M_PER_S),
+        ("gain", [gain_db], -40, 30),
+        ("lidar-lead", [lidar_lead_s], round((1 - frames) * DEFAULT_WAVEFORM.frame_period_s, 1), 600),
+        ("seed", [seed], 0, 2**63),
+    )
+    waveform = _waveform(loops)
+    site = replace(empty_scene(room, seed), waveform=waveform, gain_db=gain_db, upside_down=upside_down)
+    crowd = {"people": counts, "repeats": repeats, "room": room, "speed_m_per_s": speed_m_per_s}
+    content = {"reflectors_m": list(reflectors_m)} if len(reflectors_m) else crowd | {"lidar_lead_s": lidar_lead_s}
+    rig = {"frames": frames, "loops": loops, "gain_db": gain_db, "upside_down": upside_down, "seed": seed}
+    _claim(folder, {"created_by": f"radar-safe {__version__}", **content, **rig})
+    save_calibration(site.board.calibration(waveform), folder / "calibration" / "board.json")
+
+    def write_people(path: Path, count: int, repeat: int) -> None:
+        radar_start_s, lidar_start_s = max(lidar_lead_s, 0), max(-lidar_lead_s, 0)
+        duration_s = radar_start_s + frames * waveform.frame_period_s
+        scene = site.occupied(count, repeat, speed_m_per_s=speed_m_per_s, duration_s=duration_s)
+        uptime_s = 100.0 + 3600 * count + 60 * repeat
+        write_scenario(path, scene, frames, radar_start_s=radar_start_s, lidar_start_s=lidar_start_s, uptime_s=uptime_s)
 
     writers: dict[str, Callable[[Path], None]] = {}
     if len(reflectors_m):
-        writers["scenario"] = partial(write_reflectors, site=site, ranges_m=reflectors_m)
+        writers["scenario"] = partial(write_reflectors, scene=site, frames=frames, ranges_m=reflectors_m)
     else:
-        extrinsics = DEFAULT_EXTRINSICS.model_copy(update={"origin": "simulated rig"})
-        save_extrinsics(extrinsics, folder / "calibration" / "extrinsics.toml")
+        _write_site(folder / "calibration", site)
         for count in counts:
             for repeat in range(repeats):
                 name = "scenario" if len(counts) * repeats == 1 else f"k{count:02d}_{repeat:02d}"
-                writers[name] = partial(write_scenario, site=site, count=count, repeat=repeat)
+                writers[name] = partial(write_people, count=count, repeat=repeat)
     names = list(writers)
     if not len(reflectors_m):
-        writers["empty"] = partial(write_scenario, site=site, count=0)
+        writers["empty"] = partial(write_scenario, scene=site.occupied(0, 0), frames=min(frames, EMPTY_ROOM_FRAMES))
     for done, (name, write) in enumerate(writers.items(), 1):
         _write_once(folder / name, write)
         if progress:
@@ -67,24 +111,31 @@ def simulate(
     return truth.reset_index("scenario").reset_index(drop=True)
 
 
-def _check(counts: list[int], repeats: int, reflectors_m: Sequence[float], frames: int, loops: int, seed: int) -> None:
-    for name, values, low, high in (
-        ("people", counts or [0], 1, MAX_PEOPLE),
-        ("repeats", [repeats], 1, 10_000),
-        ("reflector", reflectors_m, 0.3, round(DEFAULT_WAVEFORM.max_range_m - 0.1, 1)),
-        ("frames", [frames], 1, 100_000),
-        ("loops", [loops], 1, MAX_LOOPS),
-        ("seed", [seed], 0, 2**63),
-    ):
+def _waveform(loops: int) -> Waveform:
+    """TI's example chirp. With over 185 loops a frame outlasts its 0.1 s, so frames come half as often."""
+    waveform = replace(DEFAULT_WAVEFORM, loops=loops)
+    periods = ceil(loops * waveform.loop_period_s / waveform.frame_period_s)
+    return replace(waveform, frame_period_s=periods * waveform.frame_period_s)
+
+
+def _write_site(folder: Path, site: Scene) -> None:
+    """Where the LiDAR and the room's corners are."""
+    save_extrinsics(site.extrinsics.model_copy(update={"origin": "simulated rig"}), folder / "extrinsics.toml")
+    write_csv(pd.DataFrame(site.room.corners_m.round(3), columns=["x_m", "y_m"]), folder / "room.csv")
+
+
+def _check_limits(*limits: tuple[str, Sequence[float], float, float]) -> None:
+    """Each limit is an option's name, its values, and the least and most allowed."""
+    for name, values, low, high in limits:
         for value in values:
             if not low <= value <= high:
                 raise RadarSafeError(name, f"is {value}", f"Give {low} to {high}")
 
 
-def _claim(folder: Path, scene: dict[str, object], frames: int, loops: int, seed: int) -> None:
+def _claim(folder: Path, options: dict[str, object]) -> None:
     """Mark `folder` as simulated. It must be new, or hold this very simulation: it could hold real recordings."""
     marker = folder / "simulation.json"
-    text = json.dumps(scene | {"frames": frames, "loops": loops, "seed": seed}) + "\n"
+    text = json.dumps(options) + "\n"
     if folder.is_file():
         raise RadarSafeError(folder, "is a file", "Give a new folder")
     if marker.is_file() and read_text(marker) == text:

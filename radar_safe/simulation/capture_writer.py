@@ -22,8 +22,9 @@ def write_capture(
     seed: int,
     start_s: float = 100.0,
 ) -> None:
-    """Write `frames`, each (192, sample) in counts, one frame period apart from `start_s` on the board's clock.
+    """Write `frames`, one frame period apart from `start_s` on the board's clock.
 
+    A frame is in counts, and is (loop, 192, sample), or (192, sample) if all its loops are the same.
     Each loop gets noise of its own, such that `noise_power` is left in the mean over loops, and is rounded to 16 bits.
     """
     folder, rng, count = Path(folder), np.random.default_rng(seed), 0
@@ -37,9 +38,9 @@ def write_capture(
         paths = [output(f"{chip}_0000_data.bin") for chip in CHIPS]
         files = [stack.enter_context(path.open("wb")) for path in paths]
         for frame in frames:
-            slots = frame.reshape(TRANSMITTERS, RECEIVERS, waveform.samples)[list(waveform.slot_tx)]
+            slots = frame.reshape(-1, TRANSMITTERS, RECEIVERS, waveform.samples)[:, list(waveform.slot_tx)]
             for chip, file in enumerate(files):
-                file.write(_digitise(slots[:, 4 * chip : 4 * chip + 4], waveform.loops, noise_power, rng).data)
+                file.write(_digitise(slots[:, :, 4 * chip : 4 * chip + 4], waveform.loops, noise_power, rng).data)
             count += 1
         for chip, (file, index) in enumerate(zip(files, indexes, strict=True)):
             file.flush()  # a full disk must show before any file takes its final name
@@ -50,9 +51,9 @@ def write_capture(
 
 
 def _digitise(signals: np.ndarray, loops: int, noise_power: float, rng: np.random.Generator) -> np.ndarray:
-    """One chip's (slot, receiver, sample) as words (loop, slot, sample, receiver, I and Q)."""
-    clean = np.stack([signals.real, signals.imag], axis=-1).swapaxes(1, 2).astype(np.float32, order="C")
-    words = rng.standard_normal((loops, *clean.shape), dtype=np.float32)
+    """One chip's (loop, slot, receiver, sample) as words (loop, slot, sample, receiver, I and Q)."""
+    clean = np.stack([signals.real, signals.imag], axis=-1).swapaxes(2, 3).astype(np.float32, order="C")
+    words = rng.standard_normal((loops, *clean.shape[1:]), dtype=np.float32)
     words *= np.float32(np.sqrt(noise_power * loops / 2))
     words += clean
     return np.rint(words, out=words).clip(-32768, 32767, out=words).astype("<i2")

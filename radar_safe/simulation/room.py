@@ -1,123 +1,67 @@
-"""Simulated rooms and the people in them, in the radar's frame: x forward, y left, z up, in metres."""
+"""Simulated rooms, and where people stand in them, in the radar's frame: x forward, y left, z up, in metres."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
+from radar_safe.simulation.body import Person
+from radar_safe.simulation.solids import Solid, dot, length, unit, yaw_rotation
 from radar_safe.support.errors import RadarSafeError
 
 PEOPLE_RANGE_M = (2.0, 14.0)
 PEOPLE_AZIMUTH_RAD = np.radians(40)
 PEOPLE_SPACING_M = 0.8
+WALL_SPACING_M, FURNITURE_SPACING_M = 0.5, 0.4  # from a person's axis
+TORSO_RADIUS_M, BODY_RADIUS_M = 0.18, 0.28  # seen from above, without and with the arms
+TORSO_HEIGHT_M = 1.1
+IN_SIGHT = 0.85  # the share of a torso's width that counts as seen
+DRAWS_PER_PERSON = 120
+STANDING_POSES = {"down": 0.5, "holding": 0.2, "folded": 0.1, "on_hips": 0.1, "behind": 0.1}  # with their odds
 # (depth, width, height) in metres
 FURNITURE = {"chair": (0.5, 0.5, 0.9), "desk": (0.7, 1.4, 0.75), "cabinet": (0.5, 0.9, 1.9), "shelf": (0.35, 1.6, 1.4)}
 
 
 @dataclass(frozen=True)
-class Solid:
-    """An upright box, or the elliptical cylinder inside that box when `rounded`."""
-
-    centre_m: tuple[float, float, float]
-    size_m: tuple[float, float, float]
-    yaw_rad: float = 0.0
-    rounded: bool = False
-
-    def to_unit(self, vectors: np.ndarray) -> np.ndarray:
-        """`vectors` (..., 3) along the solid's own axes, scaled so that its faces lie at -1 and 1."""
-        return vectors @ (_turn(self.yaw_rad) / (np.array(self.size_m) / 2))
-
-    def hit_m(self, origin_m: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """The distance (ray,) along unit `directions` (ray, 3) to the surface, from either side; inf if none."""
-        offset = np.array(self.centre_m) - origin_m
-        clearance = offset @ offset - np.sum(np.square(self.size_m)) / 4
-        toward = np.flatnonzero(directions @ offset >= (np.sqrt(clearance) if clearance > 0 else -np.inf))
-        start, step = self.to_unit(-offset), self.to_unit(directions[toward]).T
-        with np.errstate(divide="ignore", invalid="ignore"):
-            faces = (np.array([-1.0, 1.0])[:, None, None] - start[:, None]) / step
-            enter, leave = faces.min(axis=0).max(axis=0), faces.max(axis=0).min(axis=0)
-            if self.rounded:
-                a, b, c = np.sum(step[:2] ** 2, axis=0), start[:2] @ step[:2], start[:2] @ start[:2] - 1
-                root = np.sqrt(b * b - a * c)
-                enter, leave = np.maximum(enter, (-b - root) / a), np.minimum(leave, (-b + root) / a)
-        distance = np.full(len(directions), np.inf)
-        distance[toward] = np.where((enter <= leave) & (leave > 0), np.where(enter > 0, enter, leave), np.inf)
-        return distance
-
-    def nearest_point_m(self, point_m: np.ndarray | None = None) -> np.ndarray:
-        """The point (3,) of the solid nearest to an outside point, by default the radar."""
-        turn, half = _turn(self.yaw_rad), np.array(self.size_m) / 2
-        local = ((np.zeros(3) if point_m is None else point_m) - self.centre_m) @ turn
-        nearest = np.clip(local, -half, half)
-        if self.rounded:
-            angle = np.linspace(0, 2 * np.pi, 720, endpoint=False)
-            outline = half[:2] * np.column_stack([np.cos(angle), np.sin(angle)])
-            nearest[:2] = outline[np.argmin(np.sum((outline - local[:2]) ** 2, axis=1))]
-        return turn @ nearest + self.centre_m
+class RoomKind:
+    size_m: tuple[float, float, float]  # length, width, height
+    wall_material: str
+    yaw_deg: tuple[float, float]  # the least and most by which the radar is turned from the room's length
+    furniture: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Person:
-    """Someone standing at (`x_m`, `y_m`), the axis of the torso, and facing `facing_rad` from the x axis."""
-
-    x_m: float
-    y_m: float
-    floor_z_m: float
-    height_m: float = 1.75
-    width_m: float = 0.36
-    depth_m: float = 0.24
-    facing_rad: float = np.pi
-
-    @property
-    def torso(self) -> Solid:
-        return self._part(0.0, 0.50, 0.84, self.depth_m, self.width_m)
-
-    @property
-    def solids(self) -> list[Solid]:
-        """The torso, then head, arms and legs."""
-        arms = [self._part(side * (self.width_m / 2 + 0.04), 0.44, 0.81, 0.09, 0.08) for side in (-1, 1)]
-        legs = [self._part(side * self.width_m / 4, 0.0, 0.50, 0.15, 0.14) for side in (-1, 1)]
-        return [self.torso, self._part(0.0, 0.84, 1.0, 0.19, 0.15), *arms, *legs]
-
-    @property
-    def torso_point_m(self) -> np.ndarray:
-        """The point (3,) of the torso's surface nearest to the radar."""
-        return self.torso.nearest_point_m()
-
-    @property
-    def range_m(self) -> float:
-        """The true range."""
-        return float(np.linalg.norm(self.torso_point_m))
-
-    def _part(self, left_m: float, bottom: float, top: float, depth_m: float, width_m: float) -> Solid:
-        """A rounded part, with `bottom` and `top` as shares of the person's height."""
-        x_m, y_m = self.x_m - left_m * np.sin(self.facing_rad), self.y_m + left_m * np.cos(self.facing_rad)
-        centre_m = (x_m, y_m, self.floor_z_m + self.height_m * (bottom + top) / 2)
-        return Solid(centre_m, (depth_m, width_m, self.height_m * (top - bottom)), self.facing_rad, rounded=True)
+ROOM_KINDS = {
+    "lab": RoomKind((15.0, 8.0, 3.0), "plasterboard", (4, 20), ("desk", "chair", "cabinet", "shelf") * 2),
+    "office": RoomKind((10.0, 6.0, 2.8), "glass", (4, 20), ("desk", "chair", "desk", "chair", "cabinet")),
+    "corridor": RoomKind((20.0, 3.0, 2.7), "concrete", (3, 10), ("chair", "shelf")),
+}
 
 
 @dataclass(frozen=True)
 class Room:
-    """A hall, whose `shell` is its walls, floor and ceiling, with `furniture` on the floor."""
+    """A box, whose `shell` is its walls, floor and ceiling, with `furniture` on the floor."""
 
     shell: Solid
     furniture: tuple[Solid, ...] = ()
+    wall_material: str = "plasterboard"  # from materials.MATERIALS
+    floor_material: str = "concrete"
+    ceiling_material: str = "ceiling_board"
+    seed: int = 0  # of the clutter
 
     @classmethod
-    def random(cls, seed: int) -> "Room":
-        """A hall about 15 m deep and 9 to 14 m wide, with 6 to 10 pieces of furniture; the radar is 1 to 1.3 m up."""
-        rng = np.random.default_rng(seed)
-        front, behind, left, right = rng.uniform([14.6, 1.0, 4.5, 4.5], [15.0, 2.0, 7.0, 7.0])
-        floor, height = -rng.uniform(1.0, 1.3), rng.uniform(2.8, 3.6)
-        centre_m = ((front - behind) / 2, (left - right) / 2, floor + height / 2)
-        furniture: list[Solid] = []
-        for _ in range(rng.integers(6, 11)):
-            size_m = FURNITURE[rng.choice(list(FURNITURE))]
-            x_m, y_m = rng.uniform([2.5, 1.0 - right], [front - 1.0, left - 1.0])
-            if size_m[2] > 1.0:  # tall pieces stand near a side wall
-                y_m = left - 1.0 if y_m > 0 else 1.0 - right
-            furniture.append(Solid((x_m, y_m, floor + size_m[2] / 2), size_m, rng.uniform(0, np.pi)))
-        return cls(Solid(centre_m, (front + behind, left + right, height)), tuple(furniture))
+    def random(cls, seed: int, kind: str = "lab") -> "Room":
+        """A room of one of `ROOM_KINDS`. The radar is 1 to 1.3 m up near one end, off centre and turned aside."""
+        if kind not in ROOM_KINDS:
+            raise RadarSafeError("room", f"is {kind!r}", f"Give one of {', '.join(ROOM_KINDS)}")
+        rng, plan = np.random.default_rng(seed), ROOM_KINDS[kind]
+        half_m = np.array(plan.size_m) / 2
+        yaw_rad = np.radians(rng.uniform(*plan.yaw_deg)) * rng.choice([-1, 1])
+        behind_m, aside, up_m = rng.uniform([0.6, -0.35, 1.0], [1.2, 0.35, 1.3])
+        x_m, y_m, z_m = yaw_rotation(yaw_rad) @ (half_m * [1, aside, 1] - [behind_m, 0, up_m])
+        shell = Solid((x_m, y_m, z_m), plan.size_m, yaw_rad)
+        furniture = tuple(_piece(shell, FURNITURE[name], rng) for name in plan.furniture)
+        return cls(shell, furniture, plan.wall_material, seed=seed)
 
     @property
     def floor_z_m(self) -> float:
@@ -127,53 +71,113 @@ class Room:
     def solids(self) -> list[Solid]:
         return [self.shell, *self.furniture]
 
-    def wall_points_m(self, directions: np.ndarray) -> np.ndarray:
-        """Where rays from the radar along unit `directions` (ray, 3) meet the walls, floor or ceiling: (ray, 3)."""
-        return directions * self.shell.hit_m(np.zeros(3), directions)[:, None]
+    @property
+    def corners_m(self) -> np.ndarray:
+        """(corner, xy), in their order round the room."""
+        return self.shell.from_local(self.shell.half_m * [[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])[:, :2]
+
+    @property
+    def walls_m(self) -> np.ndarray:
+        """(wall, end, xy)."""
+        return np.stack([self.corners_m, np.roll(self.corners_m, -1, axis=0)], axis=1)
+
+    def clearance_m(self, places_m: np.ndarray) -> np.ndarray:
+        """The space to spare round a person at places (..., 2); negative when too near a wall or furniture."""
+        to_furniture_m = [piece.footprint_distance_m(places_m) - FURNITURE_SPACING_M for piece in self.furniture]
+        return np.min([-self.shell.footprint_distance_m(places_m) - WALL_SPACING_M, *to_furniture_m], axis=0)
 
 
-def place_people(room: Room, count: int, rng: np.random.Generator, *, max_turn_deg: float = 60.0) -> list[Person]:
+def place_people(
+    room: Room,
+    count: int,
+    rng: np.random.Generator,
+    *,
+    max_turn_deg: float = 60.0,
+    seen_from_m: np.ndarray | None = None,
+) -> list[Person]:
     """`count` people, nearest first: 2 to 14 m away, within 40 degrees, 0.8 m apart and clear of the furniture.
 
-    They face the radar or away from it, give or take `max_turn_deg`. Some may hide others.
+    They face the radar or away from it, give or take `max_turn_deg`; at 90 they face any way. Some may hide others,
+    unless `seen_from_m` (sensor, xy) is given: then they stand in sight of those places, as far as the room allows.
     """
-    people: list[Person] = []
-    for _ in range(200 * count):
-        distance_m, azimuth = rng.uniform(*PEOPLE_RANGE_M), rng.uniform(-PEOPLE_AZIMUTH_RAD, PEOPLE_AZIMUTH_RAD)
-        height_m, width_m, depth_m = rng.uniform([1.55, 0.32, 0.20], [1.92, 0.42, 0.28])
-        facing = azimuth + np.pi * rng.integers(2) + np.radians(rng.uniform(-max_turn_deg, max_turn_deg))
-        x_m, y_m = distance_m * np.cos(azimuth), distance_m * np.sin(azimuth)
-        person = Person(x_m, y_m, room.floor_z_m, height_m, width_m, depth_m, facing)
-        if _has_space(person, room, people):
-            people.append(person)
-        if len(people) == count:
-            break
-    if len(people) < count:
-        raise RadarSafeError("people", f"{count} people do not fit in the simulated room", "Ask for fewer")
+    free_m = iter(_free_places_m(room, DRAWS_PER_PERSON * count, rng))
+    places_m = np.empty((0, 2))
+    while len(places_m) < count:
+        if (place_m := next(free_m, None)) is None:
+            raise RadarSafeError("people", f"{count} people do not fit in the simulated room", "Ask for fewer")
+        if _is_apart(place_m, places_m):
+            places_m = np.vstack([places_m, place_m])
+    if seen_from_m is not None and count:
+        places_m = _step_into_sight(room, places_m, free_m, seen_from_m)
+    people = [_person(room, place_m, max_turn_deg, rng) for place_m in places_m]
     return sorted(people, key=lambda person: person.range_m)
 
 
-def cast_rays(solids: Iterable[Solid], origin_m: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each unit direction (ray, 3): the distance to the first surface (or inf) and its solid's index (or -1)."""
-    nearest_m, owner = np.full(len(directions), np.inf), np.full(len(directions), -1)
-    for index, solid in enumerate(solids):
-        distance_m = solid.hit_m(origin_m, directions)
-        nearer = distance_m < nearest_m
-        nearest_m[nearer], owner[nearer] = distance_m[nearer], index
-    return nearest_m, owner
+def _is_apart(place_m: np.ndarray, others_m: np.ndarray) -> bool:
+    return bool((length(others_m - place_m) >= PEOPLE_SPACING_M).all())
 
 
-def _has_space(person: Person, room: Room, others: Sequence[Person]) -> bool:
-    feet_m = np.array([person.x_m, person.y_m, room.floor_z_m])
-    to_walls_m = np.array(room.shell.size_m) / 2 - np.abs(feet_m - room.shell.centre_m)
-    return (
-        bool(to_walls_m[:2].min() >= 0.5)
-        and person.range_m >= PEOPLE_RANGE_M[0]
-        and all(np.linalg.norm(piece.nearest_point_m(feet_m) - feet_m) >= 0.4 for piece in room.furniture)
-        and all(np.hypot(person.x_m - other.x_m, person.y_m - other.y_m) >= PEOPLE_SPACING_M for other in others)
-    )
+def _step_into_sight(
+    room: Room, places_m: np.ndarray, free_m: Iterable[np.ndarray], sensors_m: np.ndarray
+) -> np.ndarray:
+    """As in a real session, each person in turn tries a free place, and stays there if less of the crowd is hidden."""
+    hidden = _hidden(room, places_m, sensors_m)
+    for person, place_m in zip(cycle(range(len(places_m))), free_m):
+        if not hidden:
+            break
+        others_m = np.delete(places_m, person, axis=0)
+        tried_m = np.insert(others_m, person, place_m, axis=0)
+        if _is_apart(place_m, others_m) and (now_hidden := _hidden(room, tried_m, sensors_m)) < hidden:
+            places_m, hidden = tried_m, now_hidden
+    return places_m
 
 
-def _turn(yaw_rad: float) -> np.ndarray:
-    cos, sin = np.cos(yaw_rad), np.sin(yaw_rad)
-    return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
+def _piece(shell: Solid, size_m: tuple[float, float, float], rng: np.random.Generator) -> Solid:
+    """Tall pieces stand along a side wall. So do all in a narrow room, or they would block it."""
+    half_length_m, half_width_m, half_height_m = shell.half_m
+    along_m = rng.uniform(3.5 - half_length_m, half_length_m - 1.0)
+    if size_m[2] > 1.0 or half_width_m < 2.0:
+        aside_m, yaw_rad = rng.choice([-1, 1]) * (half_width_m - size_m[0] / 2 - 0.05), np.pi / 2
+    else:
+        aside_m, yaw_rad = rng.uniform(-1, 1) * (half_width_m - 0.9), rng.uniform(0, np.pi)
+    x_m, y_m, z_m = shell.from_local(np.array([along_m, aside_m, size_m[2] / 2 - half_height_m]))
+    return Solid((x_m, y_m, z_m), size_m, shell.yaw_rad + yaw_rad)
+
+
+def _free_places_m(room: Room, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Up to `count` places (place, 2), drawn evenly in range and azimuth."""
+    draws = 20 * count  # most of them fall outside a corridor
+    distance_m = rng.uniform(PEOPLE_RANGE_M[0] + BODY_RADIUS_M, PEOPLE_RANGE_M[1], draws)
+    azimuth = rng.uniform(-PEOPLE_AZIMUTH_RAD, PEOPLE_AZIMUTH_RAD, draws)
+    places_m = distance_m[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    return places_m[room.clearance_m(places_m) >= 0][:count]
+
+
+def _hidden(room: Room, places_m: np.ndarray, sensors_m: np.ndarray) -> float:
+    """By how much the torsos fall short of `IN_SIGHT`, in all, behind other people and tall furniture."""
+    offsets_m = places_m - sensors_m[:, None]  # (sensor, person, 2)
+    sideways = unit(offsets_m)[..., ::-1] * [-1, 1]
+    rays_m = offsets_m[:, :, None] + sideways[:, :, None] * np.linspace(-1, 1, 9)[:, None] * TORSO_RADIUS_M
+    rays, distance_m = unit(rays_m), length(rays_m)  # (sensor, person, ray, ...)
+    others_m = offsets_m[:, None, None]
+    along_m = dot(rays[..., None, :], others_m)
+    crossed = (dot(others_m, others_m) - along_m**2 < BODY_RADIUS_M**2) & (along_m > 0)
+    hidden = (crossed & (along_m < distance_m[..., None] - BODY_RADIUS_M)).any(axis=-1)
+    origins_m = np.repeat(sensors_m, hidden[0].size, axis=0)
+    origins_m = np.column_stack([origins_m, np.full(hidden.size, room.floor_z_m + TORSO_HEIGHT_M)])
+    level = np.column_stack([rays.reshape(-1, 2), np.zeros(hidden.size)])
+    for piece in room.furniture:
+        if piece.size_m[2] > TORSO_HEIGHT_M:
+            hidden |= piece.hit_m(origins_m, level).reshape(hidden.shape) < distance_m
+    return float(np.maximum(hidden.mean(axis=-1).max(axis=0) - (1 - IN_SIGHT), 0).sum())
+
+
+def _person(room: Room, place_m: np.ndarray, max_turn_deg: float, rng: np.random.Generator) -> Person:
+    x_m, y_m = place_m
+    height_m, width_m, depth_m = rng.uniform([1.55, 0.32, 0.20], [1.92, 0.42, 0.28])
+    facing = np.arctan2(y_m, x_m) + np.pi * rng.integers(2) + np.radians(rng.uniform(-max_turn_deg, max_turn_deg))
+    pose = str(rng.choice(list(STANDING_POSES), p=list(STANDING_POSES.values())))
+    arms = (pose, pose) if rng.random() < 0.7 else ("down", pose)
+    breath_m, sway_m = rng.uniform([0.002, 0.001], [0.006, 0.003])
+    seed = int(rng.integers(2**31))
+    return Person(x_m, y_m, room.floor_z_m, height_m, width_m, depth_m, facing, arms, breath_m, sway_m, seed=seed)

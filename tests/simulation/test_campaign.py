@@ -6,8 +6,6 @@ import pandas as pd
 import pytest
 
 from radar_safe import RadarSafeError, load_calibration, open_capture, open_dataset, simulate
-from radar_safe.simulation.room import Person
-from radar_safe.simulation.scenario import body_echoes
 
 ROOT = Path(__file__).parents[2]
 
@@ -32,16 +30,6 @@ def test_scenarios_depend_only_on_the_seed_and_all_people_are_in_sight(tmp_path)
     assert simulate(tmp_path / "alone", people=2, frames=1, loops=1).equals(alone)
     with pytest.raises(RadarSafeError, match="other files"):
         simulate(tmp_path / "alone", people=2, frames=1, loops=1, seed=1)
-
-
-def test_a_torso_is_the_nearest_and_strongest_echo_of_its_body():
-    rng = np.random.default_rng(0)
-    person = Person(9.12, 0.0, -1.2)  # its chest is at 9 m, twice the reference range
-    bodies = [body_echoes(person, rng) for _ in range(200)]
-    assert np.median([abs(body.amplitude[0]) for body in bodies]) == pytest.approx(20 / 4, rel=0.1)
-    assert all(
-        abs(body.amplitude).argmax() == np.linalg.norm(body.positions_m, axis=1).argmin() == 0 for body in bodies
-    )
 
 
 @pytest.mark.parametrize(

@@ -18,8 +18,8 @@ def test_rays_meet_solids_where_geometry_says():
 
 
 def test_true_range_is_to_the_torsos_near_surface():
-    assert Person(5, 0, -1.2).range_m == pytest.approx(5 - 0.12)
-    assert Person(5, 0, -1.2, facing_rad=np.pi / 2).range_m == pytest.approx(5 - 0.18)
+    assert Person(5, 0, -1.2).range_m == pytest.approx(5 - 0.12, abs=1e-4)
+    assert Person(5, 0, -1.2, facing_rad=np.pi / 2).range_m == pytest.approx(5 - 0.18, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))

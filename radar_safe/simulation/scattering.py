@@ -1,0 +1,169 @@
+"""Every path by which bodies and a room return the radar's wave.
+
+A path's amplitude is the root of its cross-section, times the gains of its leg out and its leg back.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from radar_safe.simulation.beat import Paths
+from radar_safe.simulation.body import PARTS, Person
+from radar_safe.simulation.materials import reflection
+from radar_safe.simulation.propagation import Legs
+from radar_safe.simulation.room import Room
+from radar_safe.simulation.solids import Ellipsoids, length, unit
+
+COUNTS_M = 810.0  # at a gain of 0 dB, a chest of 0.25 m² straight ahead gives 20 counts at 4.5 m
+FAINTEST_COUNTS = 0.04  # the noise after summing 256 samples of 192 channels; fainter paths are left out
+SKIN_REFLECTANCE = 0.37  # in power
+CLOTHES_DB = 3.0  # the rms by which clothes and true shape change each part's glint
+DIFFUSE_POINTS, DIFFUSE_M2 = 36, 0.006  # on each body, and the mean cross-section of one that faces the radar
+RIG_M2 = 10.0  # the board and its mount, as a target straight ahead
+FURNITURE_POINTS, FURNITURE_M2 = 5, 0.1  # on each piece, and their median cross-section
+WALL_POINTS, WALL_M2 = 80, 0.01  # sockets, frames and lamps on all six surfaces
+CLUTTER_SPREAD_DB = 6.0
+
+
+@dataclass(frozen=True)
+class Lighting:
+    """A room as the radar lights it at one time, with the people who cast shadows."""
+
+    legs: Legs
+    people: Sequence[Person]
+    bodies: Ellipsoids  # (instant, person, part)
+    instants_s: np.ndarray
+    counts_m: float
+
+    @classmethod
+    def at(
+        cls, legs: Legs, people: Sequence[Person], time_s: float, instants_s: np.ndarray, gain_db: float
+    ) -> "Lighting":
+        shape = (len(instants_s), len(people), len(PARTS))
+        bodies = Ellipsoids(np.empty((*shape, 3)), np.empty((*shape, 3, 3)))
+        for index, person in enumerate(people):
+            parts = person.parts(time_s + instants_s)
+            bodies.centre_m[:, index], bodies.axes_m[:, index] = parts.centre_m, parts.axes_m
+        return cls(legs, people, bodies, instants_s, COUNTS_M * 10 ** (gain_db / 20))
+
+    @property
+    def now(self) -> int:
+        """The middle instant, at which all amplitudes are taken."""
+        return len(self.instants_s) // 2
+
+    def body_paths(self) -> Paths:
+        """The glints and diffuse echoes of at least one person, by every pair of legs, and their double bounces."""
+        instants = len(self.instants_s)
+        parts = Ellipsoids(
+            self.bodies.centre_m.reshape(instants, -1, 3), self.bodies.axes_m.reshape(instants, -1, 3, 3)
+        )
+        clothes = [_Clothes.of(person) for person in self.people]
+        return Paths.join([*self._glints(parts, clothes), self._diffuse(parts, clothes)])
+
+    def room_paths(self) -> Paths:
+        """The clutter, which is still. What lies on the room's own surfaces is seen by the direct leg only."""
+        on_furniture, on_surfaces = _clutter(self.legs.room)
+        groups = []
+        for legs, (points_m, root_m) in ((self.legs, on_furniture), (replace(self.legs, bounces=0), on_surfaces)):
+            gains = legs.gains_per_m(points_m[:, None], self.bodies[self.now], np.full(len(points_m), -1))
+            groups.append(self._pair(legs, points_m[None, :, None, None], root_m[:, None, None], gains))
+        return Paths.join(groups)
+
+    def _glints(self, parts: Ellipsoids, clothes: list["_Clothes"]) -> tuple[Paths, Paths]:
+        """Each pair of legs has a glint of its own. A leg's shadows are taken at the glint that faces along it."""
+        sources_m, count = self.legs.sources_m, len(self.legs.tiles)
+        points_m, section_m2 = parts.glints(np.repeat(sources_m, count, axis=0), np.tile(sources_m, (count, 1)))
+        points_m = points_m.reshape(len(points_m), -1, count, count, 3)
+        factor = np.concatenate([each.glint_factor for each in clothes])
+        root_m = (np.sqrt(SKIN_REFLECTANCE * section_m2[self.now]) * factor[:, None]).reshape(-1, count, count)
+        facing_m = points_m[self.now][:, np.arange(count), np.arange(count)]
+        gains = self.legs.gains_per_m(facing_m, self.bodies[self.now], np.arange(len(factor)))
+        direct = root_m[:, 0, 0] * gains[:, 0] ** 2
+        return self._pair(self.legs, points_m, root_m, gains), self._double_bounces(points_m[:, :, 0, 0], direct)
+
+    def _double_bounces(self, points_m: np.ndarray, direct_per_m: np.ndarray) -> Paths:
+        """From a glint to the rig, to a glint of the same body, and back. The rig has the antenna's pattern."""
+        direct = direct_per_m.reshape(-1, len(PARTS))
+        amplitude = self.counts_m * np.sqrt(RIG_M2) / (4 * np.pi) * direct[:, :, None] * direct[:, None]
+        person, first, second = np.nonzero(np.abs(amplitude) > FAINTEST_COUNTS)
+        out_m, back_m = points_m[:, person * len(PARTS) + first], points_m[:, person * len(PARTS) + second]
+        return Paths(out_m, back_m, length(out_m) + length(back_m), amplitude[person, first, second], self.instants_s)
+
+    def _diffuse(self, parts: Ellipsoids, clothes: list["_Clothes"]) -> Paths:
+        """Points fixed to the parts' surfaces, which scatter by Lambert's law."""
+        part = np.concatenate([index * len(PARTS) + each.part for index, each in enumerate(clothes)])
+        on_sphere = np.concatenate([each.on_sphere for each in clothes])[:, None]
+        points_m = parts.centre_m[:, part, None] + on_sphere @ parts.axes_m[:, part]  # (instant, point, 1, 3)
+        normal = unit(on_sphere @ parts[self.now].to_sphere[part].swapaxes(1, 2))
+        cosine = np.sum(unit(self.legs.sources_m - points_m[self.now]) * normal, axis=-1)
+        gains = self.legs.gains_per_m(points_m[self.now], self.bodies[self.now], part) * np.sqrt(np.maximum(cosine, 0))
+        root_m = np.concatenate([each.diffuse_root_m for each in clothes])
+        return self._pair(self.legs, points_m[:, :, None], root_m[:, None, None], gains)
+
+    def _pair(self, legs: Legs, points_m: np.ndarray, root_m: np.ndarray, gains_per_m: np.ndarray) -> Paths:
+        """Paths by all pairs of legs to `points_m` (instant, point, leg, leg, 3), whose leg axes may be of length 1."""
+        amplitude = self.counts_m * root_m * gains_per_m[:, :, None] * gains_per_m[:, None]
+        point, out, back = np.nonzero(np.abs(amplitude) > FAINTEST_COUNTS)
+        points_m = np.broadcast_to(points_m, (len(points_m), *amplitude.shape, 3))[:, point, out, back]
+        out_m, back_m = legs.images_m(points_m, out), legs.images_m(points_m, back)
+        instants_s = self.instants_s if len(points_m) > 1 else np.zeros(1)
+        return Paths(out_m, back_m, np.zeros(points_m.shape[:2]), amplitude[point, out, back], instants_s)
+
+
+@dataclass(frozen=True)
+class _Clothes:
+    glint_factor: np.ndarray  # (part,) complex
+    part: np.ndarray  # (point,): where each diffuse echo lies
+    on_sphere: np.ndarray  # (point, 3)
+    diffuse_root_m: np.ndarray  # (point,) complex: the root of its cross-section
+
+    @staticmethod
+    @lru_cache(maxsize=32)
+    def of(person: Person) -> "_Clothes":
+        rng = np.random.default_rng([person.seed, 1])
+        area = length(person.parts(np.zeros(1)).axes_m[0]).prod(axis=1) ** (2 / 3)
+        return _Clothes(
+            _log_normal(rng, CLOTHES_DB, len(PARTS)),
+            rng.choice(len(PARTS), DIFFUSE_POINTS, p=area / area.sum()),
+            unit(rng.standard_normal((DIFFUSE_POINTS, 3))),
+            np.sqrt(DIFFUSE_M2 / 2) * (rng.standard_normal((DIFFUSE_POINTS, 2)) @ [1, 1j]),
+        )
+
+
+@lru_cache(maxsize=4)
+def _clutter(room: Room) -> tuple[tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+    """Points (point, 3) and the complex roots of their cross-sections: on furniture, then on the room's surfaces."""
+    rng, shell = np.random.default_rng([room.seed, 2]), room.shell
+    furniture_m = [np.empty((0, 3))]
+    for piece in room.furniture:
+        toward = unit(piece.from_local(piece.half_m * rng.uniform(-0.7, 0.7, (FURNITURE_POINTS, 3))))
+        furniture_m.append(toward * piece.hit_m(np.zeros(3), toward)[:, None])
+    furniture_root_m = np.sqrt(FURNITURE_M2) * _log_normal(
+        rng, CLUTTER_SPREAD_DB, FURNITURE_POINTS * len(room.furniture)
+    )
+
+    local = rng.uniform(-1, 1, (WALL_POINTS, 3))
+    axis = rng.choice(3, WALL_POINTS, p=(1 / shell.half_m) / np.sum(1 / shell.half_m))  # in proportion to area
+    local[np.arange(WALL_POINTS), axis] = rng.choice([-1, 1], WALL_POINTS)
+    fittings_root_m = np.sqrt(WALL_M2) * _log_normal(rng, CLUTTER_SPREAD_DB, WALL_POINTS)
+    mirrors_m, mirrors_root_m = _mirror_echoes(room)
+    surfaces_m = np.vstack([shell.from_local(local * shell.half_m), mirrors_m])
+    return (np.vstack(furniture_m), furniture_root_m), (surfaces_m, np.concatenate([fittings_root_m, mirrors_root_m]))
+
+
+def _mirror_echoes(room: Room) -> tuple[np.ndarray, np.ndarray]:
+    """The radar's own image in each wall and upright corner, as a point there. A mirror at d has pi d² of section."""
+    shell = room.shell
+    radar_m = shell.to_local(np.zeros(3))
+    sides = np.array([(x, y, 0) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
+    local_m = np.where(sides, sides * shell.half_m, radar_m)
+    cosines = np.abs(unit(local_m - radar_m))
+    coefficient = np.where(sides, reflection(room.wall_material, cosines), 1).prod(axis=1)
+    return shell.from_local(local_m), np.sqrt(np.pi) * length(local_m - radar_m) * coefficient
+
+
+def _log_normal(rng: np.random.Generator, spread_db: float, count: int) -> np.ndarray:
+    """Complex amplitudes with a median of 1 and any phase."""
+    return 10 ** (rng.normal(0, spread_db, count) / 20) * np.exp(2j * np.pi * rng.random(count))

@@ -1,0 +1,132 @@
+"""A room with people, as the radar and the LiDAR both see it, and the truth. Nothing here touches a file."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from radar_safe.lidar.extrinsics import Extrinsics
+from radar_safe.lidar.scan import Scan
+from radar_safe.radar.antennas import ALL_RX, ALL_TX
+from radar_safe.radar.frame import Frame
+from radar_safe.radar.waveform import Waveform
+from radar_safe.simulation.beat import MOVING_S, STILL_S
+from radar_safe.simulation.board import DEFAULT_WAVEFORM, NOISE_POWER, Board, with_noise
+from radar_safe.simulation.body import Person
+from radar_safe.simulation.propagation import Legs
+from radar_safe.simulation.room import Room, place_people
+from radar_safe.simulation.scattering import Lighting
+from radar_safe.simulation.solids import length
+from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, TURN_S, Sweep, sweep
+from radar_safe.simulation.walking import set_walking
+
+ANY_WAY_DEG = 90.0  # to either side of facing the radar or away from it
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One recording. Both sensors and the truth share its clock, and a radar frame's time is that of its middle."""
+
+    room: Room
+    people: tuple[Person, ...]
+    board: Board
+    waveform: Waveform = DEFAULT_WAVEFORM
+    gain_db: float = 0.0  # of the echoes; noise and leakage stay as they are
+    upside_down: bool = False
+    bounces: int = 1  # the most in each leg of a path
+    noise_power: float = NOISE_POWER
+    extrinsics: Extrinsics = DEFAULT_EXTRINSICS
+    seed: int = 0  # of the noise
+
+    def occupied(
+        self, count: int, seed: int, *, speed_m_per_s: float = 0.0, duration_s: float = 6.0, in_sight: bool = True
+    ) -> "Scene":
+        """Another recording of this room, with `count` people who face any way, through a board that has drifted.
+
+        With a speed they walk for `duration_s`. With `in_sight` they start where both sensors see every torso, as far
+        as the room allows.
+        """
+        rng = np.random.default_rng([self.seed, count, seed])
+        sensors_m = np.array([np.zeros(2), self.extrinsics.to_radar(np.zeros(3))[:2]]) if in_sight else None
+        people = place_people(self.room, count, rng, max_turn_deg=ANY_WAY_DEG, seen_from_m=sensors_m) if count else []
+        drift_seed, noise_seed = (int(each) for each in rng.integers(2**31, size=2))
+        if speed_m_per_s and people:
+            people = set_walking(self.room, people, speed_m_per_s, duration_s, rng)
+        return replace(self, people=tuple(people), board=self.board.drifted(drift_seed), seed=noise_seed)
+
+    @property
+    def has_walkers(self) -> bool:
+        return any(person.walk for person in self.people)
+
+    def signals(self, time_s: float, instants_s: np.ndarray = MOVING_S) -> np.ndarray:
+        """(loop, 192, sample) without noise. There is one loop for all if the room is empty, or with `STILL_S`."""
+        lighting = Lighting.at(Legs(self.room, self.bounces), self.people, time_s, instants_s, self.gain_db)
+        groups = [lighting.room_paths(), lighting.body_paths()] if self.people else [lighting.room_paths()]
+        return self.board.record(self.waveform, *groups, upside_down=self.upside_down)
+
+    def chirps(self, time_s: float = 0.0) -> np.ndarray:
+        """(loop, channel, sample) with noise, as `Capture.chirps` gives them."""
+        signals = self.signals(time_s)[:, self._channels]
+        return with_noise(signals, self.waveform.loops, self._rng(0, time_s), self.noise_power)
+
+    def frame(self, time_s: float = 0.0) -> Frame:
+        """The mean over loops, with noise. For speed, those who stand are held still within the frame."""
+        signals = self.signals(time_s, MOVING_S if self.has_walkers else STILL_S).mean(axis=0)[self._channels]
+        samples = with_noise(signals, 1, self._rng(1, time_s), self.noise_power)[0]
+        tx, rx = ALL_TX[self._channels], ALL_RX[self._channels]
+        index = round(time_s / self.waveform.frame_period_s)
+        return Frame(samples, tx, rx, self.waveform, index, time_s, self.upside_down)
+
+    def sweep(self, start_s: float = 0.0) -> Sweep:
+        """The LiDAR's turn that starts at `start_s`, without noise. It looks ahead half a turn later."""
+        return sweep(self.room, self.people, self.extrinsics, start_s)
+
+    def scan(self, start_s: float = 0.0) -> Scan:
+        """That turn's noisy points, in the LiDAR's frame."""
+        return Scan(str(round(start_s / TURN_S)), start_s, self.sweep(start_s).points_m(self._rng(2, start_s)))
+
+    def truth(self, time_s: float = 0.0) -> pd.DataFrame:
+        """One row for each person, about the point of the torso's surface that is nearest to the radar.
+
+        `torso_in_sight` is the LiDAR's share of the torso. `shadow_db` is the radar's loss, both ways, to other people
+        and furniture.
+        """
+        torsos_m = np.reshape([person.torso_points_m(time_s + MOVING_S) for person in self.people], (-1, 3, 3))
+        return point_truth(torsos_m[:, 1], self.waveform).assign(
+            torso_in_sight=self.sweep(time_s - TURN_S / 2).torso_share.round(2),
+            person=np.arange(len(self.people)),
+            time_s=round(time_s, 6),
+            velocity_m_per_s=((length(torsos_m[:, 2]) - length(torsos_m[:, 0])) / np.ptp(MOVING_S)).round(4),
+            shadow_db=self._shadows_db(torsos_m[:, 1], time_s).round(1),
+        )
+
+    @property
+    def _channels(self) -> np.ndarray | slice:
+        used = np.isin(ALL_TX, self.waveform.slot_tx)
+        return slice(None) if used.all() else used
+
+    def _rng(self, stream: int, time_s: float) -> np.random.Generator:
+        return np.random.default_rng([self.seed, stream, round(time_s * 1e6) % 2**63])
+
+    def _shadows_db(self, torsos_m: np.ndarray, time_s: float) -> np.ndarray:
+        direct, everyone = Legs(self.room, 0), np.arange(len(self.people))
+        bodies = Lighting.at(direct, self.people, time_s, STILL_S, 0.0).bodies[0]
+        one_way_db = [
+            direct.shadows_db(torso_m[None, None], bodies[everyone != index], np.array([-1])).item()
+            for index, torso_m in enumerate(torsos_m)
+        ]
+        return 2 * np.array(one_way_db)
+
+
+def empty_scene(kind: str, seed: int, board: Board | None = None) -> Scene:
+    """A random room of one of `ROOM_KINDS`, through `board` or a random one. `replace` sets anything else."""
+    return Scene(Room.random(seed, kind), (), board or Board.random(seed), seed=seed)
+
+
+def point_truth(positions_m: np.ndarray, waveform: Waveform) -> pd.DataFrame:
+    """What the radar should read for points (point, 3) in its own frame."""
+    range_m, (x_m, y_m, z_m) = length(positions_m), positions_m.T
+    beat_hz = range_m / waveform.max_range_m * waveform.sample_rate_hz
+    azimuth_deg = np.degrees(np.arctan2(y_m, x_m))
+    columns = {"range_m": range_m, "beat_hz": beat_hz, "azimuth_deg": azimuth_deg}
+    return pd.DataFrame(columns | {"radar_x_m": x_m, "radar_y_m": y_m, "radar_z_m": z_m}).round(6)
