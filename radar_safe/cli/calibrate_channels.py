@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from radar_safe.cli.info import print_facts
+from radar_safe.cli.console import print_facts
 from radar_safe.cli.options import Settings
 from radar_safe.support.outputs import check_output
 
@@ -14,7 +14,7 @@ def command(
     capture: Annotated[Path, typer.Argument(help="A capture of a corner reflector straight ahead, about 5 m away.")],
     out: Annotated[Path, typer.Option(help="The calibration to write, as JSON.")] = Path("board.json"),
     distance: Annotated[
-        float | None, typer.Option(help="The reflector's distance in metres, if it is not by far the strongest echo.")
+        float | None, typer.Option(help="The reflector's taped distance in metres, if other echoes are strong.")
     ] = None,
     frames: Annotated[str | None, typer.Option(help="Frames to average, such as 2:10; 16 at most are used.")] = None,
     settings: Settings = None,

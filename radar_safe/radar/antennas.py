@@ -12,6 +12,7 @@ from radar_safe.radar.waveform import LIGHT_M_PER_S
 CHIPS = ("master", "slave1", "slave2", "slave3")  # by device id; each has three transmitters and four receivers
 TRANSMITTERS, RECEIVERS = 12, 16
 REFERENCE = (11, 0)  # TX12 and RX1: the channel to which TI aligns the others
+BOARD_ORDER_RX = (12, 13, 14, 15, 0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7)  # by position, as TI's example sorts them
 ALL_TX, ALL_RX = np.divmod(np.arange(TRANSMITTERS * RECEIVERS), RECEIVERS)  # (channel,) each, on a full board
 
 # TI's tables, in half wavelengths at 76.8 GHz, counting to an upright board's own left and upward (figures 1 and 2

@@ -8,15 +8,18 @@ import numpy as np
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, CHIPS, name_channels
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.calibration.model import Calibration
-from radar_safe.radar.capture import find_captures, is_single_chip_data
+from radar_safe.radar.capture import find_captures, is_single_chip_data, open_capture
+from radar_safe.radar.formats.arrays import frame_arrays
 from radar_safe.radar.formats.cascade import FILE_NAME, numbered_files
 from radar_safe.radar.formats.coloradar import find_coloradar_calibration
 from radar_safe.radar.formats.frame_files import FRAME_NAME, frames_folder
 from radar_safe.radar.formats.index import read_index
 from radar_safe.radar.formats.matfile import is_mat, is_ti_calibration
-from radar_safe.radar.recording import Capture, clipped_share, dead_channels, largest_value, name_frames
-from radar_safe.radar.settings.files import read_settings, settings_files, settings_kind
+from radar_safe.radar.quality import clipped_share, dead_channels
+from radar_safe.radar.recording import Capture, name_frames
+from radar_safe.radar.settings.files import read_settings, settings_files, settings_kind, settings_text
 from radar_safe.radar.settings.model import Settings
+from radar_safe.radar.settings.script import CONFIRM, draft_settings
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 
@@ -27,7 +30,8 @@ PROBED_FRAMES, READ_FRAMES = 200, 3  # `info` must stay quick on a capture of an
 def is_capture(path: Path) -> bool:
     """Whether `path` is meant as a capture, readable or not."""
     if path.is_dir():
-        return bool(numbered_files(path) or frames_folder(path) or any(map(is_single_chip_data, path.iterdir())))
+        samples = numbered_files(path) or frames_folder(path) or frame_arrays(path)
+        return bool(samples or any(map(is_single_chip_data, path.iterdir())))
     if path.suffix.lower() == ".npy":  # LiDAR scans come as .npy too, but have no settings and are never complex
         with path.open("rb") as file:
             return b"'<c" in file.read(64) or bool(settings_files(path.parent))
@@ -39,10 +43,16 @@ def is_capture(path: Path) -> bool:
 def describe_other(path: Path) -> dict[str, str] | None:
     """The facts of a tree of captures, a settings file or a calibration; None for anything else."""
     if path.is_dir() and (captures := find_captures(path)):
+        if len(captures) == 1:
+            inside = captures[0].relative_to(path).as_posix()
+            return {"captures": f"1: {inside}"} | describe_capture(open_capture(captures[0]))
         names = ", ".join(capture.relative_to(path).as_posix() for capture in captures[:8])
         return {"format": "folder of captures", "captures": f"{len(captures)}: {names}{', ...' * (len(captures) > 8)}"}
     if find_coloradar_calibration(path):
         return describe_calibration(load_calibration(path))
+    if path.is_file() and path.suffix.lower() == ".lua":
+        draft = draft_settings(settings_text(path), path)
+        return {"format": "Lua script, which is never run", "to do": CONFIRM, "settings": draft}
     if settings_kind(path) or (path.is_dir() and settings_files(path)):
         return {"format": "radar settings, without samples"} | describe_settings(read_settings(path))
     if is_mat(path) or (path.is_file() and path.suffix.lower() in (".json", ".mat")):
@@ -51,13 +61,14 @@ def describe_other(path: Path) -> dict[str, str] | None:
 
 
 def describe_settings(settings: Settings) -> dict[str, str]:
-    wave = settings.waveform
+    wave, stored = settings.waveform, settings.schedule
+    transmitters = ", ".join(str(tx + 1) for tx in wave.slot_tx)
     return {
         "settings": settings.path.name,
         "chirp": f"{wave.slope_hz_per_s / 1e12:.6g} MHz/us from {wave.start_frequency_hz / 1e9:.6g} GHz, "
         f"{wave.samples} samples at {wave.sample_rate_hz / 1e3:g} ksps",
-        "frame": f"{wave.loops} loops of {len(wave.slot_tx)} chirps, every {wave.frame_period_s * 1e3:g} ms",
-        "transmitters": ", ".join(str(tx + 1) for tx in wave.slot_tx),
+        "frame": f"{stored.loops} loops of {stored.chirps} chirps, every {wave.frame_period_s * 1e3:g} ms",
+        "transmitters": transmitters if wave.antennas_known else "not single ones of known position, so no angles",
         "channels": f"{len(wave.slot_tx) * len(settings.receivers)}, on {', '.join(CHIPS[c] for c in settings.chips)}",
         "range resolution": f"{wave.range_bin_m:.4f} m",
         "maximum range": f"{wave.max_range_m:.2f} m",
@@ -66,6 +77,10 @@ def describe_settings(settings: Settings) -> dict[str, str]:
 
 def describe_capture(capture: Capture) -> dict[str, str]:
     facts = {"format": capture.format} | describe_settings(capture.settings)
+    mounting = "upside down, receivers at the bottom" if capture.upside_down else "upright, receivers on top"
+    facts["mounting"] = f"taken to be {mounting}"
+    if capture.waveform.precalibrated:
+        facts["calibrated"] = "already, so a calibration is not applied again"
     facts |= _describe_times(capture.time_s, capture.settings, capture.first_frames)
     probed = _spread(list(range(len(capture))), PROBED_FRAMES)
     blank = [index for index in probed if capture.is_blank(index)]
@@ -96,6 +111,8 @@ def describe_remains(path: Path, given: PathLike | None) -> dict[str, str]:
 
 
 def describe_calibration(calibration: Calibration) -> dict[str, str]:
+    if calibration.is_placeholder:
+        return {"format": "placeholder calibration, which gives no angles", "origin": calibration.origin}
     out = ~calibration.usable.ravel()
     facts = {
         "format": "channel calibration",
@@ -135,10 +152,10 @@ def _describe_samples(capture: Capture, frames: list[int]) -> dict[str, str]:
     clipped, dead, peak = np.zeros(len(tx)), np.zeros(len(tx), bool), 0.0
     for index in frames:
         capture.frame(index)  # for its warnings and errors
-        chirps = capture.chirps(index)
-        dead |= dead_channels(capture.reader.mean(index), len(capture.waveform.slot_tx))
-        clipped += clipped_share(chirps) / len(frames)
-        peak = max(peak, largest_value(chirps))
+        mean = capture.reader.mean(index)
+        dead |= dead_channels(mean.samples, len(capture.waveform.slot_tx))
+        clipped += clipped_share(capture.chirps(index)) / len(frames)
+        peak = max(peak, mean.peak)
     clipping = f"none; the largest sample is {peak / 2**15:.0%} of full scale"
     if clipped.any():
         clipping = f"{name_channels(tx[clipped > 0], rx[clipped > 0])}, up to {100 * clipped.max():.2g}% of samples"

@@ -3,28 +3,30 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from radar_safe.radar.antennas import channels, name_channels
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import range_spectra
+from radar_safe.radar.quality import FULL_SCALE, clipped_share, dead_channels, noisy_channels
 from radar_safe.radar.settings.model import Settings
 from radar_safe.radar.waveform import Waveform
 from radar_safe.support.errors import RadarSafeError, warn
 
-FULL_SCALE = 32752  # counts; the largest 12-bit sample, shifted up to 16 bits
-DEAD_ANTENNA_DB = 20  # under the typical channel
-NOISY_DB = 10  # over the typical floor; on seven real frames no channel was more than 3.2 dB over
 MOST_CLIPPED = 0.5  # of the channels; if more clip, the rest would be a poor array
+
+
+class LoopMean(NamedTuple):
+    samples: np.ndarray  # (channel, sample) complex64
+    peak: float  # the largest size of an I or Q value in any loop
 
 
 class Reader(Protocol):
     """Gives channels sorted by transmitter and then receiver, and keeps no file open."""
 
-    def mean(self, index: int) -> np.ndarray:
-        """(channel, sample) complex64: the mean over loops."""
+    def mean(self, index: int) -> LoopMean:
+        """One pass over a frame."""
 
     def chirps(self, index: int, loops: slice) -> np.ndarray:
         """(loop, channel, sample) complex64."""
@@ -84,15 +86,16 @@ class Capture:
     def frame(self, index: int) -> Frame:
         """The zero-Doppler signals of one frame, without the dead channels, nor the few that clip or are noisy."""
         self._check(index)
-        samples = self.reader.mean(index)
-        if not np.isfinite(samples).all():
+        samples, peak = self.reader.mean(index)
+        if not np.isfinite(samples.view(np.float32)).all():
             raise RadarSafeError(self.path, f"frame {index} holds NaN or infinite samples", "Export the samples again")
         tx, rx = self.channels
         dead = dead_channels(samples, len(self.waveform.slot_tx))
         if dead.all():
             raise self._blank_error([index])
-        # A still scene clips alike in every loop, and looking at all of them would double the cost of reading.
-        clipped = (clipped_share(self.reader.chirps(index, slice(1))) > 0) & ~dead
+        clipped = np.zeros(len(tx), bool)
+        if peak >= FULL_SCALE:  # a still scene clips from the first loop on; a later burst is thinned out by the mean
+            clipped = (clipped_share(self.reader.chirps(index, slice(1))) > 0) & ~dead
         few = clipped.sum() <= MOST_CLIPPED * (~dead).sum()
         if clipped.any():
             names, action = name_channels(tx[clipped], rx[clipped]), ", and is left out" if few else ""
@@ -135,37 +138,6 @@ class Capture:
     def _blank_error(self, frames: list[int]) -> RadarSafeError:
         cause = f"no signal, only zeros or a constant, was recorded in {name_frames(frames)}"
         return RadarSafeError(self.path, cause, "Choose other frames, or record again")
-
-
-def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
-    """(channel,) True where a channel is constant, or belongs to an antenna that gives only noise.
-
-    One channel can be weak by chance, as its leakage may nearly cancel; all of an antenna's channels cannot.
-    """
-    varying = (samples - samples[:, :1]).view(np.float32)  # exactly zero on a constant channel
-    power = np.einsum("cs,cs->c", varying, varying, dtype=np.float64).reshape(transmitters, -1)
-    floor = np.median(power) * 10 ** (-DEAD_ANTENNA_DB / 10)
-    return ((power <= 0) | (power.max(axis=0) < floor) | (power.max(axis=1, keepdims=True) < floor)).ravel()
-
-
-def noisy_channels(samples: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """(channel,) True where the floor is far above that of most channels `among`; pooled, it would pass for echoes."""
-    size = np.sort(np.abs(range_spectra(samples)), axis=1)
-    floor = size[:, size.shape[1] // 4]
-    sidelobes = 1e-3 * np.median(size[among, -1])  # all the floor that noise-free samples have
-    return among & (floor > max(np.median(floor[among]) * 10 ** (NOISY_DB / 20), sidelobes))
-
-
-def clipped_share(chirps: np.ndarray) -> np.ndarray:
-    """(channel,): the share of I and Q values at the ADC's limit. An array with larger values is not in counts."""
-    if not FULL_SCALE <= largest_value(chirps) <= 2**15:
-        return np.zeros(chirps.shape[1])
-    return (np.abs(chirps.view(np.float32)) >= FULL_SCALE).mean(axis=(0, 2))
-
-
-def largest_value(chirps: np.ndarray) -> float:
-    values = chirps.view(np.float32)
-    return max(-float(values.min()), float(values.max()))
 
 
 def name_frames(frames: list[int]) -> str:

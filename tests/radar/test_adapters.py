@@ -57,7 +57,8 @@ def test_frames_of_uncertain_order_are_refused_until_named(run, toml, tmp_path):
     with pytest.raises(RadarSafeError, match="could be ColoRadar's"):
         open_capture(run[0])
     (tmp_path / "a.toml").write_text(toml + 'layout = "coloradar"')
-    assert_allclose(open_capture(run[0], tmp_path / "a.toml").frame(0).samples, run[1].mean(1), atol=1e-3)
+    with pytest.warns(RadarSafeWarning, match="contradicts the capture's own waveform_cfg"):
+        assert_allclose(open_capture(run[0], tmp_path / "a.toml").frame(0).samples, run[1].mean(1), atol=1e-3)
 
 
 def test_repacked_frames_take_the_settings_of_their_capture(record):
@@ -112,7 +113,7 @@ def test_plain_arrays(record, toml, tmp_path, suffix, axes, arrange):
         scipy.io.savemat(path, {"adcData": array, "fs": 8e6, "note": "x"}, do_compression=bool(axes))
     else:
         save_v73(path, "adcData", array)
-    (tmp_path / "settings.toml").write_text(f"{toml}axes = {axes}")
+    (tmp_path / "settings.toml").write_text(f"{toml}axes = {axes}\ncalibrated = false")
     capture = open_capture(path)
     assert_allclose(capture.frame(*capture.select()).samples, made.mean(1), atol=1e-3)
 

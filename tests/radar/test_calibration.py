@@ -124,7 +124,8 @@ def test_an_uncertain_reflector_is_refused(tmp_path):
         calibrate_channels(reflector_capture(tmp_path, board, [5.0], (1, 1, 1j)))
     with pytest.raises(RadarSafeError, match="--distance"):
         calibrate_channels(reflector_capture(tmp_path, board, [3.0, 5.0]))
-    assert calibrate_channels(tmp_path, distance_m=5.4).reflector_m == pytest.approx(5, abs=0.05)
+    with pytest.warns(RadarSafeWarning, match="at 5.0. m, not at --distance 5.4"):
+        assert calibrate_channels(tmp_path, distance_m=5.4).reflector_m == pytest.approx(5, abs=0.05)
 
 
 @pytest.mark.parametrize(

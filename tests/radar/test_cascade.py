@@ -289,7 +289,6 @@ def empty_recording(made):
         (lambda made: made.edit_settings(set_all("rlFrameCfg_t", chirpEndIdx=2**31)), "chirps in a loop"),
         (lambda made: made.edit_settings(set_all("rlProfiles", freqSlopeConst_MHz_usec=-30)), "slope is -30"),
         (lambda made: made.edit_settings(lambda d: set_all("rlProfiles", digOutSampleRate=4e3)(d[2:])), "disagree"),
-        (lambda made: made.edit_settings(list.pop), "0 transmitters on"),
         (lambda made: made.edit_settings(lambda d: d[1].update(fmt={"b2AdcBits": 0})), "12-bit"),
         (lambda made: made.edit_settings(lambda d: d[1].update(fmt={"iqSwapSel": 1})), "Q before I"),
         (reshape_frames, "36 chirps of 32 samples.*12 chirps of 96"),

@@ -9,7 +9,7 @@ from radar_safe.radar.settings.files import read_settings
 RECORDER = """
 [mimo.profile]
 startFrequency = 77
-frequencySlope = 15.015
+frequencySlope = 15.0
 idleTime = 5
 adcStartTime = 6
 rampEndTime = 40
@@ -37,7 +37,9 @@ def test_every_spelling_gives_one_waveform(record, toml, encoding):
     (made.folder / "extrinsics.toml").write_text("yaw_deg = 3")
     for name, text in (("run.mmwave.json", studio), ("a.toml", toml), ("a.TOML", toml.upper()), ("a.toml", RECORDER)):
         (made.folder / name).write_text(text, encoding, newline="\r\n")
-        assert open_capture(made.folder).waveform == expected
+        found = open_capture(made.folder).waveform
+        assert found.slope_hz_per_s == pytest.approx(expected.slope_hz_per_s, rel=1e-6)
+        assert replace(found, slope_hz_per_s=expected.slope_hz_per_s) == expected
         (made.folder / name).unlink()
 
 
@@ -61,8 +63,10 @@ def test_two_settings_files_must_agree_or_be_named(record):
         ("15.015", "nan", "slope_mhz_per_us is wrong"),
         ("8000", "800", "after the ramp's end"),
         ("loops", "lops", "lops is not a known key"),
-        ("[12, 11,", "[12, 12,", "used twice"),
-        ("version = 1", "version = 2", "Upgrade"),
+        ("[12, 11,", "[13, 11,", "transmitters.0.0 is wrong"),
+        ("idle_us = 5", "idle_us = [5, 7]", "2 idle times for 12 chirps"),
+        ("loops", "receivers = [1, 1]\nloops", "each receiver"),
+        ("version = 1", "version = 3", "Upgrade"),
     ],
 )
 def test_typing_slips_are_named(tmp_path, toml, old, new, cause):

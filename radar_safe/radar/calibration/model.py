@@ -10,7 +10,7 @@ from pydantic import Field
 
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, RECEIVERS, TRANSMITTERS, name_channels
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import twin_agreement
+from radar_safe.radar.profile import twin_products
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
@@ -19,8 +19,20 @@ from radar_safe.support.schema import Model, parse_json, validate
 FORMAT, VERSION = "radar-safe channel calibration", 1
 SHAPE = (TRANSMITTERS, RECEIVERS)
 MIN_AGREEING = 0.75  # of the channels measured; with fewer, the reflector did not stand out
-MIN_TWIN_AGREEMENT = 0.7
+MIN_TWIN_AGREEMENT = 0.7  # of 1; real scenes reach 0.98 with their own board's calibration, most others under 0.65
+MIN_BAND_AGREEMENT = 0.85  # at the best shift of band; with other boards' TI files, real scenes reach 0.81
+MIN_BAND_GAIN = 0.1  # over no shift; with their own board's calibration, real scenes gain under 0.01
+FEWEST_TWINS = 8  # pairs; fewer agree by chance
+BAND_SHIFTS_HZ = np.linspace(-5e9, 5e9, 101)  # the chips cover 76 to 81 GHz
 AGAIN = "Calibrate again with a corner reflector straight ahead, well clear of other objects"
+PLACEHOLDER = (
+    "is a placeholder in which all channels are equal, not a measured calibration, so there are no angles; "
+    "make one with `radar-safe calibrate channels`"
+)
+_NO_ANTENNAS = (
+    "is not applied, and there are no angles: the capture's chirps do not each come from one known transmitter of "
+    "the cascade board"
+)
 
 
 class _Channel(Model):
@@ -63,28 +75,57 @@ class Calibration:
 
     def gives_angles(self, waveform: Waveform) -> bool:
         """Whether frames of this waveform, once through `apply`, show directions. If not, `apply` says why."""
-        return not self.is_placeholder
+        return waveform.antennas_known and not self.is_placeholder
 
     def check_board(self, frame: Frame) -> None:
-        """Warn if `frame`, as read, seems to come from another board. A frame without a clear echo passes."""
-        agreement = twin_agreement(self.apply(frame))
-        if agreement is not None and agreement < MIN_TWIN_AGREEMENT:
-            warn(
-                "does not fit the capture, and may be from another board; azimuths and the array's "
-                "gain will be wrong, so calibrate this board or leave the calibration out",
-                self.source,
-            )
+        """Warn if `frame`, as read, does not fit this calibration. A frame without a clear echo passes."""
+        frame = self.apply(frame)
+        one, other, products = twin_products(frame)
+        if not self.gives_angles(frame.waveform) or len(one) < FEWEST_TWINS or not products.size:
+            return
+        # Each channel's delay turns its phase with the frequency, so another band can be told from another board.
+        delay_s = self.delay_s[frame.tx, frame.rx]
+        turns = np.exp(-2j * np.pi * np.outer(BAND_SHIFTS_HZ, delay_s[one] - delay_s[other]))
+        by_shift = ((turns @ products).real / np.abs(products).sum(axis=0)).max(axis=1)
+        agreement = by_shift[np.abs(BAND_SHIFTS_HZ).argmin()]
+        other_band = by_shift.max() >= max(MIN_BAND_AGREEMENT, agreement + MIN_BAND_GAIN)
+        if agreement >= MIN_TWIN_AGREEMENT and not other_band:
+            return
+        if frame.waveform.precalibrated:
+            cause, remedy = "the samples may not be calibrated as was assumed", "check `calibrated` and `receivers`"
+        elif other_band:
+            side = "lower" if BAND_SHIFTS_HZ[by_shift.argmax()] > 0 else "higher"
+            cause = f"was probably made at a {side} start frequency, if not on another board"
+            remedy = "calibrate with the capture's chirp"
+        else:
+            cause, remedy = "may be from another board, or another start frequency", "calibrate this board"
+        warn(
+            f"does not fit the capture, and {cause}; azimuths and the array's gain may be wrong, "
+            f"so {remedy} or leave the calibration out",
+            self.source,
+        )
 
     def apply(self, frame: Frame) -> Frame:
-        """Align every channel to the reference one, and leave out those that the calibration does not cover."""
+        """Align every channel to the reference one, and leave out those that the calibration does not cover.
+
+        Samples that were stored calibrated are not aligned again.
+
+        Args:
+            frame: a frame as it was read.
+        """
+        if not self.gives_angles(frame.waveform):
+            warn(PLACEHOLDER if self.is_placeholder else _NO_ANTENNAS, self.source)
+            return frame
         keep = self.usable[frame.tx, frame.rx]
         if not keep.any():
             raise RadarSafeError(self.source, "covers none of the capture's channels", "Calibrate with all in use")
         if not keep.all():
             names = name_channels(frame.tx[~keep], frame.rx[~keep])
             warn(f"leaving out {names}, stray or not measured in this calibration", self.source)
-        tx, rx = frame.tx[keep], frame.rx[keep]
-        return replace(frame, samples=frame.samples[keep] * self._correction(frame.waveform)[tx, rx], tx=tx, rx=rx)
+            frame = frame.take(keep)
+        if frame.waveform.precalibrated:
+            return frame
+        return replace(frame, samples=frame.samples * self._correction(frame.waveform)[frame.tx, frame.rx])
 
     def _correction(self, waveform: Waveform) -> np.ndarray:
         """(tx, rx, sample) complex64, kept for the last waveform: it costs as much as reading a frame."""
@@ -123,7 +164,7 @@ class Calibration:
     def from_text(cls, text: str, source: PathLike = "calibration") -> "Calibration":
         remedy = "Give TI's calibration .mat, or a file from `radar-safe calibrate channels`"
         content = parse_json(text, source, remedy)
-        if content.get("format") != FORMAT:
+        if str(content.get("format")).strip().lower() != FORMAT:
             raise RadarSafeError(source, "is not a channel calibration", remedy)
         if content.get("version") not in (VERSION, str(VERSION)):
             cause = f"has format version {content.get('version')}, and this radar-safe reads version {VERSION}"

@@ -17,6 +17,8 @@ from radar_safe.support.files import PathLike
 MAX_FRAMES = 16  # averaged; more would only add the board's drift
 PADDING = 4
 SEARCH_M = 1.0  # either side of the stated distance
+TAPE_M = 0.15  # what a taped distance and the board's range bias can be off together
+WEAKEST_DB = 20  # an echo further under the strongest nearby may be its sidelobe, and is no reflector
 RIVAL_DB = 10  # an echo this close in power could be the reflector too
 MIN_REPEATABILITY = 0.9
 
@@ -29,9 +31,18 @@ def calibrate_channels(
 ) -> Calibration:
     """Measure each channel's delay and phase against the reference channel; `.quality` says how well it went.
 
-    `distance_m`, good to a metre, is needed only if the reflector is not by far the strongest echo.
+    Args:
+        capture: a recording of a corner reflector straight ahead, opened or as a path.
+        distance_m: the reflector's distance, needed only if it is not by far the strongest echo.
+        frames: the frames to average, such as "2:10"; 16 at most are used.
+        settings: the waveform's file, if it is not beside the samples.
     """
     capture = capture if isinstance(capture, Capture) else open_capture(capture, settings)
+    if not capture.waveform.antennas_known:
+        cause = "its chirps do not each come from one known transmitter of the cascade board"
+        raise RadarSafeError(capture.path, cause, "Record with one transmitter a chirp, and keep the .mmwave.json")
+    if capture.waveform.precalibrated:
+        raise RadarSafeError(capture.path, "its samples are already calibrated", "Give the raw recording")
     read = [capture.frame(index) for index in capture.select(frames)[:MAX_FRAMES]]
     read = [each for each in read if np.array_equal((each.tx, each.rx), (read[0].tx, read[0].rx))]
     frame, wave = replace(read[0], samples=np.mean([each.samples for each in read], axis=0)), capture.waveform
@@ -57,27 +68,37 @@ def calibrate_channels(
 
 
 def _find_reflector(power: np.ndarray, capture: Capture, distance_m: float | None) -> int:
+    """The reflector's cell in the range profile."""
     wave = capture.waveform
-    cells = clear_peaks(power, wave, nearest_m=1.0)
-    metres = wave.max_range_m / len(power)
-    where = "beyond 1 m"
+    range_m = np.arange(len(power)) / len(power) * wave.max_range_m
+    cells, where = clear_peaks(power, wave, nearest_m=1.0), "beyond 1 m"
     if distance_m is not None:
         reach_m = max(SEARCH_M, 2 * wave.range_bin_m)
-        cells, where = (
-            cells[np.abs(cells * metres - distance_m) <= reach_m],
-            f"within {reach_m:.3g} m of {distance_m:g} m",
-        )
+        cells = cells[np.abs(range_m[cells] - distance_m) <= reach_m]
+        where = f"within {reach_m:.3g} m of {distance_m:g} m"
     if not len(cells):
         raise RadarSafeError(capture.path, f"no echo {where} stands {CLEAR_DB} dB over the floor", AGAIN)
-    rivals = cells[power[cells] > power[cells[0]] * 10 ** (-RIVAL_DB / 10)]
-    if len(rivals) > 1:
-        cause = (
-            f"the echoes at {', '.join(f'{cell * metres:.2f}' for cell in np.sort(rivals[:5]))} m are alike in power"
-        )
-        if distance_m is None:
+    under_db = 10 * np.log10(power[cells[0]] / power[cells])
+    if distance_m is None:
+        if len(rivals := range_m[cells[under_db < RIVAL_DB]]) > 1:
+            cause = f"the echoes at {', '.join(f'{each:.2f}' for each in np.sort(rivals[:5]))} m are alike in power"
             raise RadarSafeError(capture.path, cause, "Say where the reflector stands with --distance")
-        warn(f"{capture.path}: {cause}; taking the strongest, at {cells[0] * metres:.2f} m, as the reflector")
-    return int(cells[0])
+        return int(cells[0])
+    taped = (np.abs(range_m[cells] - distance_m) <= max(TAPE_M, wave.range_bin_m)) & (under_db < WEAKEST_DB)
+    cell, strongest_m = cells[taped.argmax()], range_m[cells[0]]
+    if not taped.any():
+        warn(
+            f"the echo used is at {strongest_m:.2f} m, not at --distance {distance_m:g}. Unless it is the reflector, "
+            "every azimuth will be wrong; measure the distance again",
+            capture.path,
+        )
+    elif cell != cells[0]:
+        warn(
+            f"the echo at {range_m[cell]:.2f} m is used, as --distance says, but one at {strongest_m:.2f} m is "
+            f"{under_db[taped.argmax()]:.0f} dB stronger. If that is the reflector, give its distance",
+            capture.path,
+        )
+    return int(cell)
 
 
 def _channel_peaks(frame: Frame, cycles: float) -> np.ndarray:

@@ -1,58 +1,123 @@
-"""Captures saved as one plain array, in a `.npy` or `.mat` file."""
+"""Captures saved as plain arrays: one `.npy` or `.mat` file, or a folder with one for each frame."""
 
-from dataclasses import dataclass
+import re
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from radar_safe.radar.formats.matfile import is_mat, read_mat
+from radar_safe.radar.antennas import BOARD_ORDER_RX, RECEIVERS
+from radar_safe.radar.formats.matfile import is_mat, is_ti_calibration, read_mat
 from radar_safe.radar.formats.words import to_complex
-from radar_safe.radar.recording import Capture
+from radar_safe.radar.quality import largest_value
+from radar_safe.radar.recording import Capture, LoopMean
 from radar_safe.radar.settings.model import Settings
-from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.errors import RadarSafeError, warn
 
 SUFFIXES = (".npy", ".mat")
+TI_VARIABLE, TI_AXES = "adcdata", ("sample", "loop", "rx", "slot")  # what TI's example leaves after calibrating
+MAX_FRAME_NUMBER = 10**7  # a larger number in a file's name is a date or a time
+_NUMBERED = re.compile(r"(?!\.)(.*\D)?([0-9]{1,20})(\D*\.(?:npy|mat))", re.IGNORECASE)
 _ORDER = ("frame", "loop", "tx", "slot", "rx", "channel", "sample", "iq")
 _NAME_AXES = 'Name them in the TOML settings, such as axes = ["frame", "loop", "tx", "rx", "sample"]'
 
 
 @dataclass(frozen=True)
 class ArrayReader:
-    path: Path
+    paths: tuple[Path, ...]  # one for all frames, or one for each
     settings: Settings
     axes: tuple[str, ...]
+    shape: tuple[int, ...]
 
-    def mean(self, index: int) -> np.ndarray:
-        return self.chirps(index, slice(None)).mean(axis=0)
+    def mean(self, index: int) -> LoopMean:
+        chirps = self.chirps(index, slice(None))
+        return LoopMean(chirps.mean(axis=0), largest_value(chirps))
 
     def chirps(self, index: int, loops: slice) -> np.ndarray:
-        array = _load(self.path, self.settings.variable)
+        path, layout = self.paths[0 if "frame" in self.axes else index], self.settings.array
+        _, array = _load(path, layout.variable)
+        if array.shape != self.shape or (array.dtype.kind == "c") == ("iq" in self.axes):
+            cause = f"holds {array.dtype} values of shape {array.shape}, unlike the capture's first frame"
+            raise RadarSafeError(path, cause, "Keep only one recording's frames in the folder")
         array = array.transpose([self.axes.index(name) for name in _ORDER if name in self.axes])
         array = array[index] if "frame" in self.axes else array
         array = array[loops] if "loop" in self.axes else array[None]
         if "slot" in self.axes:
-            array = array[:, np.argsort(self.settings.waveform.slot_tx)]
+            array = self.settings.schedule.pick(array)
         samples = to_complex(array) if "iq" in self.axes else np.array(array, np.complex64, order="C")
-        return np.asarray(samples).reshape(len(samples), -1, self.settings.waveform.samples)
+        wave = self.settings.waveform
+        samples = np.asarray(samples).reshape(len(samples), len(wave.slot_tx), -1, wave.samples)
+        if layout.receivers:
+            samples = samples.take(np.argsort(layout.receivers), axis=2)
+        return samples.reshape(len(samples), -1, wave.samples)
 
 
-def open_array(path: Path, settings: Settings) -> Capture:
-    array = _load(path, settings.variable)
+def open_arrays(path: Path, files: dict[int, Path], settings: Settings) -> Capture:
+    """The capture at `path`, from its one file or its files by frame number."""
+    paths = tuple(files.values())
+    name, array = _load(paths[0], settings.array.variable)
     if not array.size:
-        raise RadarSafeError(path, "the array is empty", "Export the samples again")
-    axes = _axes(path, array, settings)
-    frames = array.shape[axes.index("frame")] if "frame" in axes else 1
-    time_s = np.round(np.arange(frames) * settings.waveform.frame_period_s, 6)
-    kind = f"array ({', '.join(axes)})"
-    return Capture(path, kind, (path, settings.path), settings, ArrayReader(path, settings, axes), time_s, 0.0, (0,))
+        raise RadarSafeError(paths[0], "the array is empty", "Export the samples again")
+    axes = _axes(paths[0], array, settings)
+    if "frame" in axes and len(paths) > 1:
+        raise RadarSafeError(path, "each of its arrays is a capture, with a frame axis", "Name the files to read")
+    numbers = np.arange(array.shape[axes.index("frame")] if "frame" in axes else len(paths))
+    if len(paths) > 1 and max(files) < MAX_FRAME_NUMBER:
+        numbers = np.array(list(files)) - min(files)
+    if name.split(".")[-1].lower() == TI_VARIABLE and tuple(axis for axis in axes if axis != "frame") == TI_AXES:
+        settings = _as_ti_left_it(settings, path)
+    settings = replace(settings, waveform=replace(settings.waveform, precalibrated=bool(settings.array.calibrated)))
+    time_s = np.round(numbers * settings.waveform.frame_period_s, 6)
+    kind = f"{'one array a frame' if len(paths) > 1 else 'array'} ({', '.join(axes)})"
+    reader = ArrayReader(paths, settings, axes, array.shape)
+    return Capture(path, kind, (*paths, settings.path), settings, reader, time_s, first_frames=(0,))
+
+
+def _as_ti_left_it(settings: Settings, path: Path) -> Settings:
+    """TI's example calibrates `adcData`, then sorts its receivers by position; the settings may say otherwise."""
+    layout = settings.array
+    if len(settings.receivers) < RECEIVERS:
+        return settings
+    calibrated = layout.calibrated is not False
+    if layout.calibrated is None:
+        order = "" if layout.receivers else ", with receivers in the order 13-16, 1-4, 9-12, 5-8"
+        warn(
+            f"adcData is taken as TI's example leaves it: already calibrated{order}. Confirm this with "
+            f"`calibrated = true` in {settings.path.name}, or write `calibrated = false` for raw samples",
+            path,
+        )
+    receivers = layout.receivers or (BOARD_ORDER_RX if calibrated else ())
+    return replace(settings, array=replace(layout, calibrated=calibrated, receivers=receivers))
+
+
+def frame_arrays(folder: Path) -> dict[int, Path]:
+    """By number, the folder's two or more arrays of samples whose names differ only in that number."""
+    series: dict[tuple[str, str], dict[int, Path]] = defaultdict(dict)
+    for path in folder.iterdir():
+        if (match := _NUMBERED.fullmatch(path.name)) and not path.with_suffix(".toml").is_file():
+            series[(match[1] or "").lower(), match[3].lower()][int(match[2])] = path
+    found = [files for files in series.values() if len(files) > 1 and _may_be_samples(files[min(files)])]
+    return dict(sorted(found[0].items())) if len(found) == 1 else {}
+
+
+def _may_be_samples(path: Path) -> bool:
+    """LiDAR scans are numbered arrays too, but are real and have two axes, or three of which the last is x, y, z."""
+    with suppress(RadarSafeError, OSError):
+        if is_mat(path):
+            return not is_ti_calibration(path)
+        _, array = _load(path, "")
+        return array.dtype.kind == "c" or (array.ndim > 2 and 2 in array.shape)
+    return False
 
 
 def _axes(path: Path, array: np.ndarray, settings: Settings) -> tuple[str, ...]:
-    wave, receivers = settings.waveform, len(settings.receivers)
-    sizes = {"loop": wave.loops, "tx": len(wave.slot_tx), "slot": len(wave.slot_tx), "rx": receivers}
+    wave, receivers, axes = settings.waveform, len(settings.receivers), settings.array.axes
+    sizes = {"tx": len(wave.slot_tx), "slot": settings.schedule.chirps, "rx": receivers}
     sizes |= {"channel": len(wave.slot_tx) * receivers, "sample": wave.samples, "iq": 2}
-    axes = settings.axes
+    sizes["loop"] = settings.schedule.loops if "slot" in axes else wave.loops
     if not axes:
         for usual in (("channel", "sample"), ("tx", "rx", "sample")):
             if array.shape[-len(usual) :] == tuple(sizes[name] for name in usual) and array.ndim <= len(usual) + 1:
@@ -76,7 +141,8 @@ def _axes(path: Path, array: np.ndarray, settings: Settings) -> tuple[str, ...]:
     return axes
 
 
-def _load(path: Path, variable: str) -> np.ndarray:
+def _load(path: Path, variable: str) -> tuple[str, np.ndarray]:
+    """The array's name, if it has one, and the array. A `.npy` file is mapped only while the array is in use."""
     if is_mat(path):
         return _load_mat(path, variable, path.stat().st_mtime_ns)
     try:
@@ -86,14 +152,20 @@ def _load(path: Path, variable: str) -> np.ndarray:
         raise RadarSafeError(path, cause, "Save the samples again with numpy.save") from error
     if array.dtype.kind not in "ifc":
         raise RadarSafeError(path, f"holds {array.dtype} values", "Save the samples as complex or signed numbers")
-    return array
+    return "", array
 
 
 @lru_cache(maxsize=1)
-def _load_mat(path: Path, variable: str, _modified: int) -> np.ndarray:
-    arrays = read_mat(path, (variable.split(".")[0],) if variable else None)
-    names = [name for name, array in arrays.items() if (name == variable if variable else array.size >= 64)]
+def _load_mat(path: Path, variable: str, _modified: int) -> tuple[str, np.ndarray]:
+    arrays = read_mat(path, (variable.split(".")[0],)) if variable else {}
+    if variable in arrays:
+        return variable, arrays[variable]
+    arrays = read_mat(path)
+    if variable:
+        names = [name for name in arrays if name.lower() == variable.lower()]
+    else:
+        names = [name for name, array in arrays.items() if array.size >= 64]
     if len(names) != 1:
         cause = f"has no array named {variable}" if variable else f"holds {len(names)} arrays that could be the samples"
         raise RadarSafeError(path, cause, 'Name the right one in the TOML settings, as variable = "adcData"')
-    return arrays[names[0]]
+    return names[0], arrays[names[0]]

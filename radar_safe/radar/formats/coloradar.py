@@ -8,17 +8,20 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from radar_safe.radar.antennas import BOARD_ORDER_RX
 from radar_safe.radar.calibration.model import SHAPE, Calibration, from_peaks
 from radar_safe.radar.settings.model import TI_SLOT_TX, Settings
+from radar_safe.radar.settings.schedule import Chirp, Ramp, plan_slots
 from radar_safe.radar.settings.studio import single_chip_error
-from radar_safe.radar.waveform import Waveform
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import read_text
 from radar_safe.support.schema import Model, parse_json, validate
 
 # Frames and calibration matrices list the antennas by their place on the board.
 BOARD_ORDER_TX = (11, 10, 9, 2, 1, 0, 8, 7, 6, 5, 4, 3)
-BOARD_ORDER_RX = (12, 13, 14, 15, 0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7)
+# Its tools take the forward FFT along antenna_cfg.txt's positions, which are TI's, and call positive bins left and up,
+# in a frame that base_to_cascade.txt keeps level. Phase grows away from an echo, so the positions count right and down.
+UPSIDE_DOWN = True
 FRAME_PERIOD_S = 0.2  # the data set's nominal rate; frames take their times from timestamps.txt
 _AGAIN = "Copy ColoRadar's calib folder again"
 _Count = Annotated[int, Field(ge=0, lt=2**32)]
@@ -58,18 +61,15 @@ def coloradar_settings(text: str, path: Path) -> Settings:
     found = validate(_Waveform, dict(pairs), path, _AGAIN)
     if (found.num_tx, found.num_rx) != SHAPE:
         raise single_chip_error(path)
-    waveform = Waveform(
+    ramp = Ramp(
         slope_hz_per_s=found.frequency_slope,
         sample_rate_hz=found.adc_sample_frequency,
         samples=found.num_adc_samples_per_chirp,
-        loops=found.num_chirps_per_frame,
-        slot_tx=TI_SLOT_TX,
         start_frequency_hz=found.start_frequency,
         adc_start_s=_seconds(found.adc_start_time),
-        chirp_period_s=_seconds(found.idle_time) + _seconds(found.ramp_end_time),
-        frame_period_s=FRAME_PERIOD_S,
     )
-    return Settings(path, waveform)
+    chirps = [Chirp((tx,), 1e6 * _seconds(found.idle_time), 1e6 * _seconds(found.ramp_end_time)) for tx in TI_SLOT_TX]
+    return Settings(path, *plan_slots(ramp, chirps, found.num_chirps_per_frame, FRAME_PERIOD_S, path))
 
 
 def _seconds(value: float) -> float:

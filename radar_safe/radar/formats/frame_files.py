@@ -4,17 +4,17 @@ The two have the same size and axes but list the transmitters differently, which
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from radar_safe.radar.antennas import RECEIVERS, TRANSMITTERS
-from radar_safe.radar.formats.coloradar import BOARD_ORDER_RX, BOARD_ORDER_TX
-from radar_safe.radar.formats.words import map_words, to_complex
-from radar_safe.radar.recording import Capture
+from radar_safe.radar.antennas import BOARD_ORDER_RX, RECEIVERS, TRANSMITTERS
+from radar_safe.radar.formats.coloradar import BOARD_ORDER_TX, UPSIDE_DOWN
+from radar_safe.radar.formats.words import map_words, sum_loops, to_complex
+from radar_safe.radar.recording import Capture, LoopMean
 from radar_safe.radar.settings.model import Settings
-from radar_safe.radar.waveform import Waveform
+from radar_safe.radar.settings.schedule import Schedule
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import read_text
 
@@ -25,23 +25,24 @@ RUN_TO_FRAMES = ("cascade", "adc_samples", "data")  # ColoRadar's folders
 @dataclass(frozen=True)
 class FrameFileReader:
     paths: tuple[Path, ...]
-    waveform: Waveform
-    row_tx: tuple[int, ...]
+    schedule: Schedule
+    samples: int
 
-    def mean(self, index: int) -> np.ndarray:
-        total = np.add.reduce(self._words(index), axis=2, dtype=np.int32, keepdims=True)
-        return self._arrange(total)[0] * np.float32(1 / self.waveform.loops)
+    def mean(self, index: int) -> LoopMean:
+        total, peak = sum_loops(self._words(index))
+        return LoopMean(self._arrange(total[None]).mean(axis=0) * np.float32(1 / self.schedule.loops), peak)
 
     def chirps(self, index: int, loops: slice) -> np.ndarray:
-        return self._arrange(self._words(index)[:, :, loops])
+        return self._arrange(self._words(index)[loops])
 
     def _words(self, index: int) -> np.ndarray:
-        shape = (len(self.row_tx), RECEIVERS, self.waveform.loops, self.waveform.samples, 2)
-        return map_words(self.paths[index], 0, shape)
+        """(loop, chirp, receiver, sample, I and Q)."""
+        shape = (self.schedule.chirps, RECEIVERS, self.schedule.loops, self.samples, 2)
+        return np.moveaxis(map_words(self.paths[index], 0, shape), 2, 0)
 
     def _arrange(self, words: np.ndarray) -> np.ndarray:
-        ordered = words[np.ix_(np.argsort(self.row_tx), np.argsort(BOARD_ORDER_RX))]
-        return to_complex(np.moveaxis(ordered, 2, 0)).reshape(words.shape[2], -1, self.waveform.samples)
+        ordered = self.schedule.pick(words).take(np.argsort(BOARD_ORDER_RX), axis=2)
+        return to_complex(ordered).reshape(len(ordered), -1, self.samples)
 
 
 def frame_files(folder: Path) -> dict[int, Path]:
@@ -56,9 +57,9 @@ def frames_folder(folder: Path) -> Path | None:
 
 
 def open_frame_files(path: Path, folder: Path, settings: Settings) -> Capture:
-    files, wave = frame_files(folder), settings.waveform
+    files, wave, schedule = frame_files(folder), settings.waveform, settings.schedule
     coloradar = _layout(folder, min(files), settings) == "coloradar"
-    if len(settings.receivers) < RECEIVERS or (coloradar and len(wave.slot_tx) < TRANSMITTERS):
+    if len(settings.receivers) < RECEIVERS or (coloradar and not len(wave.slot_tx) == schedule.chirps == TRANSMITTERS):
         cause = "lists only some chips or transmitters, but frame files hold all of them"
         raise RadarSafeError(settings.path, cause, "Give the settings of this recording")
     inputs = (settings.path, *files.values())
@@ -71,7 +72,9 @@ def open_frame_files(path: Path, folder: Path, settings: Settings) -> Capture:
             cause = f"has {file.stat().st_size} bytes, but {settings.path.name} gives a frame {size}"
             raise RadarSafeError(file, cause, "Check the numbers of samples and loops, or copy the file again")
     numbers = np.array(list(files))
-    reader = FrameFileReader(tuple(files.values()), wave, BOARD_ORDER_TX if coloradar else wave.slot_tx)
+    if coloradar:
+        schedule = replace(schedule, rows=tuple(np.argsort(BOARD_ORDER_TX).tolist()))
+    reader = FrameFileReader(tuple(files.values()), schedule, wave.samples)
     # The timestamps that mmwave-repack writes take the board's microseconds for nanoseconds, so they are not used.
     time_s = (numbers - numbers[0]) * wave.frame_period_s
     if coloradar and (stamps := folder.resolve().with_name("timestamps.txt")).is_file():
@@ -79,7 +82,8 @@ def open_frame_files(path: Path, folder: Path, settings: Settings) -> Capture:
     elif coloradar:
         warn(f"{path}: has no timestamps.txt, so frames are taken to be {wave.frame_period_s:g} s apart")
     kind = "ColoRadar run" if coloradar else "mmwave-repack frames"
-    return Capture(path, kind, inputs, settings, reader, np.round(time_s - time_s[0], 6), float(time_s[0]), (0,))
+    since_s = np.round(time_s - time_s[0], 6)
+    return Capture(path, kind, inputs, settings, reader, since_s, float(time_s[0]), (0,), coloradar and UPSIDE_DOWN)
 
 
 def _layout(folder: Path, first: int, settings: Settings) -> str:

@@ -38,7 +38,7 @@ class Index:
     def check(self, settings: Settings) -> None:
         """Raise unless the frames have the size and shape that `settings` gives them."""
         samples, expected = settings.waveform.samples, settings.chip_frame_bytes
-        chirps = settings.waveform.loops * len(settings.waveform.slot_tx)
+        chirps = settings.schedule.loops * settings.schedule.chirps
         has_shape = 2 * self.width * self.height == self.frame_bytes
         if self.frame_bytes == expected and (not has_shape or self.width == 8 * samples):
             return

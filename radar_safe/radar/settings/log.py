@@ -6,13 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from radar_safe.radar.settings.model import Settings
+from radar_safe.radar.settings.schedule import check_chirp_count, transmitters_on
+from radar_safe.radar.settings.steps import FREQUENCY_STEP_HZ, SLOPE_STEP_HZ_PER_S
 from radar_safe.radar.settings.studio import single_chip_error, studio_settings
 from radar_safe.support.errors import RadarSafeError
 
 CALL = re.compile(r"API:[ \t]*(\w+)[ \t]*,(.*)")
-FREQUENCY_STEP_HZ = 3.6e9 / 2**26
-SLOPE_STEP_HZ_PER_S = 900e6 * FREQUENCY_STEP_HZ
 _BY_HAND = "Give the capture's .mmwave.json, or its waveform in a TOML file, with --settings"
+_CHIPS_UNKNOWN = (
+    "a log does not say which chip each chirp was set on, and this is not TI's order of transmitters, so the order "
+    "is only assumed: ranges hold, but there are no angles. For those, give the .mmwave.json or a TOML file"
+)
 _FIELDS = {  # the calls that matter, and how many of their values
     "update_device_map": 1,
     "ChannelConfig": 2,
@@ -73,16 +77,37 @@ def _settings(calls: dict[str, list[list[int]]], path: Path) -> Settings:
         ("DataPathConfig", ("intfSel", "transferFmtPkt0", "transferFmtPkt1")),
     ):
         common |= dict(zip(keys, calls[name][-1], strict=True)) if calls[name] else {}
-    # A line does not name its chip. TI's scripts set every chirp once for each chip, in the order of their ids.
-    chirps: list[list[dict[str, float]]] = [[] for _ in chips]
-    for slot in range(first, last + 1)[:12]:
-        lines = [values for values in calls["ChirpConfig"] if values[0] <= slot <= values[1]]
-        if not lines or not chips or len(lines) % len(chips):
-            raise RadarSafeError(path, f"does not set chirp {slot} once for each of {len(chips)} chips", _BY_HAND)
-        for own, values in zip(chirps, lines[-len(chips) :], strict=True):
-            own.append(_chirp(slot, values))
-    devices = [common | {"mmWaveDeviceId": chip, "rlChirps": own} for chip, own in zip(chips, chirps, strict=True)]
-    return studio_settings({"mmWaveDevices": devices}, path)
+    check_chirp_count(last - first + 1, path)
+    chirps, certain = _chirps_by_chip(calls["ChirpConfig"], range(first, last + 1), chips, path)
+    devices = [common | {"mmWaveDeviceId": chip, "rlChirps": own} for chip, own in chirps.items()]
+    settings = studio_settings({"mmWaveDevices": devices}, path, named=certain)
+    return settings if certain else replace(settings, doubt=_CHIPS_UNKNOWN)
+
+
+def _chirps_by_chip(
+    lines: list[list[int]], numbers: range, chips: list[int], path: Path
+) -> tuple[dict[int, list[dict[str, float]]], bool]:
+    """Each chip's chirps, and whether it is certain that they are that chip's.
+
+    A line does not name its chip. TI's scripts set every chirp once for each chip, in the order of their ids, and
+    fire the transmitters from the highest down. A log that reads so is believed; any other could be read in many ways.
+    """
+    chirps: dict[int, list[dict[str, float]]] = {chip: [] for chip in chips}
+    order: list[int] = []
+    once_each = True
+    for number in numbers:
+        own = [values for values in lines if values[0] <= number <= values[1]]
+        if not own or not chips:
+            raise RadarSafeError(path, f"does not set chirp {number} on any chip", _BY_HAND)
+        if len(own) % len(chips):  # a call for several chips is logged once; all that shows is whether one transmits
+            once_each = False
+            own = [[*own[-1][:-1], max(values[-1] for values in own[-len(chips) :])]] * len(chips)
+        latest = dict(zip(chips, own[-len(chips) :], strict=True))
+        order += transmitters_on({chip: values[-1] for chip, values in latest.items()})
+        for chip, values in latest.items():
+            chirps[chip].append(_chirp(number, values))
+    as_ti = order == sorted(order, reverse=True) and {tx // 3 for tx in order} == set(chips)
+    return chirps, len(chips) == 1 or (once_each and as_ti)
 
 
 def _profile(values: list[int]) -> dict[str, float]:
@@ -100,13 +125,14 @@ def _profile(values: list[int]) -> dict[str, float]:
 
 
 def _chirp(slot: int, values: list[int]) -> dict[str, float]:
-    _, _, profile, start, slope, _, adc_start, mask = values
+    _, _, profile, start, slope, idle, adc_start, mask = values
     return {
         "chirpStartIdx": slot,
         "chirpEndIdx": slot,
         "profileId": profile,
         "startFreqVar_MHz": start * FREQUENCY_STEP_HZ / 1e6,
         "freqSlopeVar_KHz_usec": slope * SLOPE_STEP_HZ_PER_S / 1e9,
+        "idleTimeVar_usec": idle / 100,
         "adcStartTimeVar_usec": adc_start / 100,
         "txEnable": mask,
     }

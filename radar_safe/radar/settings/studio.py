@@ -1,18 +1,20 @@
 """mmWave Studio's `.mmwave.json`. The field names are TI's."""
 
-from dataclasses import replace
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from radar_safe.radar.antennas import CHIPS, TRANSMITTERS
-from radar_safe.radar.settings.model import Settings
-from radar_safe.radar.waveform import Waveform
+from radar_safe.radar.antennas import CHIPS
+from radar_safe.radar.settings.model import IncompleteSettingsError, Settings
+from radar_safe.radar.settings.schedule import Chirp, Ramp, check_chirp_count, plan_slots, transmitters_on
+from radar_safe.radar.settings.steps import exported_slope
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.schema import Model, validate
 
 BY_HAND = "Export the settings from mmWave Studio again, or give the waveform in a TOML file with --settings"
+_RECORDER = re.compile(r"mmwave\w?[ -]cli", re.IGNORECASE)  # how the Linux recorder's forks sign their JSON
 _Code = Annotated[int, BeforeValidator(lambda v: int(v, 0) if isinstance(v, str) else v), Field(ge=0, lt=2**32)]
 
 
@@ -34,6 +36,7 @@ class _Chirp(Model):
     txEnable: _Code
     startFreqVar_MHz: float = 0
     freqSlopeVar_KHz_usec: float = 0
+    idleTimeVar_usec: float = 0
     adcStartTimeVar_usec: float = 0
 
 
@@ -72,39 +75,53 @@ _OTHER_FORMAT = {
 
 class _Device(Model):
     mmWaveDeviceId: Annotated[int, Field(ge=0, le=3)]
-    cascading: _Code = 1
     rlProfiles: Annotated[list[_Profile], Field(min_length=1)]
     rlChirps: Annotated[list[_Chirp], Field(min_length=1)]
     rlFrameCfg_t: _FrameConfig
 
 
-def studio_settings(content: dict[str, Any], path: Path) -> Settings:
+def studio_settings(content: dict[str, Any], path: Path, on_cascade: bool = False, named: bool = True) -> Settings:
+    """`on_cascade` allows one chip that runs alone. `named` is False if the chips may be mixed up."""
+    devices = _devices(content, path, on_cascade)
+    frame = devices[0].rlFrameCfg_t  # the master triggers the other chips, so their frame periods do not count
+    check_chirp_count(frame.chirpEndIdx - frame.chirpStartIdx + 1, path)
+    ramps, chirps = set(), []
+    for number in range(frame.chirpStartIdx, frame.chirpEndIdx + 1):
+        own = {device.mmWaveDeviceId: _chirp(device, number, path) for device in devices}
+        ramps |= {_ramp(*each) for each in own.values()}
+        transmitters = transmitters_on({chip: chirp.txEnable for chip, (_, chirp) in own.items()})
+        timed = {
+            Chirp(transmitters, profile.idleTimeConst_usec + chirp.idleTimeVar_usec, profile.rampEndTime_usec)
+            for profile, chirp in own.values()
+        }
+        if len(timed) > 1:
+            raise mixed_chirps_error(path)
+        chirps += timed
+    if len(ramps) > 1 or any(device.rlFrameCfg_t.numLoops != frame.numLoops for device in devices):
+        raise mixed_chirps_error(path)
+    ramp = ramps.pop()
+    if _RECORDER.search(str(_flatten(content.get("configGenerator")).get("createdBy"))):
+        ramp = ramp._replace(slope_hz_per_s=exported_slope(ramp.slope_hz_per_s / 1e12) * 1e12)
+    waveform, schedule = plan_slots(ramp, chirps, frame.numLoops, frame.framePeriodicity_msec / 1e3, path, named)
+    return Settings(path, waveform, schedule, tuple(device.mmWaveDeviceId for device in devices), frame.numFrames)
+
+
+def _devices(content: dict[str, Any], path: Path, on_cascade: bool) -> list[_Device]:
     entries = content.get("mmWaveDevices")
     if not isinstance(entries, list) or not entries:
         raise RadarSafeError(path, "lists no mmWaveDevices, so it is not a .mmwave.json settings file", BY_HAND)
     flat = [_flatten(entry) for entry in entries]
-    if len(flat) == 1 and flat[0].get("cascading") in (0, "0", "0x0"):
+    if len(flat) == 1 and str(flat[0].get("cascading")).lower() in ("0", "0x0") and not on_cascade:
         raise single_chip_error(path)
     for entry in flat:
         check_format(entry, path)
-    devices = sorted((validate(_Device, entry, path, BY_HAND) for entry in flat), key=lambda d: d.mmWaveDeviceId)
-    chips = tuple(device.mmWaveDeviceId for device in devices)
-    if len(set(chips)) < len(chips):
+    try:
+        devices = [validate(_Device, entry, path, BY_HAND) for entry in flat]
+    except RadarSafeError as error:
+        raise IncompleteSettingsError(path, error.cause, error.remedy) from error
+    if len({device.mmWaveDeviceId for device in devices}) < len(devices):
         raise RadarSafeError(path, "lists one mmWaveDeviceId twice", BY_HAND)
-    frame = devices[0].rlFrameCfg_t
-    slots = range(frame.chirpStartIdx, frame.chirpEndIdx + 1)
-    if not 1 <= len(slots) <= TRANSMITTERS:
-        cause = f"has {len(slots)} chirps in a loop, where time-division MIMO has 1 to {TRANSMITTERS}"
-        raise RadarSafeError(path, cause, "Record with one chirp for each transmitter in use")
-    chirps = [[_chirp(device, slot, path) for slot in slots] for device in devices]
-    masks = {chip: [chirp.txEnable for chirp in row] for chip, row in zip(chips, chirps, strict=True)}
-    slot_tx = slot_transmitters(masks, path)
-    waveforms = {_waveform(d, c, slot_tx, path) for d, row in zip(devices, chirps, strict=True) for c in row}
-    # The master triggers the other chips, so their own frame periods do not count.
-    waveforms = {replace(each, frame_period_s=frame.framePeriodicity_msec / 1e3) for each in waveforms}
-    if len(waveforms) > 1:
-        raise mixed_chirps_error(path)
-    return Settings(path, waveforms.pop(), chips, frame.numFrames)
+    return sorted(devices, key=lambda device: device.mmWaveDeviceId)
 
 
 def _flatten(entry: object, depth: int = 0) -> dict[str, Any]:
@@ -125,7 +142,7 @@ def check_format(values: dict[str, Any], path: Path) -> None:
     """Refuse by name each setting under which the samples would be stored in another layout."""
     found = validate(_Format, values, path, BY_HAND).model_dump()
     for key, wanted in _Format().model_dump().items():
-        if found[key] not in (wanted, "singleFrameChirp"):
+        if str(found[key]).strip().lower() not in (str(wanted).lower(), "singleframechirp"):
             cause = f"{key} is {found[key]!r}, which means {_OTHER_FORMAT[key]}; such captures cannot be read"
             raise RadarSafeError(path, cause, f"Record again with {key} = {wanted}")
 
@@ -137,42 +154,25 @@ def single_chip_error(path: Path) -> RadarSafeError:
 
 def mixed_chirps_error(path: Path) -> RadarSafeError:
     cause = "its chips or chirps disagree about the waveform"
-    return RadarSafeError(path, cause, "Record with one profile and one frame configuration for all")
+    return RadarSafeError(path, cause, "Record with one frame configuration, and chirps that differ only in idle time")
 
 
-def slot_transmitters(masks: dict[int, list[int]], path: Path) -> tuple[int, ...]:
-    """Each slot's transmitter, from each chip's transmit-enable bits in each slot."""
-    order = []
-    for slot, row in enumerate(zip(*masks.values(), strict=True)):
-        on = [3 * chip + bit for chip, mask in zip(masks, row, strict=True) for bit in range(3) if mask >> bit & 1]
-        if len(on) != 1:
-            cause = f"chirp {slot} of the loop has {len(on)} transmitters on, so it is not time-division MIMO"
-            raise RadarSafeError(
-                path, cause, "Check that all chips are listed, and record with one transmitter a chirp"
-            )
-        order += on
-    return tuple(order)
-
-
-def _chirp(device: _Device, slot: int, path: Path) -> _Chirp:
-    for chirp in reversed(device.rlChirps):  # on the chip, a later definition replaces an earlier one
-        if chirp.chirpStartIdx <= slot <= chirp.chirpEndIdx:
-            return chirp
-    raise RadarSafeError(path, f"does not define chirp {slot} for {CHIPS[device.mmWaveDeviceId]}", BY_HAND)
-
-
-def _waveform(device: _Device, chirp: _Chirp, slot_tx: tuple[int, ...], path: Path) -> Waveform:
-    profile = {profile.profileId: profile for profile in device.rlProfiles}.get(chirp.profileId)
+def _chirp(device: _Device, number: int, path: Path) -> tuple[_Profile, _Chirp]:
+    """On the chip, a later definition of a chirp or a profile replaces an earlier one."""
+    chirp = next((each for each in reversed(device.rlChirps) if each.chirpStartIdx <= number <= each.chirpEndIdx), None)
+    if chirp is None:
+        raise RadarSafeError(path, f"does not define chirp {number} for {CHIPS[device.mmWaveDeviceId]}", BY_HAND)
+    profile = next((each for each in reversed(device.rlProfiles) if each.profileId == chirp.profileId), None)
     if profile is None:
         raise RadarSafeError(path, f"does not define profile {chirp.profileId}", BY_HAND)
-    return Waveform(
+    return profile, chirp
+
+
+def _ramp(profile: _Profile, chirp: _Chirp) -> Ramp:
+    return Ramp(
         slope_hz_per_s=profile.freqSlopeConst_MHz_usec * 1e12 + chirp.freqSlopeVar_KHz_usec * 1e9,
         sample_rate_hz=profile.digOutSampleRate * 1e3,
         samples=profile.numAdcSamples,
-        loops=device.rlFrameCfg_t.numLoops,
-        slot_tx=slot_tx,
         start_frequency_hz=profile.startFreqConst_GHz * 1e9 + chirp.startFreqVar_MHz * 1e6,
         adc_start_s=(profile.adcStartTimeConst_usec + chirp.adcStartTimeVar_usec) / 1e6,
-        chirp_period_s=(profile.idleTimeConst_usec + profile.rampEndTime_usec) / 1e6,
-        frame_period_s=device.rlFrameCfg_t.framePeriodicity_msec / 1e3,
     )
