@@ -1,10 +1,11 @@
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from radar_safe.cli.console import progress_bar
-from radar_safe.cli.options import Jobs, Scheduler, Seed
+from radar_safe.cli.console import counted, print_facts, print_table, progress_bar, say
+from radar_safe.cli.options import Jobs, Scheduler, Seed, UpsideDown
 
 SOME_SKIPPED = 3  # the exit status; 1 means that nothing was written, and 2 is for usage
 
@@ -33,21 +34,37 @@ def command(
         str | None, typer.Option(metavar="5|2:10|all", help="The frames to store.", show_default="the one at 0.5 s")
     ] = None,
     clock_offset: Annotated[
-        float | None,
+        str | None,
         typer.Option(
-            metavar="SECONDS", help="The LiDAR's clock minus the board's.", show_default="both began together"
+            metavar="SECONDS",
+            help="The LiDAR's clock minus the board's. Or auto, to measure it from walkers; start or end, if both "
+            "began or ended together; start+20, if the radar began 20 s later.",
+            show_default="both began together",
         ),
     ] = None,
     time_tolerance: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="How far a scan may be from its frame.", show_default="0.1")
     ] = None,
+    room: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH",
+            help="The walls: scans of the empty room, or a CSV file of corners.",
+            show_default="the background's scans",
+        ),
+    ] = None,
+    upside_down: UpsideDown = None,
+    moving: Annotated[
+        bool, typer.Option("--moving", help="Also store the Doppler bins of what moves, and the labels' velocities.")
+    ] = False,
     seed: Seed = 0,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
     """Label radar captures with their LiDAR recordings, and store them in one HDF5 file."""
     from radar_safe.dataset.build import build_dataset
-    from radar_safe.dataset.file import describe_dataset
+    from radar_safe.dataset.file import dataset_facts
+    from radar_safe.dataset.overview import scenario_table
 
     with progress_bar("Building scenarios") as progress:
         dataset = build_dataset(
@@ -60,14 +77,24 @@ def command(
             frames=frames,
             clock_offset_s=clock_offset,
             time_tolerance_s=time_tolerance,
+            room=room,
+            upside_down=upside_down,
+            moving=moving,
             seed=seed,
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
         )
-    typer.echo(f"Wrote {out}")
-    for name, fact in describe_dataset(out).items():
-        typer.echo(f"  {name + ':':21} {fact}")
+    say(f"Wrote {out}")
+    print_facts(dataset_facts(dataset))
+    table, files = scenario_table(out, source)
+    say("")
+    print_table(table, {"radar_s": 1, "lidar_s": 1})
+    print_facts(files)
+    for scenario in dataset:
+        if math.isfinite(std_s := scenario.clock_offset_std_s):
+            say(f"{scenario.name}: clock offset {scenario.clock_offset_s:.3f} s +/- {std_s:.3f} s")
     if dataset.skipped:
-        typer.echo(f"error: {out} lacks {len(dataset.skipped)} skipped scenario(s). Mend them and run again.", err=True)
+        lacking = counted(len(dataset.skipped), "skipped scenario")
+        say(f"error: {out} lacks {lacking}. Mend the faults named and run again.", err=True)
         raise typer.Exit(SOME_SKIPPED)

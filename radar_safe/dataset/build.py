@@ -1,6 +1,5 @@
 """Building a dataset from a folder of scenarios, or from a list of them."""
 
-import math
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -14,11 +13,14 @@ from radar_safe import __version__
 from radar_safe.dataset.entry import Entry, read_list
 from radar_safe.dataset.file import Dataset, open_dataset
 from radar_safe.dataset.folder import find_background, find_scenarios
-from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, storable, writing
-from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
-from radar_safe.dataset.part import PAPER_TIME_S, Part, Task, build_part
+from radar_safe.dataset.identity import PAPER_TIME_S
+from radar_safe.dataset.integrity import seal_texts
+from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, storable, write_texts, writing
+from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S, ClockOffset
+from radar_safe.dataset.part import Part, Task, build_part
 from radar_safe.dataset.split import split_scenarios
 from radar_safe.lidar.extrinsics import load_extrinsics
+from radar_safe.lidar.walls import read_walls
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.settings.files import read_settings
 from radar_safe.support.errors import RadarSafeError, warn
@@ -39,34 +41,55 @@ def build_dataset(
     extrinsics: PathLike | None = None,
     settings: PathLike | None = None,
     frames: str | int | None = None,
-    clock_offset_s: float | None = None,
+    clock_offset_s: float | str | None = None,
     time_tolerance_s: float | None = None,
+    room: PathLike | None = None,
+    upside_down: bool | None = None,
+    moving: bool = False,
     seed: int = 0,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Dataset:
-    """Label the scenarios in `source`, a folder or a CSV list, and store them with their radar signals in `out`.
+    """Label scenarios with their LiDAR recordings, and store them with their radar signals.
 
-    `background`, `calibration`, `extrinsics`, `settings` (the waveform) and `clock_offset_s` (the LiDAR's clock minus
-    the board's) replace what `source` gives. A bad scenario earns a warning and is listed in the result's `skipped`.
+    An argument replaces what `source` gives. A bad scenario earns a warning and is listed in the result's `skipped`.
     An interrupted build resumes.
+
+    Args:
+        source: a folder of scenarios, or a CSV file that lists them.
+        out: the HDF5 file to write.
+        background: the empty room, as one folder or as its capture and its scans.
+        calibration: the board's calibration file.
+        extrinsics: the file with the radar's pose in the LiDAR's frame.
+        settings: the waveform, for captures that have no settings file.
+        frames: an index, "2:10" or "all"; by default the frame nearest 0.5 s.
+        clock_offset_s: the LiDAR's clock minus the board's. "auto" measures it from people who walk. "start" and
+            "end" say that the recordings began or ended together, and "start+20" that the radar began 20 s later.
+        time_tolerance_s: how far a scan may be from its frame; by default 0.1 s.
+        room: LiDAR scans of the empty room or a CSV file of its corners; by default the background's scans.
+        upside_down: how the board was mounted; by default as the capture's format has it.
+        moving: also store the Doppler bins that hold something, and give labels at each frame's time with velocities.
+        seed: for the split into training and test scenarios.
+        jobs: how many processes to use.
+        scheduler: the address of a Dask cluster to use instead.
+        progress: called with the scenarios done and their total.
     """
     out = Path(out).absolute()
-    if clock_offset_s is not None and not math.isfinite(clock_offset_s):
-        raise RadarSafeError("clock offset", f"is {clock_offset_s}", "Give the LiDAR's clock minus the board's, in s")
+    clock_offset = None if clock_offset_s is None else ClockOffset.parse(clock_offset_s)
     if time_tolerance_s is not None and not time_tolerance_s >= 0:
         raise RadarSafeError("time tolerance", f"is {time_tolerance_s}", "Give seconds, such as 0.1")
-    entries = _entries(
-        Path(source).resolve(), _given(background, calibration=calibration, extrinsics=extrinsics, settings=settings)
-    )
-    if clock_offset_s is not None:
-        entries = [replace(entry, clock_offset_s=clock_offset_s) for entry in entries]
+    given = _given(background, calibration=calibration, extrinsics=extrinsics, settings=settings, room=room)
+    entries = _entries(Path(source).resolve(), given)
+    if clock_offset is not None:
+        entries = [replace(entry, clock_offset=clock_offset) for entry in entries]
+    if upside_down is not None:
+        entries = [replace(entry, upside_down=upside_down) for entry in entries]
     check_output(out, DATASET, [source])
 
     product, parts, skipped = product_fingerprint(), {}, {}
     with resume_folder(out) as folder:
-        tasks = [Task(entry, frames, time_tolerance_s, folder, product) for entry in entries]
+        tasks = [Task(entry, frames, time_tolerance_s, moving, folder, product) for entry in entries]
         results = run_tasks(build_part, tasks, jobs=jobs, scheduler=scheduler, progress=progress)
         for result, entry in zip(results, entries, strict=True):
             if isinstance(result, Part):
@@ -99,11 +122,20 @@ def _given(background: PathLike | Sequence[PathLike], **files: PathLike | None) 
         ("calibration", load_calibration),
         ("extrinsics", load_extrinsics),
         ("settings", read_settings),
+        ("room", _check_room),
     ):
         if (path := files[field]) is not None:
             read(path)
             given[field] = Path(path).resolve()
     return given
+
+
+def _check_room(path: PathLike) -> None:
+    """Scans are read later, as that takes each scenario's extrinsics."""
+    if not Path(path).exists():
+        raise RadarSafeError(path, "does not exist", "Check the path")
+    if Path(path).suffix.lower() == ".csv":
+        read_walls(path)
 
 
 def _entries(source: Path, given: dict[str, Path]) -> list[Entry]:
@@ -144,12 +176,13 @@ def _unique_names(entries: list[Entry]) -> list[Entry]:
 
 def _join(path: Path, parts: dict[str, Part], skipped: dict[str, str], options: dict[str, object], seed: int) -> None:
     """Copy the parts into one file, in which scenarios with the same empty room share one copy of it."""
-    split = split_scenarios({name: part.people for name, part in parts.items()}, seed)
+    people = {name: part.people for name, part in parts.items()}
+    split = split_scenarios(people, {name: part.content_id for name, part in parts.items()}, seed)
     with writing(path) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, created_by=f"radar-safe {__version__}")
         file.attrs.update(options)
-        reasons = np.array([[storable(text) for text in pair] for pair in skipped.items()], object).reshape(-1, 2)
-        file.create_dataset("skipped", data=reasons, dtype=h5py.string_dtype())
+        seal_texts(file, ["created_by", "frames"])
+        write_texts(file, "skipped", np.array(list(skipped.items()), object).reshape(-1, 2))
         scenarios = file.create_group("scenarios")
         rooms: dict[Path, str] = {}
         for number, (name, part) in enumerate(parts.items()):

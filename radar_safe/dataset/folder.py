@@ -24,7 +24,7 @@ _SENSOR_WORDS = {"radar", "mmwave", "mmwcas", "cascade", "capture", "captures", 
 _PLACE_WORDS = {"room", "lab", "hall", "office", "corridor", "scene", "scenario", "k", "frame", "recording", "vlp"}
 _SUFFIX_WORDS = {"pcap", "pcapng", "bag", "db", "pcd", "ply", "bin", "csv", "mcap", "npy", "mat"}
 _CALIBRATION_FOLDERS = ("calibration", "calib")
-_OUR_TABLES = ("labels.csv", "truth.csv")
+_OUR_TABLES = ("labels.csv", "truth.csv", "room.csv")
 _LIST_REMEDY = "or list the scenarios in a CSV file"
 
 Recordings = dict[Path, list[Path]]  # each LiDAR file or folder, with the scan files in it

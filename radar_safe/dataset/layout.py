@@ -1,31 +1,45 @@
-"""Writing the HDF5 layout that docs/datasets.md describes. `file.py` reads it."""
+"""Writing the HDF5 layout that docs/datasets.md describes. `file.py` and `scenario.py` read it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
+from numpy.typing import ArrayLike
 
 from radar_safe.radar.antennas import RECEIVERS
 from radar_safe.radar.capture import Capture
+from radar_safe.radar.frame import Frame
 from radar_safe.support.files import atomic_output
 
+if TYPE_CHECKING:
+    from radar_safe.ranging.moving.frame import DopplerFrame
+
 FORMAT = "radar-safe dataset"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PADDED_SAMPLES = 300  # the paper's N; longer chirps are stored whole
-LABEL = np.dtype([("frame", "<i8"), *((name, "<f8") for name in ("range_m", "beat_hz", "x_m", "y_m", "z_m"))])
+_MEASURES = ("range_m", "beat_hz", "x_m", "y_m", "z_m", "confidence", "velocity_m_per_s", "speed_m_per_s")
+LABEL = np.dtype([("frame", "<i8"), *((name, "<f8") for name in _MEASURES)])
 METADATA_CACHE_BYTES = 2**20
+# Fletcher's checksum passes a chunk that is all zeros, checksum and all. Such a chunk cannot be decompressed.
+CHECKED = {"shuffle": True, "compression": "gzip", "compression_opts": 1, "fletcher32": True}
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[h5py.File]:
     """A new HDF5 file that takes its name only when complete."""
-    # With its own file driver, HDF5 crashes the process when the disk fills. Through a Python file it raises OSError.
-    with atomic_output(path) as partial, partial.open("w+b") as raw, h5py.File(raw, "w") as file:
-        limit_cache(file)
-        yield file
+    # With its own file driver, HDF5 crashes the process when the disk fills. Through a Python file it raises OSError,
+    # provided that no chunk waits in a cache to be written on closing.
+    with atomic_output(path) as partial, partial.open("w+b") as raw:
+        # The 1.10 format has checksums on all its tables. But its file header has a mark for "open for writing", with
+        # which a notebook that dies would lock h5py out of the file; so the header is that of 1.8.
+        h5py.File(raw, "w", libver=("v108", "v108")).close()
+        with h5py.File(raw, "r+", libver=("v110", "v110"), rdcc_nbytes=0) as file:
+            limit_cache(file)
+            yield file
 
 
 def limit_cache(file: h5py.File) -> None:
@@ -36,20 +50,48 @@ def limit_cache(file: h5py.File) -> None:
     file.id.set_mdc_config(cache)
 
 
-def write_frames(group: h5py.Group, capture: Capture, indices: Sequence[int]) -> None:
+def write_array(group: h5py.Group, name: str, values: np.ndarray) -> h5py.Dataset:
+    return group.create_dataset(name, data=values, **(CHECKED if values.size else {}))
+
+
+def write_texts(group: h5py.Group, name: str, texts: ArrayLike) -> None:
+    """An array of texts. They are padded to one length, as HDF5 keeps no checksum of strings of varying length."""
+    encoded = np.char.encode(np.vectorize(storable, [str])(np.array(texts, object)), "utf-8")
+    write_array(group, name, encoded.astype(h5py.string_dtype(length=max(encoded.itemsize, 1))))
+
+
+def write_text(group: h5py.Group, name: str, text: str) -> None:
+    """One text, which `integrity.seal_texts` must then cover: a scalar cannot be chunked."""
+    encoded = storable(text).encode()
+    group[name] = np.array(encoded, h5py.string_dtype(length=len(encoded)))
+
+
+def write_frames(group: h5py.Group, capture: Capture, indices: Sequence[int], frame: Callable[[int], Frame]) -> None:
     """Store the capture's waveform and the zero-Doppler signals of some frames, one in memory at a time."""
     (tx, rx), length = capture.channels, capture.waveform.samples
-    signals = group.create_dataset("signals", (len(indices), len(tx), max(length, PADDED_SAMPLES)), "<c8")
+    shape = (len(indices), len(tx), max(length, PADDED_SAMPLES))
+    chunk = (1, min(len(tx), RECEIVERS), shape[2])  # so that one signal is read without its whole frame
+    signals = group.create_dataset("signals", shape, "<c8", chunks=chunk, **CHECKED)
     signals.attrs["length"] = length
     for row, index in enumerate(indices):
-        frame, padded = capture.frame(index), np.zeros(signals.shape[1:], np.complex64)  # dead channels stay zero
-        padded[np.isin(RECEIVERS * tx + rx, RECEIVERS * frame.tx + frame.rx), :length] = frame.samples
+        live, padded = frame(index), np.zeros(shape[1:], np.complex64)  # dead channels stay zero
+        padded[np.isin(RECEIVERS * tx + rx, RECEIVERS * live.tx + live.rx), :length] = live.samples
         signals[row] = padded
-    group["tx"], group["rx"] = tx.astype("<i2"), rx.astype("<i2")
-    group["frame"] = np.asarray(indices, "<i8")
-    group["time_s"] = np.asarray(capture.time_s, "<f8")[list(indices)]
+    write_array(group, "tx", tx.astype("<i2"))
+    write_array(group, "rx", rx.astype("<i2"))
+    write_array(group, "frame", np.asarray(indices, "<i8"))
+    write_array(group, "time_s", np.asarray(capture.time_s, "<f8")[list(indices)])
     group.create_group("waveform").attrs.update(asdict(capture.waveform))
-    group.attrs["radar_file"] = storable(capture.path)
+
+
+def write_doppler(group: h5py.Group, doppler: "DopplerFrame") -> None:
+    """One frame's Doppler bins, on the channels that are not dead in it."""
+    write_array(group, "still", doppler.still.samples)
+    for name in ("bins", "noise", "threshold"):
+        write_array(group, name, getattr(doppler, name))
+    # Spectra are mostly noise, which would take far longer to compress than to compute, for little gain.
+    stored = {**CHECKED, "shuffle": False, "compression_opts": 0, "chunks": (1, *doppler.spectra.shape[1:])}
+    group.create_dataset("spectra", data=doppler.spectra, **(stored if len(doppler.bins) else {}))
 
 
 def storable(text: object) -> str:

@@ -1,33 +1,44 @@
 """Building one scenario into a small file of its own, which outlives an interrupted build."""
 
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
 import numpy as np
-import pandas as pd
 
+from radar_safe.dataset import identity
 from radar_safe.dataset.entry import Entry
-from radar_safe.dataset.layout import LABEL, storable, write_frames, writing
-from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S, Pairing, pair_by_time
-from radar_safe.lidar.background import LidarBackground
-from radar_safe.lidar.corrections import POSITION, correct_labels, label_table
+from radar_safe.dataset.integrity import read_through, reading, seal_texts
+from radar_safe.dataset.labelling import Labelled, label_frames, radar_span
+from radar_safe.dataset.layout import (
+    storable,
+    write_array,
+    write_doppler,
+    write_frames,
+    write_text,
+    write_texts,
+    writing,
+)
+from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
+from radar_safe.dataset.walls import scenario_walls, wall_sources
 from radar_safe.lidar.extrinsics import Extrinsics
-from radar_safe.lidar.labels import label_scan, open_scans, resolve_extrinsics
-from radar_safe.lidar.scans import Scan, scan_files
+from radar_safe.lidar.labels import resolve_extrinsics
+from radar_safe.lidar.scans import scan_files
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.ranging.background import Background
+from radar_safe.ranging.moving.frame import check_loops, read_doppler
+from radar_safe.ranging.options import read_background
+from radar_safe.ranging.people.sway import neighbours
+from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import read_text
 from radar_safe.support.resume import fingerprint
 
-PAPER_TIME_S = 0.5
-BACKGROUND_FRAMES = 8
+BACKGROUND_FRAMES = 8  # stored as they were read, beside the mean that `range` would take
+_INPUTS = ("lidar", "labels", "radar_background", "lidar_background", "calibration", "extrinsics")
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,7 @@ class Task:
     entry: Entry
     frames: str | int | None
     tolerance_s: float | None
+    moving: bool
     folder: Path  # for the parts
     product: str  # the program's fingerprint
 
@@ -44,6 +56,7 @@ class Part:
     path: Path
     background: Path | None  # the part with the empty room's frames, which scenarios share
     people: int
+    content_id: str
 
 
 def build_part(task: Task) -> Part | RadarSafeError:
@@ -52,18 +65,23 @@ def build_part(task: Task) -> Part | RadarSafeError:
         return task.entry.fault
     try:
         capture = open_capture(task.entry.radar or "", task.entry.settings)
+        if task.entry.upside_down is not None:
+            capture = replace(capture, upside_down=task.entry.upside_down)
+        if task.moving:
+            check_loops(capture)
         background = _background_part(task, capture)
         path = task.folder / f"{fingerprint(task, input_files(task.entry))}.h5"
-        if not _is_complete(path):
+        if not _is_whole(path):
             _write(path, task, capture)
     except RadarSafeError as error:
         if task.folder in Path(error.source).parents:  # the disk is at fault, not the scenario
             raise
         return error
-    with h5py.File(path, locking=False) as file:
-        for message in file["scenario/warnings"].asstr()[()]:
+    with reading(path) as file:
+        group = file["scenario"]
+        for message in group["warnings"].asstr()[()]:
             warn(message)
-        return Part(path, background, int(file["scenario"].attrs["people"]))
+        return Part(path, background, int(group.attrs["people"]), str(group.attrs["content_id"]))
 
 
 def input_files(entry: Entry) -> list[Path]:
@@ -75,14 +93,18 @@ def input_files(entry: Entry) -> list[Path]:
     for path in filter(None, (entry.lidar, entry.lidar_background)):
         with suppress(RadarSafeError, OSError):
             files += scan_files(path)
-    return files + [path for path in (entry.labels, entry.calibration, entry.extrinsics) if path and path.exists()]
+    rooms = (path for _, path in wall_sources(entry))
+    return files + [
+        path for path in (entry.labels, entry.calibration, entry.extrinsics, *rooms) if path and path.exists()
+    ]
 
 
-def _is_complete(path: Path) -> bool:
+def _is_whole(path: Path) -> bool:
     """A power cut can leave a file with its final name but not its content."""
     try:
-        h5py.File(path, locking=False).close()
-    except OSError:
+        with reading(path) as file:
+            read_through(file)
+    except RadarSafeError:
         return False
     return True
 
@@ -94,9 +116,13 @@ def _background_part(task: Task, capture: Capture) -> Path | None:
     frames = room.select(None)
     Background.from_frames([room.frame(frames[0])], room.path).check(capture.waveform)
     path = task.folder / f"{fingerprint(task.product, room.files)}.h5"
-    if not _is_complete(path):
+    if not _is_whole(path):
+        mean = read_background(room).frame
         with writing(path) as file:
-            write_frames(file.create_group("background"), room, frames[:: -(-len(frames) // BACKGROUND_FRAMES)])
+            group = file.create_group("background")
+            write_frames(group, room, frames[:: -(-len(frames) // BACKGROUND_FRAMES)], room.frame)
+            write_frames(group.create_group("mean"), room, [mean.index], lambda _: mean)
+            group.attrs["radar_file"] = storable(room.path)
     return path
 
 
@@ -105,90 +131,81 @@ def _write(path: Path, task: Task, capture: Capture) -> None:
     with collect_warnings() as warned:
         pose = resolve_extrinsics(entry.extrinsics)
         calibration = load_calibration(entry.calibration) if entry.calibration else None
-        asked = np.array(_choose_frames(capture, task.frames))
+        asked = capture.select(_paper_frame(capture) if task.frames is None else task.frames)
         if calibration:
             calibration.check_board(capture.frame(asked[0]))
-        pairing, scans, found = _label(task, capture, asked, pose)
-        frames = asked[pairing.frame].tolist()
-        labels = [_records(found[scan], index, capture, pose) for index, scan in zip(frames, scans, strict=True)]
-        people = _count_people(entry, [len(each) for each in labels])
+        walls = scenario_walls(entry, pose)
+        labelled = _label(task, capture, asked, pose)
+        texts = {
+            "name": entry.name,
+            "content_id": _content_id(capture, asked[0]),
+            "walls_origin": walls.origin if walls else "",
+            "walls_file": walls.path if walls else "",
+            "radar_file": capture.path,
+            **{f"{name}_file": getattr(entry, name) or "" for name in _INPUTS},
+        }
+        files = {"extrinsics": pose.to_text()} | ({"calibration": calibration.to_text()} if calibration else {})
         with writing(path) as file:
             group = file.create_group("scenario")
-            write_frames(group, capture, frames)
-            group["labels"] = np.concatenate(labels)
-            group["scan"], group["scan_gap_s"] = [storable(scan) for scan in scans], pairing.gap_s
-            group["extrinsics"] = storable(pose.to_text())
-            if calibration:
-                group["calibration"] = storable(calibration.to_text())
-            messages = list(dict.fromkeys(map(storable, warned)))
-            group.create_dataset("warnings", data=messages, dtype=h5py.string_dtype())
-            origin = ("lidar", "labels", "lidar_background", "calibration", "extrinsics")
-            group.attrs.update({f"{name}_file": storable(getattr(entry, name) or "") for name in origin})
-            simulated = "radar-safe simulate" in read_text(capture.settings.path)
-            group.attrs.update(name=storable(entry.name), people=people, simulated=int(simulated))
-            group.attrs["clock_offset_s"] = pairing.clock_offset_s
+            _write_radar(group, task, capture, labelled.frames)
+            _write_labels(group, entry, labelled)
+            if walls:
+                write_array(group, "walls", walls.walls_m)
+            for name, text in files.items():
+                write_text(group, name, text)
+            group.attrs.update({name: storable(text) for name, text in texts.items()})
+            seal_texts(group, [*texts, *files])
+            write_texts(group, "warnings", list(dict.fromkeys(map(str, warned))))
 
 
-def _choose_frames(capture: Capture, frames: str | int | None) -> list[int]:
-    if frames is not None:
-        return capture.select(frames)
-    # Nearest first, so that a long capture is not read through in search of blank frames.
-    order = sorted(
-        range(len(capture)), key=lambda i: (i in capture.first_frames, abs(capture.time_s[i] - PAPER_TIME_S))
+def _label(task: Task, capture: Capture, asked: list[int], pose: Extrinsics) -> Labelled:
+    """With no option about time, the scene is the paper's: people who stand still."""
+    standing = not task.moving and all(
+        each is None for each in (task.frames, task.tolerance_s, task.entry.clock_offset)
     )
-    return capture.select(next((index for index in order if not capture.is_blank(index)), None))
-
-
-def _label(
-    task: Task, capture: Capture, frames: np.ndarray, pose: Extrinsics
-) -> tuple[Pairing, list[str], dict[str, pd.DataFrame]]:
-    """The pairing, the name of each pair's scan, and those scans' labels by name."""
-    entry = task.entry
-    listing = [(scan.name, scan.time_s) for scan in _scans(entry, pose)] if entry.lidar else [("none", None)]
-    pairing = pair_by_time(
-        entry.lidar or capture.path,
-        capture.start_s + capture.time_s[frames],
-        [time_s for _, time_s in listing],
-        start_s=capture.start_s,
-        clock_offset_s=entry.clock_offset_s if entry.lidar else None,
-        tolerance_s=DEFAULT_TOLERANCE_S if task.tolerance_s is None else task.tolerance_s,
-        standing=task.frames is None and task.tolerance_s is None and entry.clock_offset_s is None,
+    tolerance_s = DEFAULT_TOLERANCE_S if task.tolerance_s is None else task.tolerance_s
+    return label_frames(
+        task.entry, capture, asked, pose, tolerance_s=tolerance_s, standing=standing, moving=task.moving
     )
-    scans = [listing[position][0] for position in pairing.scan]
-    tables, wanted = [label_table([], pose)], set(pairing.scan.tolist())
-    if entry.lidar:
-        room = entry.lidar_background
-        background = _lidar_background(room, pose, fingerprint(None, scan_files(room))) if room else None
-        for position, scan in zip(range(max(wanted) + 1), _scans(entry, pose), strict=False):
-            if position in wanted:
-                tables.append(label_scan(scan, background, pose, str(entry.lidar)))
-    labels = pd.concat(tables)
-    if entry.labels:
-        labels = correct_labels(labels, entry.labels, list(dict.fromkeys(scans)), pose, other_scans=bool(entry.lidar))
-    return pairing, scans, {name: labels[labels["scan"] == name] for name in scans}
 
 
-def _scans(entry: Entry, pose: Extrinsics) -> Iterator[Scan]:
-    """Without the empty room's file, if it lies among them."""
-    room = entry.lidar_background
-    skipped = room.name if room and room.parent == entry.lidar else None
-    return (scan for scan in open_scans(entry.lidar or (), pose) if scan.name.rsplit(":", 1)[0] != skipped)
+def _write_radar(group: h5py.Group, task: Task, capture: Capture, frames: list[int]) -> None:
+    """All that `range` would read of the capture to give these frames' rows."""
+    write_frames(group, capture, frames, capture.frame)
+    write_array(group, "capture_time_s", np.asarray(capture.time_s, "<f8"))
+    write_array(group, "first_frames", np.asarray(capture.first_frames, "<i8"))
+    if task.entry.radar_background is None:
+        source = FrameSource.of_capture(capture)
+        if others := sorted({other for index in frames for other in neighbours(source, index)} - set(frames)):
+            write_frames(group.create_group("neighbours"), capture, others, capture.frame)
+    if task.moving:
+        for index in frames:
+            write_doppler(group.create_group(f"doppler/{index}"), read_doppler(capture, capture.frame(index)))
+    group.attrs["simulated"] = int("radar-safe simulate" in read_text(capture.settings.path))
+    group.attrs.update(upside_down=int(capture.upside_down), radar_duration_s=radar_span(capture).duration_s)
 
 
-@lru_cache(maxsize=2)
-def _lidar_background(path: Path, pose: Extrinsics, _files: str) -> LidarBackground:
-    return LidarBackground.from_scans(open_scans(path, pose))
+def _write_labels(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:
+    write_array(group, "labels", np.concatenate(labelled.labels))
+    write_texts(group, "scan", labelled.scans)
+    write_array(group, "scan_gap_s", labelled.gap_s)
+    write_array(group, "out_of_view", labelled.out_of_view.astype("<i4"))
+    group.attrs["people"] = _count_people(entry, [len(labels) for labels in labelled.labels])
+    group.attrs.update(clock_offset_s=labelled.clock_offset_s, clock_offset_std_s=labelled.clock_offset_std_s)
+    group.attrs["lidar_duration_s"] = labelled.lidar_duration_s
 
 
-def _records(labels: pd.DataFrame, frame: int, capture: Capture, pose: Extrinsics) -> np.ndarray:
-    waveform = capture.waveform
-    beyond = labels["range_m"] >= waveform.max_range_m
-    if beyond.any():
-        warn(f"{capture.path}: labels beyond the radar's maximum range of {waveform.max_range_m:.2f} m are left out")
-    range_m = labels.loc[~beyond, "range_m"].to_numpy()
-    position_m = pose.to_radar(labels.loc[~beyond, POSITION].to_numpy())
-    beat_hz = range_m / waveform.max_range_m * waveform.sample_rate_hz
-    return np.rec.fromarrays([np.full(len(range_m), frame), range_m, beat_hz, *position_m.T], dtype=LABEL)
+def _paper_frame(capture: Capture) -> int | None:
+    """Sought from the nearest on, so that a long capture is not read through in search of blank frames."""
+    order = identity.nearest_paper_time(capture.time_s, capture.first_frames)
+    return next((index for index in order if not capture.is_blank(index)), None)
+
+
+def _content_id(capture: Capture, fallback: int) -> str:
+    """A fault in the frame that identifies the capture must not keep the user from storing others."""
+    with suppress(RadarSafeError), warnings.catch_warnings(action="ignore"):
+        return identity.content_id(capture.frame(capture.select(_paper_frame(capture))[0]))
+    return identity.content_id(capture.frame(fallback))
 
 
 def _count_people(entry: Entry, counts: list[int]) -> int:

@@ -79,8 +79,8 @@ def test_captures_without_settings_take_the_given_ones(cli, taped, tmp_path):
 
 
 def test_an_interrupted_build_keeps_the_old_file_and_resumes(taped, tmp_path, monkeypatch):
-    for name in "abc":
-        taped(tmp_path / "in" / name, [4.0])
+    for seed, name in enumerate("abc"):
+        taped(tmp_path / "in" / name, [4.0], seed=seed)
     out = tmp_path / "d.h5"
     build_dataset(tmp_path / "in", out, frames=0)
     before = out.read_bytes()
@@ -104,12 +104,13 @@ def test_an_interrupted_build_keeps_the_old_file_and_resumes(taped, tmp_path, mo
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file sizes")
-@pytest.mark.parametrize("limit", [100_000, 700_000], ids=["in a part", "in the whole"])
-def test_a_full_disk_stops_the_build_and_leaves_no_dataset(taped, tmp_path, limit):
+@pytest.mark.parametrize("share", [0.2, 0.8], ids=["in a part", "in the whole"])
+def test_a_full_disk_stops_the_build_and_leaves_no_dataset(taped, tmp_path, share):
     import resource
 
-    for name in "ab":
-        taped(tmp_path / "in" / name, [4.0])
+    for seed, name in enumerate("ab"):
+        taped(tmp_path / "in" / name, [4.0], seed=seed)
+    limit = int(share * build_dataset(tmp_path / "in", tmp_path / "whole.h5").path.stat().st_size)
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, usual[1]))
     try:
@@ -145,7 +146,7 @@ def test_memory_does_not_grow_with_the_scenarios(taped, tmp_path):
     peaks = []
     for count in (2, 10):
         for number in range(count):
-            taped(tmp_path / str(count) / f"s{number}", [4.0], frames=1)
+            taped(tmp_path / str(count) / f"s{number}", [4.0], frames=1, seed=number)
         tracemalloc.start()
         build_dataset(tmp_path / str(count), tmp_path / "d.h5")
         peaks.append(tracemalloc.get_traced_memory()[1])
@@ -179,7 +180,7 @@ def test_the_stored_sample_of_version_1_opens():
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda file: file.attrs.update(format_version=2), "version 2"),
+        (lambda file: file.attrs.update(format_version=3), "version 3"),
         (lambda file: file.attrs.pop("format"), "not a radar-safe dataset"),
         (lambda file: file.pop("scenarios/000000/waveform"), "damaged"),
     ],

@@ -5,6 +5,7 @@ import pytest
 from radar_safe import RadarSafeError
 from radar_safe.dataset.entry import read_list
 from radar_safe.dataset.folder import find_background, find_scenarios
+from radar_safe.dataset.pairing import ClockOffset
 
 DATA = "master_0000_data.bin"
 PCAP = bytes.fromhex("d4c3b2a1")
@@ -86,9 +87,9 @@ def test_a_list_as_a_spreadsheet_saves_it(tmp_path, encoding):
     )
     (tmp_path / "list.csv").write_bytes((text + ";b/radar;b.pcap;;\r\n").encode(encoding))
     first, second = read_list(tmp_path / "list.csv")
-    assert (first.name, first.clock_offset_s, first.people) == ("=1+1", 12.5, 3)
+    assert (first.name, first.clock_offset, first.people) == ("=1+1", ClockOffset("clocks", 12.5), 3)
     assert first.radar == tmp_path / "café" / "radar"
-    assert (second.name, second.lidar, second.clock_offset_s) == ("b", tmp_path / "b.pcap", None)
+    assert (second.name, second.lidar, second.clock_offset) == ("b", tmp_path / "b.pcap", None)
 
 
 @pytest.mark.parametrize(
@@ -97,6 +98,8 @@ def test_a_list_as_a_spreadsheet_saves_it(tmp_path, encoding):
         ("scenario,radar,lidar\na,x,1\nb,./x,2\n", "lines 2 and 3 have the same capture"),
         ("scenario,radar,lidar\na,x,1\na,y,2\n", "same name"),
         ("radar,lidar,people\nx,1,2.5\n", "people is 2.5"),
+        ("radar,lidar,upside_down\nx,1,perhaps\n", "line 2: upside_down is 'perhaps'"),
+        ("radar,lidar,clock_offset_s\nx,1,3 s\n", "line 2: clock_offset_s is '3 s'"),
         ("radar\nx\n", "no column named lidar"),
         ("radar,lidar\n", "no scenario"),
     ],
@@ -105,6 +108,12 @@ def test_a_bad_list_is_refused(tmp_path, text, cause):
     (tmp_path / "list.csv").write_text(text)
     with pytest.raises(RadarSafeError, match=cause):
         read_list(tmp_path / "list.csv")
+
+
+def test_a_list_gives_each_scenario_its_mounting_and_kind_of_offset(tmp_path):
+    (tmp_path / "list.csv").write_text("radar,lidar,Upside down,Clock offset\na,1,TRUE,Auto\nb,2,no,end - 2\nc,3,,\n")
+    read = [(entry.upside_down, entry.clock_offset) for entry in read_list(tmp_path / "list.csv")]
+    assert read == [(True, ClockOffset("auto")), (False, ClockOffset("end", -2)), (None, None)]
 
 
 def test_single_scans_are_one_recording_whatever_lies_beside_them(tmp_path):

@@ -1,0 +1,201 @@
+"""The LiDAR's side of a scenario: which scan goes with each frame, and where it puts the people."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from radar_safe.dataset import pairing
+from radar_safe.dataset.entry import Entry
+from radar_safe.dataset.layout import LABEL
+from radar_safe.dataset.pairing import Pairing, Span
+from radar_safe.dataset.tracks import WINDOW_S, Track, link_tracks, radial_m_per_s
+from radar_safe.lidar.background import LidarBackground
+from radar_safe.lidar.corrections import POSITION, correct_labels, label_table
+from radar_safe.lidar.extrinsics import Extrinsics
+from radar_safe.lidar.labels import Labeller, ScanLabels, open_scans
+from radar_safe.lidar.scans import Scan, scan_files
+from radar_safe.radar.capture import Capture
+from radar_safe.support.errors import RadarSafeError, warn
+from radar_safe.support.resume import fingerprint
+
+SCAN_PERIOD_S = 0.1  # a VLP-16 at its default 600 rpm
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """The frames that have a scan, and their people."""
+
+    frames: list[int]
+    scans: list[str]  # (frame,)
+    gap_s: np.ndarray  # (frame,) the scan's time minus the frame's
+    labels: list[np.ndarray]  # (frame,) of `LABEL` records
+    out_of_view: np.ndarray  # (frame,) how many more people the LiDAR saw
+    clock_offset_s: float
+    clock_offset_std_s: float
+    lidar_duration_s: float
+
+
+class Recording:
+    """A scenario's scans. Each is labelled once, when it is first needed. Typed labels alone count as one scan."""
+
+    def __init__(self, entry: Entry, pose: Extrinsics) -> None:
+        self.entry, self.pose = entry, pose
+        listing = [(scan.name, scan.start_s, scan.time_s) for scan in self._scans()] or [("none", None, None)]
+        self.names = [name for name, _, _ in listing]
+        stamps_s = np.array([times_s for _, *times_s in listing], float)
+        self.has_times = bool(np.isfinite(stamps_s).all())
+        starts_s, self.time_s = stamps_s.T if self.has_times else [SCAN_PERIOD_S * np.arange(len(listing))] * 2
+        period_s = np.median(np.diff(np.sort(starts_s))) if len(listing) > 1 else SCAN_PERIOD_S
+        self.span = Span(float(starts_s.min()), float(starts_s.max() + period_s))
+        self.found: dict[int, ScanLabels] = {}  # by each scan's position in the recording
+
+    @cached_property
+    def labeller(self) -> Labeller:
+        room = self.entry.lidar_background
+        background = _lidar_background(room, self.pose, fingerprint(None, scan_files(room))) if room else None
+        return Labeller(background, self.pose, str(self.entry.lidar))
+
+    def labels(self, positions: Iterable[int]) -> pd.DataFrame:
+        """The corrected labels of these scans, each with its scan's `position` and a `time_s`."""
+        positions = sorted(set(positions))
+        wanted = set(positions) - set(self.found)
+        for position, scan in zip(range(max(wanted, default=-1) + 1), self._scans(), strict=False):
+            if position in wanted:
+                self.found[position] = self.labeller.label(scan)
+        table = pd.concat([label_table([], self.pose), *(self.found[at].table for at in positions if at in self.found)])
+        named = {self.names[position]: position for position in positions}
+        if self.entry.labels:
+            table = correct_labels(table, self.entry.labels, list(named), self.pose, other_scans=bool(self.entry.lidar))
+        position = table["scan"].map(named).to_numpy(int)
+        has_time = table["time_s"].notna() & self.has_times
+        time_s = np.where(has_time, table["time_s"], self.time_s[position])
+        return table.assign(position=position, time_s=time_s).reset_index(drop=True)
+
+    def tracks(self, labels: pd.DataFrame) -> list[Track]:
+        """The people's paths in the radar's frame, on the LiDAR's clock."""
+        position_m = self.pose.to_radar(labels[POSITION].to_numpy(float))
+        return link_tracks(labels["position"].to_numpy(), labels["time_s"].to_numpy(), position_m)
+
+    def _scans(self) -> Iterator[Scan]:
+        """Without the empty room's file, if it lies among them."""
+        lidar, room = self.entry.lidar, self.entry.lidar_background
+        skipped = room.name if room and room.parent == lidar else None
+        return (scan for scan in open_scans(lidar or (), self.pose) if scan.name.rsplit(":", 1)[0] != skipped)
+
+
+def label_frames(
+    entry: Entry,
+    capture: Capture,
+    asked: list[int],
+    pose: Extrinsics,
+    *,
+    tolerance_s: float,
+    standing: bool,
+    moving: bool,
+) -> Labelled:
+    """Label those of the frames `asked` that have a scan within `tolerance_s`, or all if the people are `standing`."""
+    recording = Recording(entry, pose)
+    frame_s = capture.start_s + capture.time_s[asked]
+    given = entry.clock_offset if entry.lidar else None
+    if len(recording.names) == 1 and given is None:
+        every = np.arange(len(asked))
+        pairs, offset_s, std_s = Pairing(every, np.zeros_like(every), np.full(len(every), np.nan)), math.nan, math.nan
+    else:
+        offset_s, std_s = _clock_offset(recording, capture, moving)
+        standing = standing and not pairing.share_calendar(radar_span(capture), recording.span)
+        source = entry.lidar or capture.path
+        pairs = pairing.pair_by_time(
+            source, frame_s, recording.time_s, offset_s, tolerance_s=tolerance_s, standing=standing
+        )
+    frames, scans = [asked[at] for at in pairs.frame], pairs.scan.tolist()
+    if moving and math.isfinite(offset_s):
+        middle_s = frame_s[pairs.frame] + offset_s + half_frame_s(capture)
+        tables = _at_times(recording, scans, middle_s)
+    else:
+        table = _in_radar_frame(recording.labels(scans), pose)
+        tables = [table[table["position"] == scan] for scan in scans]
+    if entry.lidar:
+        recording.labeller.warn_of_faults()
+    return Labelled(
+        frames=frames,
+        scans=[recording.names[scan] for scan in scans],
+        gap_s=pairs.gap_s,
+        labels=[_records(table, index, capture) for index, table in zip(frames, tables, strict=True)],
+        out_of_view=np.array([recording.found[scan].out_of_view if entry.lidar else 0 for scan in scans]),
+        clock_offset_s=offset_s,
+        clock_offset_std_s=std_s,
+        lidar_duration_s=recording.span.duration_s if entry.lidar else math.nan,
+    )
+
+
+def radar_span(capture: Capture) -> Span:
+    return Span(capture.start_s, capture.start_s + float(capture.time_s.max()) + capture.waveform.frame_period_s)
+
+
+def half_frame_s(capture: Capture) -> float:
+    """From a frame's time to the middle of its chirps."""
+    return capture.waveform.loops * capture.waveform.loop_period_s / 2
+
+
+def _clock_offset(recording: Recording, capture: Capture, moving: bool) -> tuple[float, float]:
+    """The LiDAR's clock minus the board's, and its standard deviation if it was measured."""
+    given, source = recording.entry.clock_offset, recording.entry.lidar or capture.path
+    if not recording.has_times:
+        if given is not None and given.reference == pairing.CLOCKS:
+            remedy = "Leave the offset out, or give it as start+SECONDS, end or auto"
+            raise RadarSafeError(source, "its scans carry no time, so a clock offset has no meaning", remedy)
+        warn(f"scans that carry no time are taken to be {SCAN_PERIOD_S} s apart")
+    radar = radar_span(capture)
+    if moving and given is None and not pairing.share_calendar(radar, recording.span):
+        warn(
+            "the recordings are taken to begin together, and each 0.1 s of error moves a walker's label by 0.1 m. "
+            "Measure it with --clock-offset auto, or confirm it with --clock-offset start"
+        )
+    return pairing.clock_offset_s(source, given, radar, recording.span), math.nan
+
+
+def _in_radar_frame(labels: pd.DataFrame, pose: Extrinsics) -> pd.DataFrame:
+    position_m = pose.to_radar(labels[POSITION].to_numpy(float))
+    return labels.assign(
+        **dict(zip(POSITION, position_m.T, strict=True)), velocity_m_per_s=np.nan, speed_m_per_s=np.nan
+    )
+
+
+def _at_times(recording: Recording, scans: list[int], times_s: np.ndarray) -> list[pd.DataFrame]:
+    """The people of each scan, moved along their tracks to a time. One seen in no nearby scan stays as labelled."""
+    reach_s = WINDOW_S + SCAN_PERIOD_S  # a label's own time lies anywhere within its turn
+    nearby = (np.flatnonzero(abs(recording.time_s - time_s) <= reach_s) for time_s in times_s)
+    labels = recording.labels(np.concatenate([scans, *nearby]).tolist())
+    track_of = {row: track for track in recording.tracks(labels) for row in track.rows.tolist()}
+    labels = _in_radar_frame(labels, recording.pose)
+    moved = [*POSITION, "range_m", "velocity_m_per_s", "speed_m_per_s"]
+    tables = []
+    for scan, time_s in zip(scans, times_s, strict=True):
+        table = labels[labels["position"] == scan].copy()
+        for row in table.index:
+            if row in track_of and (state := track_of[row].at(time_s)):
+                position_m, velocity_m_per_s = state
+                range_m = np.linalg.norm(position_m) + recording.pose.range_bias_m
+                speed_m_per_s = np.linalg.norm(velocity_m_per_s)
+                table.loc[row, moved] = [*position_m, range_m, radial_m_per_s(*state), speed_m_per_s]
+        tables.append(table.sort_values("range_m"))
+    return tables
+
+
+@lru_cache(maxsize=2)
+def _lidar_background(path: Path, pose: Extrinsics, _files: str) -> LidarBackground:
+    return LidarBackground.from_scans(open_scans(path, pose))
+
+
+def _records(labels: pd.DataFrame, frame: int, capture: Capture) -> np.ndarray:
+    waveform = capture.waveform
+    beyond = labels["range_m"] >= waveform.max_range_m
+    if beyond.any():
+        warn(f"labels beyond the radar's maximum range of {waveform.max_range_m:.2f} m are left out", capture.path)
+    labels = labels.assign(frame=frame, beat_hz=labels["range_m"] / waveform.max_range_m * waveform.sample_rate_hz)
+    return np.rec.fromarrays([labels.loc[~beyond, name].to_numpy() for name in LABEL.names or ()], dtype=LABEL)
