@@ -10,6 +10,7 @@ from radar_safe.support.files import PathLike
 MAX_POINTS = 5_000_000
 MIN_RANGE_M = 0.1
 MAX_RANGE_M = 1000.0
+_AHEAD_RAD = np.radians(1.0)  # over a firing's step, so that a turn that starts and ends ahead takes its start
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Scan:
     time_s: float | None  # on the recorder's clock where there is one, else on the sensor's
     points_m: np.ndarray  # (point, 3): x forward, y left, z up
     kind: str = "points"  # the format and sensor, in words
-    whole: bool = True  # False for the part of a turn with which a recording ends
+    whole: bool = True  # False for part of a turn, as at the end of a recording
     point_time_s: np.ndarray | None = None  # (point,): when each was measured, on the clock of `time_s`
 
     @property
@@ -27,19 +28,37 @@ class Scan:
         return self.time_s if self.point_time_s is None else float(self.point_time_s.min())
 
 
-def real_returns(path: PathLike, points_m: np.ndarray) -> np.ndarray:
-    """`points_m` (point, 3) without the NaN and zero rows that stand for no return."""
-    with np.errstate(all="ignore"):
-        points_m = points_m.astype(float)
-        distance_m = np.linalg.norm(points_m, axis=1)
-    returned = np.isfinite(points_m).all(axis=1) & (distance_m >= MIN_RANGE_M)
+def make_scan(
+    path: PathLike,
+    name: str,
+    kind: str,
+    points_m: np.ndarray,
+    time_s: float | None,
+    point_time_s: np.ndarray | None = None,
+    whole: bool = True,
+) -> Scan:
+    """The scan of the real returns. With the points' times, its time is when the beams pointed straight ahead."""
+    returned = is_return(points_m)
     if not returned.any():
         raise RadarSafeError(path, "holds a scan with no points", "Check that the LiDAR was running and uncovered")
-    near = returned & (distance_m <= MAX_RANGE_M)
+    with np.errstate(all="ignore"):
+        points_m = points_m.astype(float)
+        near = returned & (np.linalg.norm(points_m, axis=1) <= MAX_RANGE_M)
     if near.sum() < 0.9 * returned.sum():
         cause = f"has many points over {MAX_RANGE_M:.0f} m away"
         raise RadarSafeError(path, cause, "Export it in metres, in the LiDAR's own frame")
-    return points_m[near]
+    points_m = points_m[near]
+    if point_time_s is None:
+        return Scan(name, time_s, points_m, kind, whole)
+    point_time_s, off_ahead_rad = point_time_s[near], np.abs(np.arctan2(points_m[:, 1], points_m[:, 0]))
+    ahead_s = point_time_s[off_ahead_rad <= off_ahead_rad.min() + _AHEAD_RAD].min()
+    return Scan(name, float(ahead_s), points_m, kind, whole, point_time_s)
+
+
+def is_return(points_m: np.ndarray) -> np.ndarray:
+    """(point,): False for the NaN and zero rows that stand for no return."""
+    with np.errstate(all="ignore"):
+        return np.isfinite(points_m).all(axis=1) & (np.linalg.norm(points_m, axis=1) >= MIN_RANGE_M)
 
 
 def from_veloview(points_m: np.ndarray) -> np.ndarray:

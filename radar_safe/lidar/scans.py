@@ -7,18 +7,29 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.lidar.formats import bags, pcap
-from radar_safe.lidar.formats.packets import read_dump
-from radar_safe.lidar.formats.point_files import is_kitti, read_kitti, read_pcd, read_ply
-from radar_safe.lidar.formats.veloview import is_point_table, read_point_table
-from radar_safe.lidar.scan import Scan, from_veloview, real_returns
-from radar_safe.support.errors import RadarSafeError, UnknownFormatError
-from radar_safe.support.files import PathLike, read_text
+from radar_safe.lidar.formats import bags, clouds, pcap, text
+from radar_safe.lidar.formats.arrays import NPY_MAGIC, is_kitti, read_kitti, read_npy
+from radar_safe.lidar.formats.decoding import read_dump
+from radar_safe.lidar.formats.names import file_times, is_coloradar, natural_order
+from radar_safe.lidar.formats.packets import count_flags
+from radar_safe.lidar.formats.point_files import read_pcd, read_ply
+from radar_safe.lidar.scan import Scan, from_veloview, is_return, make_scan
+from radar_safe.support.errors import RadarSafeError, UnknownFormatError, warn
+from radar_safe.support.files import PathLike
 
 __all__ = ["RECORDINGS", "Scan", "describe_scans", "read_scans", "scan_files", "scan_folder", "scan_format"]
 
-_POINT_READERS = {"PCD": read_pcd, "PLY": read_ply, "KITTI bin": read_kitti}
+_CLOUD_READERS = {
+    "PCD": read_pcd,
+    "PLY": read_ply,
+    "KITTI bin": read_kitti,
+    "npy": read_npy,
+    "text": text.read_number_rows,
+}
 RECORDINGS = ("pcap", "bag", "packets")
+_BARE_NUMBERS = ("npy", "text")
+_VELOVIEW = "VeloView CSV"
+_HEAD_BYTES = 4096
 # In a folder, a file with such a name must be a scan; others that are none, such as notes and labels, are passed over.
 _SCAN_NAME = re.compile(r"(\.(pcap|pcapng|pcd|ply|bin|bag|db3|mcap)|\(Frame \d+\)\.csv)$", re.IGNORECASE)
 _RADAR_NAME = re.compile(r"(master|slave\d)_\d+_(data|idx)\.bin$", re.IGNORECASE)
@@ -29,28 +40,34 @@ _PACKED = (b"PK\x03\x04", b"\x1f\x8b\x08", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 def read_scans(path: PathLike, *, axes: str = "ros", sensor: str = "") -> Iterator[Scan]:
     """Yield each scan: `.name`, `.time_s` (or None) and `.points_m` (point, 3), with x forward, y left and z up.
 
-    A recording may end with part of a turn, whose `.whole` is False. `axes` is "veloview" if point files that do not
-    state their axes have y forward. `sensor` picks one of several in a recording, by address, port or topic.
+    Where the file tells when each point was measured, that is `.point_time_s` (point,), and `.time_s` is when the beams
+    pointed straight ahead. `.whole` is False for part of a turn, as at the end of a recording.
+
+    Args:
+        path: a recording, a file of one scan, or a folder of either.
+        axes: "ros" if point files that do not state their axes have x forward, or "veloview" if they have y forward.
+        sensor: the address, port or topic of one LiDAR in a recording of several.
     """
     if axes not in ("ros", "veloview"):
         raise RadarSafeError("axes", f"{axes!r} is not known", 'Use "ros" (x forward) or "veloview" (y forward)')
     try:
         files = _sources(Path(path))
-        times_s = _listed_times(files) if Path(path).is_dir() else {}
-        previous_s = None
+        times_s = file_times(files)
+        files.sort(key=lambda file: times_s.get(file, 0.0))
+        previous = None
         for file in files:
             kind = _recognise(file)
             if kind in RECORDINGS:
-                for scan in _read_recording(file, kind, sensor):
+                for index, scan in enumerate(_read_recording(file, kind, sensor)):
+                    if kind == "bag" and not index:
+                        _check_frame(file, scan)
                     yield replace(scan, name=f"{file.name}:{scan.name}") if len(files) > 1 else scan
                 continue
-            scan = _read_single(file, kind, axes)
-            if scan.time_s is None:
-                scan = replace(scan, time_s=times_s.get(file, _time_in_name(file)))
-            elif previous_s is not None:  # VeloView's clock wraps every hour
-                scan = replace(scan, time_s=previous_s + (scan.time_s - previous_s + 1800) % 3600 - 1800)
-            previous_s = scan.time_s
-            yield scan
+            scan = _past_the_hour(_read_single(file, kind, axes, times_s.get(file)), previous)
+            if not is_coloradar(files):  # its LiDAR is no Velodyne
+                _check_frame(path, scan)
+                _check_one_turn(path, scan, previous)
+            yield (previous := scan)
     except OSError as error:
         raise RadarSafeError(error.filename or path, f"cannot be read ({error.strerror})", "Check the path") from error
 
@@ -73,10 +90,15 @@ def scan_folder(path: Path) -> Path:
 
 
 def scan_format(path: Path) -> str | None:
-    """The format of a file or bag folder by its first bytes, or None if it is no scan."""
+    """The format of a file or bag folder by its content, or None if it is no scan."""
     if path.is_dir():
         return "bag" if (path / "metadata.yaml").is_file() else None
     kind = _recognise(path)
+    if kind in _BARE_NUMBERS:
+        try:
+            _CLOUD_READERS[kind](path)
+        except RadarSafeError:
+            return None
     return None if kind == "packed" or (kind == "KITTI bin" and not is_kitti(path)) else kind
 
 
@@ -114,12 +136,12 @@ def _sources(path: Path) -> list[Path]:
         if inner.is_dir():
             return _sources(inner)
     files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
-    files = [file for file in files if _is_meant_as_scan(file)]
+    files = [file for file in files if _is_meant_as_scan(file)] or _bare_scans(files)
     if not files:
         raise UnknownFormatError(
             path, "holds no LiDAR scans", "Give a recording, or the folder that holds the scan files"
         )
-    return sorted(files, key=lambda file: (re.sub(r"\d+", lambda run: run[0].zfill(30), file.name.lower()), file.name))
+    return sorted(files, key=natural_order)
 
 
 def _holds_scans(folder: Path) -> bool:
@@ -133,8 +155,19 @@ def _is_meant_as_scan(file: Path) -> bool:
     """Not the radar's files, nor a short table of positions, which may share the scans' folder."""
     if _SCAN_NAME.search(file.name):
         return not _RADAR_NAME.search(file.name)
-    kind = scan_format(file)
+    kind = None if _recognise(file) in _BARE_NUMBERS else scan_format(file)
     return file.stat().st_size > _MIN_TABLE_BYTES if kind == "CSV" else kind is not None
+
+
+def _bare_scans(files: list[Path]) -> list[Path]:
+    """Bare numbers may also be poses or radar frames. These are scans: each series of names that starts with scans."""
+    bare = sorted(
+        file for file in files if file.stat().st_size > _MIN_TABLE_BYTES and _recognise(file) in _BARE_NUMBERS
+    )
+    series: dict[str, list[Path]] = {}
+    for file in bare:
+        series.setdefault(re.sub(r"\d+", "0", file.name), []).append(file)
+    return [file for alike in series.values() if any(map(scan_format, alike[:3])) for file in alike]
 
 
 def _recognise(path: Path) -> str:
@@ -142,15 +175,17 @@ def _recognise(path: Path) -> str:
     if path.is_dir():
         return "bag"
     with path.open("rb") as file:
-        head = file.read(2048)
+        head = file.read(_HEAD_BYTES)
     marks = {
         "pcap": head.startswith(pcap.MAGIC),
         "bag": head.startswith(bags.MAGIC),
-        "packets": head[0:2] == head[100:102] == b"\xff\xee",
+        "packets": count_flags(head) > 6 or head[0:2] == head[100:102] == b"\xff\xee",
         "PLY": re.match(rb"(\xef\xbb\xbf)?ply\s", head),
-        "PCD": re.search(rb"(?m)^(\xef\xbb\xbf)?(# \.PCD|FIELDS\s)", head),
-        "CSV": is_point_table(head),
+        "PCD": re.search(rb"(?m)^(\xef\xbb\xbf)?(# \.PCD|(?i:FIELDS|COLUMNS)\s[\s\S]*^(?i:DATA)\s|FIELDS\s)", head),
+        "npy": head.startswith(NPY_MAGIC),
         "packed": head.startswith(_PACKED),
+        "CSV": text.is_point_table(head),
+        "text": text.is_number_rows(head),
     }
     return next((kind for kind, marked in marks.items() if marked), "KITTI bin")
 
@@ -161,35 +196,56 @@ def _read_recording(path: Path, kind: str, sensor: str) -> Iterator[Scan]:
     return pcap.read_pcap(path, sensor) if kind == "pcap" else bags.read_bag(path, sensor)
 
 
-def _read_single(path: Path, kind: str, axes: str) -> Scan:
+def _read_single(path: Path, kind: str, axes: str, stamp_s: float | None) -> Scan:
     if kind == "packed":
         raise RadarSafeError(path, "is a compressed archive", "Unpack it, and give the file or folder inside")
     if not path.stat().st_size:
         raise RadarSafeError(path, "is empty", "Copy or record it again")
     if kind == "KITTI bin" and path.suffix.lower() in (".csv", ".txt"):
         raise RadarSafeError(path, "has no header that names its coordinates", "Add a first row with x, y and z")
-    points_m, time_s, turned = read_point_table(path) if kind == "CSV" else (_POINT_READERS[kind](path), None, False)
-    points_m = real_returns(path, points_m)
-    if axes == "veloview" and not turned:
-        points_m = from_veloview(points_m)
-    return Scan(path.name, time_s, points_m, "VeloView CSV" if turned else kind)
+    cloud, turned = text.read_point_table(path) if kind == "CSV" else (_CLOUD_READERS[kind](path), False)
+    points_m = from_veloview(cloud.points_m) if axes == "veloview" and not turned else cloud.points_m
+    point_time_s = cloud.time_s if turned else _on_known_clock(cloud, stamp_s)
+    return make_scan(path, path.name, _VELOVIEW if turned else kind, points_m, stamp_s, point_time_s)
 
 
-def _time_in_name(path: Path) -> float | None:
-    """ROS's exporters name a file by its Unix time."""
-    return float(path.stem) if re.fullmatch(r"[0-9]{10}\.[0-9]+", path.stem) else None
+def _on_known_clock(cloud: clouds.Cloud, stamp_s: float | None) -> np.ndarray | None:
+    """The points' times, if they count from the time in the file's name, or are Unix times that agree with it."""
+    if cloud.time_s is None:
+        return None
+    typical_s = np.median(cloud.time_s[is_return(cloud.points_m)])
+    if stamp_s is None:
+        return cloud.time_s if clouds.UNIX_TIMES_S[0] < typical_s < clouds.UNIX_TIMES_S[1] else None
+    if abs(typical_s) <= clouds.MAX_CLOUD_S:
+        return stamp_s + cloud.time_s
+    return cloud.time_s if abs(typical_s - stamp_s) <= clouds.MAX_CLOUD_S else None
 
 
-def _listed_times(files: list[Path]) -> dict[Path, float]:
-    """ColoRadar's timestamps.txt, beside its folder of scans: line k is the time of the file numbered k."""
-    listing = files[0].parent.parent / "timestamps.txt"
-    if files[0].parent.name != "pointclouds" or not listing.is_file():
-        return {}
-    words = read_text(listing).split()
-    try:
-        times_s = {file: float(words[int(file.stem.rpartition("_")[2])]) for file in files}
-    except (ValueError, IndexError):
-        times_s = {}
-    if not times_s or not np.isfinite(list(times_s.values())).all():
-        raise RadarSafeError(listing, "does not give a time in seconds for every scan", "Restore ColoRadar's file")
-    return times_s
+def _past_the_hour(scan: Scan, previous: Scan | None) -> Scan:
+    """VeloView's times start again every hour."""
+    if (
+        scan.kind != _VELOVIEW
+        or scan.point_time_s is None
+        or scan.time_s is None
+        or not previous
+        or not previous.time_s
+    ):
+        return scan
+    shift_s = max(round((previous.time_s - scan.time_s) / text.HOUR_S), 0) * text.HOUR_S
+    return replace(scan, time_s=scan.time_s + shift_s, point_time_s=scan.point_time_s + shift_s)
+
+
+def _check_frame(source: PathLike, scan: Scan) -> None:
+    if clouds.beam_fit(scan.points_m) < clouds.MIN_BEAM_FIT:
+        warn(
+            "its points do not lie on a VLP-16's beams about the origin. If they are in another frame, such as "
+            "base_link, distances count from there: export them in the LiDAR's own frame",
+            source,
+        )
+
+
+def _check_one_turn(source: PathLike, scan: Scan, previous: Scan | None) -> None:
+    if clouds.holds_several_turns(scan.points_m):
+        warn("a file holds several turns of the LiDAR, so whoever moved is smeared. Give the recording instead", source)
+    elif previous and clouds.continues_turn(previous.points_m, scan.points_m):
+        warn("a file holds only part of a turn of the LiDAR, so it may lack people. Give the recording instead", source)

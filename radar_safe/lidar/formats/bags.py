@@ -1,49 +1,59 @@
-"""ROS 1 and ROS 2 bags of VelodyneScan or PointCloud2 messages."""
+"""ROS 1 and ROS 2 bags of VelodyneScan or PointCloud2 messages.
 
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+Only these two types are ever parsed, by their known definitions, so that no other topic can spoil a bag.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from radar_safe.lidar.formats.packets import decode_packets
-from radar_safe.lidar.scan import MIN_RANGE_M, Scan, check_count, choose_sensor, real_returns, sectors
-from radar_safe.support.errors import RadarSafeError
+from radar_safe.lidar.formats.cloud_turns import Message, whole_turns
+from radar_safe.lidar.formats.clouds import MAX_CLOUD_S, in_seconds, time_field
+from radar_safe.lidar.formats.decoding import decode_packets
+from radar_safe.lidar.formats.names import natural_order
+from radar_safe.lidar.scan import Scan, check_count, choose_sensor, is_return
+from radar_safe.support.errors import RadarSafeError, warn
 
-_ROS1 = b"#ROSBAG V"
-_SUFFIXES = {_ROS1: ".bag", b"SQLite format 3\0": ".db3", b"\x89MCAP": ".mcap"}
+_SUFFIXES = {b"#ROSBAG V": ".bag", b"SQLite format 3\0": ".db3", b"\x89MCAP": ".mcap"}
 MAGIC = tuple(_SUFFIXES)
 _PACKETS, _CLOUD = "velodyne_msgs/msg/VelodyneScan", "sensor_msgs/msg/PointCloud2"
-# Bags from before ROS 2 Iron carry no definitions of their messages.
 _DEFINITIONS = {
     "velodyne_msgs/msg/VelodynePacket": "builtin_interfaces/Time stamp\nuint8[1206] data",
     _PACKETS: "std_msgs/Header header\nvelodyne_msgs/VelodynePacket[] packets",
 }
-_FLOAT_FIELDS = {7: "f4", 8: "f8"}
+_FIELD_TYPES = {5: "i4", 6: "u4", 7: "f4", 8: "f8"}  # of PointField's, those that can hold a coordinate or a time
+_MAX_STEP_BACK_S = 0.5  # messages can arrive out of order, but not by this much
+_MAX_LEAD_S = 5.0  # nor can a recorder catch up by this much at once
 
-Message = tuple[float, Any]
+Recorded = tuple[float, Any]
 
 
 def read_bag(path: Path, sensor: str = "") -> Iterator[Scan]:
     """The scans on the only LiDAR topic (packets before clouds), or on the topic `sensor`."""
     try:
-        with closing(_open(path)) as reader:
-            connections = _choose_topic(path, reader.connections, sensor)
+        with ExitStack() as stack:
+            readers, deserialize = _open(path, stack)
+            topic, kind = _choose_topic(path, [each for reader in readers for each in reader.connections], sensor)
             messages = (
-                (recorded_ns / 1e9, reader.deserialize(raw, connection.msgtype))
-                for connection, recorded_ns, raw in reader.messages(connections)
+                (recorded_ns / 1e9, deserialize(raw, kind))
+                for reader in readers
+                if (wanted := [each for each in reader.connections if (each.topic, _kind(each)) == (topic, kind)])
+                for _, recorded_ns, raw in reader.messages(wanted)
             )
-            container = f"ROS bag, {connections[0].topic}"
-            if connections[0].msgtype == _PACKETS:
+            clock = _SteadyClock(path)
+            if kind == _PACKETS:
                 packets = (
-                    (_seconds(packet.stamp) or time_s, packet.data.tobytes())
-                    for time_s, message in messages
+                    (clock.time_s(packet.stamp, recorded_s), packet.data.tobytes())
+                    for recorded_s, message in messages
                     for packet in message.packets
                 )
-                yield from decode_packets(path, packets, container)
+                yield from decode_packets(path, packets, f"ROS bag, {topic}")
             else:
-                yield from _whole_turns(path, messages, container)
+                yield from whole_turns(path, _clouds(path, messages, clock), f"ROS bag, {topic}")
     except (RadarSafeError, Warning):
         raise
     except Exception as error:  # rosbags passes on whatever its database, YAML and compression libraries raise
@@ -51,80 +61,110 @@ def read_bag(path: Path, sensor: str = "") -> Iterator[Scan]:
         raise RadarSafeError(path, cause, "Copy it again, or repair it with ROS's `reindex`") from error
 
 
-def _open(path: Path) -> Any:
-    from rosbags import rosbag1
-    from rosbags.highlevel import AnyReader
+class _SteadyClock:
+    """The messages' stamps, carried over a jump of their clock by the times at which the bag recorded them."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.shift_s = path, 0.0
+        self.last_s: tuple[float, float] | None = None
+
+    def time_s(self, stamp: Any, recorded_s: float) -> float:
+        stamp_s = _seconds(stamp) or recorded_s
+        if self.last_s is not None:
+            step_s, recorded_step_s = stamp_s - self.last_s[0], recorded_s - self.last_s[1]
+            if not -_MAX_STEP_BACK_S < step_s < recorded_step_s + _MAX_LEAD_S:
+                warn("its messages' stamps jump, so the times at which they were recorded bridge the jump", self.path)
+                self.shift_s += recorded_step_s - step_s
+        self.last_s = stamp_s, recorded_s
+        return stamp_s + self.shift_s
+
+
+def _open(path: Path, stack: ExitStack) -> tuple[list[Any], Callable[[bytes, str], Any]]:
+    """The open readers of the bag's files, and the function that parses their messages."""
+    from rosbags import rosbag1, rosbag2
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-    store = get_typestore(Stores.ROS2_HUMBLE)
-    for name, definition in _DEFINITIONS.items():
-        store.register(get_types_from_msg(definition, name))
-    suffix = path.suffix
+    suffix = ""
     if path.is_file():
         with path.open("rb") as file:
             head = file.read(16)
         suffix = next(known for magic, known in _SUFFIXES.items() if head.startswith(magic))
-    if suffix == path.suffix:
-        reader = AnyReader([path], default_typestore=store)
-    elif suffix == ".bag":  # AnyReader goes by the name, which is .bag.active after an interrupted recording
-        reader = AnyReader.__new__(AnyReader)
-        vars(reader).update(paths=[path], is2=False, stack=None, connections=[], default_typestore=store)
-        vars(reader).update(typestore=get_typestore(Stores.EMPTY), readers=[rosbag1.Reader(path)])
-    else:
+    store = get_typestore(Stores.ROS1_NOETIC if suffix == ".bag" else Stores.ROS2_HUMBLE)
+    for name, definition in _DEFINITIONS.items():
+        store.register(get_types_from_msg(definition, name))
+    if suffix == ".bag":
+        return [stack.enter_context(rosbag1.Reader(path))], store.deserialize_ros1
+    if suffix and suffix != path.suffix:
         raise RadarSafeError(path, "is a ROS 2 bag under another name", f"Give it the ending {suffix}")
-    reader.open()
-    return reader
+    files = [path] if suffix else _storage_files(path)
+    return [stack.enter_context(rosbag2.Reader(file)) for file in files], store.deserialize_cdr
 
 
-def _choose_topic(path: Path, connections: list[Any], sensor: str) -> list[Any]:
-    usable = [each for each in connections if each.msgtype in (_PACKETS, _CLOUD) and each.msgcount]
+def _storage_files(folder: Path) -> list[Path]:
+    """A ROS 2 bag's files. Its metadata is often stale or in another dialect, and only a compressed bag needs it."""
+    metadata = (folder / "metadata.yaml").read_text(encoding="utf-8", errors="replace")
+    files = sorted((file for file in folder.glob("[!.]*") if file.suffix in (".db3", ".mcap")), key=natural_order)
+    if not files or re.search(r"compression_mode:\W*(file|message)", metadata, re.IGNORECASE):
+        return [folder]
+    listed = set(re.findall(r"[^\s/\"']+\.(?:db3|mcap)\b", metadata))
+    if len(files) < len(listed):
+        warn(f"holds {len(files)} of the {len(listed)} files that its metadata.yaml lists", folder)
+    return files
+
+
+def _kind(connection: Any) -> str:
+    """The first releases of ROS 2 left "msg" out of a type's name."""
+    package, *_, name = connection.msgtype.split("/") * 2
+    return f"{package}/msg/{name}"
+
+
+def _choose_topic(path: Path, connections: list[Any], sensor: str) -> tuple[str, str]:
+    """The topic, and the type of its messages."""
+    usable = {(each.topic, _kind(each)) for each in connections if _kind(each) in (_PACKETS, _CLOUD) and each.msgcount}
     if not usable:
         raise RadarSafeError(path, "has no VelodyneScan or PointCloud2 messages", "Record /velodyne_packets")
     if sensor:
-        chosen = [each for each in usable if each.topic.strip("/") == sensor.strip("/")]
+        chosen = {(topic, kind) for topic, kind in usable if topic.strip("/") == sensor.strip("/")}
     else:
-        chosen = [each for each in usable if each.msgtype == _PACKETS] or usable
-    if len({each.topic for each in chosen}) != 1:
-        raise choose_sensor(path, list({each.topic for each in usable}), sensor)
-    return chosen
+        chosen = {(topic, kind) for topic, kind in usable if kind == _PACKETS} or usable
+    if len(chosen) != 1:
+        raise choose_sensor(path, [topic for topic, _ in usable], sensor)
+    return chosen.pop()
 
 
-def _whole_turns(path: Path, messages: Iterable[Message], container: str) -> Iterator[Scan]:
-    """Drivers may publish half a turn, or one packet, a message: join clouds until one goes over the same ground."""
-    parts: list[np.ndarray] = []
-    covered, last_covered, start_s, index = np.zeros(360, bool), 0, 0.0, 0
+def _clouds(path: Path, messages: Iterable[Recorded], clock: _SteadyClock) -> Iterator[Message]:
+    """The clouds that hold a return."""
     for recorded_s, message in messages:
-        points_m = _cloud_points(path, message)
-        if not len(points_m):
+        check_count(path, message.height * message.width)
+        if not message.height * message.width:
             continue
-        here = sectors(points_m, len(covered))
-        if np.mean(covered[here]) > 0.6:
-            yield Scan(str(index), start_s, real_returns(path, np.concatenate(parts)), container)
-            parts, covered, last_covered, index = [], np.zeros_like(covered), int(covered.sum()), index + 1
-        if not parts:
-            start_s = _seconds(message.header.stamp) or recorded_s
-        parts.append(points_m)
-        covered |= here
-    points_m = real_returns(path, np.concatenate([np.empty((0, 3)), *parts]))
-    yield Scan(str(index), start_s, points_m, container, whole=bool(covered.sum() >= 0.9 * last_covered))
+        fields = {field.name.lower(): field for field in message.fields if field.datatype in _FIELD_TYPES}
+        if not all(axis in fields and _FIELD_TYPES[fields[axis].datatype][0] == "f" for axis in "xyz"):
+            cause = "has clouds without floating-point x, y and z"
+            raise RadarSafeError(path, cause, "Name another topic with --sensor")
+        points_m = np.column_stack([_column(message, fields[axis]) for axis in "xyz"])
+        if not (returned := is_return(points_m)).any():
+            continue
+        stamp_s, point_time_s = clock.time_s(message.header.stamp, recorded_s), None
+        if (name := time_field(fields)) and (
+            times_s := in_seconds(_column(message, fields[name]), points_m)
+        ) is not None:
+            for origin_s in (0.0, _seconds(message.header.stamp)):  # drivers count from the stamp, or on its clock
+                if np.abs(times_s[returned] - origin_s).max() <= MAX_CLOUD_S:
+                    point_time_s = stamp_s + (times_s[returned] - origin_s)
+        yield Message(stamp_s, recorded_s - stamp_s, points_m[returned].astype(float), point_time_s)
 
 
-def _cloud_points(path: Path, message: Any) -> np.ndarray:
-    """The returns (point, 3) of a PointCloud2, whatever its point size, padding and byte order."""
-    check_count(path, message.height * message.width)
-    fields = {field.name: field for field in message.fields if field.datatype in _FLOAT_FIELDS}
-    if not {"x", "y", "z"} <= fields.keys():
-        raise RadarSafeError(path, "has clouds without floating-point x, y and z", "Name another topic with --sensor")
-    if not message.height * message.width:
-        return np.empty((0, 3))
-    order, shape = ">" if message.is_bigendian else "<", (message.height, message.width)
-    strides = (max(message.row_step, message.width * message.point_step), message.point_step)
-    columns = [
-        np.ndarray(shape, order + _FLOAT_FIELDS[fields[axis].datatype], message.data, fields[axis].offset, strides)
-        for axis in "xyz"
-    ]
-    points_m = np.stack(columns, axis=-1).reshape(-1, 3)
-    return points_m[np.isfinite(points_m).all(axis=1) & (np.abs(points_m).max(axis=1) >= MIN_RANGE_M)]
+def _column(message: Any, field: Any) -> np.ndarray:
+    """One field (point,) of a PointCloud2, whatever its point size, padding and byte order."""
+    number = np.dtype((">" if message.is_bigendian else "<") + _FIELD_TYPES[field.datatype])
+    if field.offset + number.itemsize > message.point_step:
+        raise ValueError(f"its field {field.name} lies outside the point")
+    row_step = message.width * message.point_step
+    if row_step < message.row_step <= len(message.data) // message.height:  # some drivers state a wrong row_step
+        row_step = message.row_step
+    shape = (message.height, message.width)
+    return np.ndarray(shape, number, message.data, field.offset, (row_step, message.point_step)).ravel()
 
 
 def _seconds(stamp: Any) -> float:

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from radar_safe.lidar.formats.packets import PACKET, Stamped, decode_packets, is_packet
+from radar_safe.lidar.formats.decoding import decode_packets
+from radar_safe.lidar.formats.packets import PACKET, Stamped, count_flags
 from radar_safe.lidar.scan import Scan, choose_sensor
 from radar_safe.support.errors import RadarSafeError, warn
 
@@ -24,10 +25,11 @@ _PCAPNG = b"\x0a\x0d\x0d\x0a"
 MAGIC = (*_PCAP, _PCAPNG)
 _MAX_RECORD_BYTES = 2**24
 _MAX_FRAME_BYTES = 2**18  # libpcap's largest snap length
+_MAX_HEADER_BYTES = 128
 _INTERFACE_BLOCK, _SIMPLE_BLOCK, _PACKET_BLOCK, _TICK_OPTION = 1, 3, 6, 9
-# The end of an IPv4 header, a UDP header of length 1214 and the first block's flag. Searching for them works under any
-# link layer (Ethernet, VLAN, Linux cooked), and ignores the IP length, which real sensors get wrong.
-_DATAGRAM = re.compile(rb"\x11..(?P<source>....)......(?P<port>..)\x04\xbe..(?=\xff\xee)", re.DOTALL)
+# The end of an IPv4 header, a UDP header of length 1214 and the flag of the first or second block. Searching for them
+# works under any link layer (Ethernet, VLAN, Linux cooked), and ignores the IP length, which sensors get wrong.
+_DATAGRAM = re.compile(rb"\x11..(?P<source>....)......(?P<port>..)\x04\xbe..(?=(.{100})?\xff\xee)", re.DOTALL)
 
 
 def read_pcap(path: Path, sensor: str = "") -> Iterator[Scan]:
@@ -39,11 +41,13 @@ def _payloads(path: Path, sensor: str) -> Iterator[Stamped]:
     seen: set[str] = set()
     chosen, clipped = None, False
     for time_s, frame in _frames(path):
-        if not (found := _DATAGRAM.search(frame, 0, 128)):
+        if not (found := _DATAGRAM.search(frame, 0, _MAX_HEADER_BYTES + 102)):
             continue
         payload = frame[found.end() : found.end() + PACKET.itemsize]
-        clipped |= len(payload) < PACKET.itemsize
-        if not is_packet(payload):
+        if len(payload) < PACKET.itemsize and not chosen:
+            clipped = True
+            continue
+        if count_flags(payload) <= 6:  # not a Velodyne's; with a few flags wrong it is a damaged one
             continue
         name = f"{'.'.join(map(str, found['source']))}:{int.from_bytes(found['port'])}"
         seen.add(name)
@@ -69,7 +73,7 @@ def _frames(path: Path) -> Iterator[Stamped]:
         try:
             yield from _pcapng_frames(file) if magic == _PCAPNG else _pcap_frames(file, *_PCAP[magic])
         except EOFError:
-            warn(f"{path}: the last packet is cut short; the whole turns before it are used")
+            warn("the last packet is cut short; the whole turns before it are used", path)
         except (struct.error, IndexError, OverflowError) as error:
             raise RadarSafeError(path, f"is damaged near byte {file.tell()}", "Copy the file again") from error
 
@@ -78,8 +82,8 @@ def _pcap_frames(file: BinaryIO, order: str, tick_s: float) -> Iterator[Stamped]
     _take(file, 24)
     blank = False  # zeros may end a file that was not closed, but what follows them is out of step
     while start := file.read(1):
-        seconds, ticks, size, _ = struct.unpack(order + "4I", start + _take(file, 15))
-        if size > _MAX_FRAME_BYTES or (blank and (seconds or size)):
+        seconds, ticks, size, sent = struct.unpack(order + "4I", start + _take(file, 15))
+        if size > _MAX_FRAME_BYTES or 0 < sent < size or (blank and (seconds or size)):
             raise OverflowError(size)
         blank = not (seconds or size)
         yield seconds + ticks * tick_s, _take(file, size)
@@ -93,7 +97,11 @@ def _pcapng_frames(file: BinaryIO) -> Iterator[Stamped]:
         if head.startswith(_PCAPNG):
             order, ticks_s = "<" if head[8] == 0x4D else ">", []
         kind, size = struct.unpack_from(order + "2I", head)
+        if not kind and not size and not any(file.read(_MAX_RECORD_BYTES)):  # zeros end a file that was not closed
+            return
         body = head[8:] + _take(file, size - 12)
+        if body[-4:] != head[4:8]:  # a block ends with its size again
+            raise OverflowError(size)
         if kind == _INTERFACE_BLOCK:
             ticks_s.append(_tick_s(body[8:-4], order))
         elif kind == _PACKET_BLOCK:

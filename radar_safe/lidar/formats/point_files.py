@@ -1,4 +1,4 @@
-"""Files of one scan each: PCD, PLY and KITTI's bin. Each reader returns the rows (point, 3) as stored.
+"""Files of one scan with a header: PCD and PLY.
 
 Open3D's readers are not used: on cut files and on doubles they return wrong points without an error.
 """
@@ -12,50 +12,44 @@ from typing import Any
 
 import numpy as np
 
-from radar_safe.lidar.scan import MAX_POINTS, MAX_RANGE_M, MIN_RANGE_M, check_count
-from radar_safe.support.errors import RadarSafeError, UnknownFormatError
+from radar_safe.lidar.formats.clouds import Cloud, beam_fit, in_seconds, time_field
+from radar_safe.lidar.scan import MAX_POINTS, check_count, is_return
+from radar_safe.support.errors import RadarSafeError
 
+AGAIN = "Copy or export it again"
 _MAX_BYTES = 100 * MAX_POINTS
 _MAX_FIELDS = 1000
 _MAX_LZF_RATIO = 100  # LZF cannot expand its input more than 88 times
 _PLY_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 _PLY_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
-_AGAIN = "Copy or export it again"
+_PCD_TYPES = {"F": "f", "D": "f", "I": "i", "U": "u"}  # some home-made writers call a double D
+_CLEARLY_BETTER = 0.1  # in beam fit; a turn about the vertical changes it by rounding only
+_NO_VIEWPOINT = [0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0]
 
 
-def read_pcd(path: Path) -> np.ndarray:
-    from pypcd4 import MetaData, PointCloud
-
-    header, body = _split(path, rb"^DATA[ \t]+\w+[ \t]*\r?\n", "PCD")
+def read_pcd(path: Path) -> Cloud:
+    lines, body = _split(path, rb"^[ \t]*DATA[ \t]+\w+[ \t]*\r?\n", "PCD")
+    header = {key.upper(): values for key, *values in map(str.split, lines)}
     try:
-        lines = [line for line in header if not line.startswith("#")]
-        if not any(line.startswith("COUNT") for line in lines):  # optional: one value a field
-            lines.insert(0, "COUNT" + " 1" * next(len(line.split()) - 1 for line in lines if line.startswith("FIELDS")))
-        meta = MetaData.parse_header(lines)
-        check_count(path, meta.points)
-        if sum(meta.count) > _MAX_FIELDS or max(meta.size) > 8:
-            raise ValueError("its fields are impossibly large")
-        layout = meta.build_dtype()
-        if meta.data.value == "ascii":
-            rows = _text_rows(path, body.split(b"\n"), layout, meta.points, exact=True)
-        elif meta.data.value == "binary":
-            rows = _binary_rows(path, body, layout, meta.points, exact=True)
+        count = int(header["POINTS"][0]) if "POINTS" in header else int(header["WIDTH"][0]) * int(header["HEIGHT"][0])
+        check_count(path, count)
+        layout, encoding = _pcd_layout(header), header["DATA"][0].lower()
+        if encoding == "ascii":
+            rows = _text_rows(path, body.split(b"\n"), layout, count, exact=True)
+        elif encoding == "binary":
+            rows = _binary_rows(path, body, layout, count, exact=True)
+        elif encoding == "binary_compressed":
+            rows = _compressed_rows(body, layout, count)
         else:
-            packed, unpacked = struct.unpack_from("<II", body)
-            if packed > len(body) - 8 or not meta.points * 12 <= unpacked <= min(_MAX_LZF_RATIO * packed, _MAX_BYTES):
-                raise ValueError("its compressed data is cut short or has the wrong size")
-            if meta.points * layout.itemsize > unpacked:
-                raise ValueError("its compressed data holds too few points")
-            mended: Any = io.BytesIO("\n".join([*lines, ""]).encode() + body)
-            rows = PointCloud.from_fileobj(mended).pc_data
+            raise RadarSafeError(path, f"is a PCD file in the unknown encoding {encoding!r}", "Export it as binary")
+        return _from_viewpoint(named_cloud(path, rows), [float(word) for word in header.get("VIEWPOINT", [])])
     except RadarSafeError:
         raise
-    except (ValueError, TypeError, LookupError, RuntimeError, StopIteration, struct.error) as error:
+    except (ValueError, TypeError, LookupError, RuntimeError, struct.error) as error:
         raise _damaged(path, "PCD", error) from error
-    return _xyz(path, rows)
 
 
-def read_ply(path: Path) -> np.ndarray:
+def read_ply(path: Path) -> Cloud:
     header, body = _split(path, rb"^end_header[ \t]*\r?\n", "PLY")
     try:
         encoding = next(line.split()[1] for line in header if line.startswith("format"))
@@ -63,13 +57,20 @@ def read_ply(path: Path) -> np.ndarray:
         elements = _ply_elements(header)
         for name, count, properties in elements:
             check_count(path, count)
-            layout = np.dtype([(field, _ply_type(kind, _PLY_ORDERS[encoding])) for kind, field in properties])
+            if name != "vertex" and encoding == "ascii":
+                start += count
+                continue
+            if any(words[0] == "list" for words in properties):
+                raise RadarSafeError(path, f"has lists in its {name} element", "Export it again as a plain point cloud")
+            fields = _distinct([words[1] for words in properties])
+            numbers = [_ply_type(words[0], _PLY_ORDERS[encoding]) for words in properties]
+            layout = np.dtype(list(zip(fields, numbers, strict=True)))
             last = name == elements[-1][0]
             if name == "vertex" and encoding == "ascii":
-                return _xyz(path, _text_rows(path, lines[start:], layout, count, exact=last))
+                return named_cloud(path, _text_rows(path, lines[start:], layout, count, exact=last))
             if name == "vertex":
-                return _xyz(path, _binary_rows(path, body[start:], layout, count, exact=last))
-            start += count if encoding == "ascii" else count * layout.itemsize
+                return named_cloud(path, _binary_rows(path, body[start:], layout, count, exact=last))
+            start += count * layout.itemsize
         raise ValueError("it has no vertices")
     except RadarSafeError:
         raise
@@ -77,37 +78,68 @@ def read_ply(path: Path) -> np.ndarray:
         raise _damaged(path, "PLY", error) from error
 
 
-def read_kitti(path: Path) -> np.ndarray:
-    """Rows of float32 x, y, z, intensity, and perhaps a ring. With no header, only the values can vouch for it."""
-    raw = _read(path)
-    values = np.frombuffer(raw, "<f4", len(raw) // 4)
-    fitting = _kitti_widths(values)
-    for width in fitting:
-        if len(raw) % (4 * width) == 0:
-            check_count(path, len(values) // width)
-            return values.reshape(-1, width)[:, :3]
-    if fitting:
-        raise RadarSafeError(path, "is a KITTI scan that is cut short in the middle of a point", _AGAIN)
-    remedy = "Give pcap, pcapng, bare packets, PCD, PLY, KITTI bin (float32, in metres), VeloView CSV or a ROS bag"
-    raise UnknownFormatError(path, "is not a LiDAR scan in a known format", remedy)
+def named_cloud(path: Path, rows: np.ndarray) -> Cloud:
+    """The cloud in rows (point,) with named fields."""
+    names = {name.lower(): name for name in rows.dtype.names or ()}
+    if not {"x", "y", "z"} <= names.keys():
+        raise RadarSafeError(path, "has no x, y and z fields", "Export the points' coordinates")
+    with np.errstate(invalid="ignore"):
+        points_m = np.column_stack([rows[names[axis]] for axis in "xyz"]).astype(float)
+    name = time_field(names)
+    return Cloud(points_m, in_seconds(rows[names[name]], points_m) if name else None)
 
 
-def is_kitti(path: Path) -> bool:
-    return bool(_kitti_widths(np.fromfile(path, "<f4", min(path.stat().st_size // 4, 200_000))))
+def _pcd_layout(header: dict[str, list[str]]) -> np.dtype:
+    """One point. The oldest headers say COLUMNS for FIELDS, and leave out what is the same for all: one float each."""
+    names = header.get("FIELDS") or header["COLUMNS"]
+    sizes = [int(word) for word in header.get("SIZE", ["4"] * len(names))]
+    counts = [int(word) for word in header.get("COUNT", ["1"] * len(names))]
+    if sum(map(abs, counts)) > _MAX_FIELDS or max(sizes) > 8:
+        raise ValueError("its fields are impossibly large")
+    fields = []
+    for name, size, kind, count in zip(names, sizes, header.get("TYPE", "F" * len(names)), counts, strict=True):
+        fields += [(name, f"<{_PCD_TYPES[kind.upper()]}{size}")] * count
+    return np.dtype(list(zip(_distinct([name for name, _ in fields]), [number for _, number in fields], strict=True)))
 
 
-def _kitti_widths(values: np.ndarray) -> list[int]:
-    return [width for width in (4, 5) if _looks_like_scan(values[: len(values) // width * width].reshape(-1, width))]
+def _compressed_rows(body: bytes, layout: np.dtype, count: int) -> np.ndarray:
+    """Two sizes, then the fields one after the other, packed with LZF; or as they are, where that saved nothing."""
+    from pypcd4 import PointCloud
+
+    packed, unpacked = struct.unpack_from("<II", body)
+    if packed > len(body) - 8 or unpacked > min(_MAX_LZF_RATIO * packed, _MAX_BYTES):
+        raise ValueError("its compressed data is cut short or has the wrong size")
+    if count * layout.itemsize > unpacked:
+        raise ValueError("its compressed data has the wrong size for its points")
+    header = f"FIELDS b\nSIZE 1\nTYPE U\nCOUNT 1\nWIDTH {unpacked}\nPOINTS {unpacked}\nDATA binary_compressed\n"
+    as_bytes: Any = io.BytesIO(header.encode() + body)  # pypcd4 only unpacks: it refuses many sound headers
+    try:
+        data = PointCloud.from_fileobj(as_bytes).pc_data.tobytes()
+    except (ValueError, TypeError, RuntimeError):
+        if packed != unpacked:
+            raise
+        data = body[8:]
+    rows = np.empty(count, layout)
+    for name, (number, offset, *_) in (layout.fields or {}).items():
+        rows[name] = np.frombuffer(data, number, count, offset * count)
+    return rows
 
 
-def _looks_like_scan(rows: np.ndarray) -> bool:
-    """Whether rows (point, column) have no negative intensities, sane sizes, and few points overhead or underfoot."""
+def _from_viewpoint(cloud: Cloud, viewpoint: list[float]) -> Cloud:
+    """The cloud in the sensor's frame. Writers differ on whether VIEWPOINT has been applied, so the beams decide."""
+    if len(viewpoint) != len(_NO_VIEWPOINT) or viewpoint == _NO_VIEWPOINT or not any(viewpoint[3:]):
+        return cloud
+    from scipy.spatial.transform import Rotation
+
+    rotation = Rotation.from_quat(np.roll(viewpoint[3:], -1)).as_matrix()  # PCD puts w first
     with np.errstate(all="ignore"):
-        rows = rows[np.isfinite(rows[:, :3]).all(axis=1) & rows[:, :3].any(axis=1)].astype(float)
-        distance_m = np.linalg.norm(rows[:, :3], axis=1)
-        sane = (distance_m > MIN_RANGE_M / 100) & (distance_m < MAX_RANGE_M) & ~(rows[:, 3] < 0)
-        level = np.abs(rows[:, 2]) < 0.7 * distance_m
-    return len(rows) >= 16 and bool(sane.mean() > 0.98 and level.mean() > 0.85)
+        moved_m = np.where(is_return(cloud.points_m)[:, None], (cloud.points_m - viewpoint[:3]) @ rotation, np.nan)
+    return Cloud(moved_m, cloud.time_s) if beam_fit(moved_m) > beam_fit(cloud.points_m) + _CLEARLY_BETTER else cloud
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Padding is named "_" however often it comes, and a field may have several values."""
+    return [name if name not in names[:at] else f"{name} {at}" for at, name in enumerate(names)]
 
 
 def _ply_elements(header: list[str]) -> list[tuple[str, int, list[list[str]]]]:
@@ -126,7 +158,7 @@ def _ply_type(name: str, order: str) -> np.dtype:
     return np.dtype(order + np.dtype(_PLY_TYPES.get(name, name)).str[1:])
 
 
-def _read(path: Path) -> bytes:
+def read_whole(path: Path) -> bytes:
     if path.stat().st_size > _MAX_BYTES:
         cause = f"is no known recording, and over {_MAX_BYTES // 10**6} MB is too large for one scan"
         raise RadarSafeError(path, cause, "Check that this is the right file")
@@ -135,39 +167,31 @@ def _read(path: Path) -> bytes:
 
 def _split(path: Path, last_line: bytes, kind: str) -> tuple[list[str], bytes]:
     """The header's lines, and the bytes after it."""
-    raw = _read(path).removeprefix(b"\xef\xbb\xbf")
-    if not (end := re.search(last_line, raw[:65536], re.MULTILINE)):
-        raise RadarSafeError(path, f"is a {kind} file whose header is cut short or damaged", _AGAIN)
+    raw = read_whole(path).removeprefix(b"\xef\xbb\xbf")
+    if not (end := re.search(last_line, raw[:65536], re.MULTILINE | re.IGNORECASE)):
+        raise RadarSafeError(path, f"is a {kind} file whose header is cut short or damaged", AGAIN)
     lines = [" ".join(line.decode("ascii", "replace").split()) for line in raw[: end.end()].splitlines()]
     return [line for line in lines if line], raw[end.end() :]
 
 
 def _binary_rows(path: Path, body: bytes, layout: np.dtype, count: int, exact: bool) -> np.ndarray:
     if len(body) < count * layout.itemsize:
-        raise RadarSafeError(path, f"is cut short: it has {len(body) // layout.itemsize} of {count} points", _AGAIN)
+        raise RadarSafeError(path, f"is cut short: it has {len(body) // layout.itemsize} of {count} points", AGAIN)
     if exact and len(body[count * layout.itemsize :].strip(b"\0\r\n ")) >= layout.itemsize:  # PCL pads with zeros
-        raise RadarSafeError(path, f"has more data than the {count} points that its header describes", _AGAIN)
+        raise RadarSafeError(path, f"has more data than the {count} points that its header describes", AGAIN)
     return np.frombuffer(body, layout, count)
 
 
 def _text_rows(path: Path, lines: list[bytes], layout: np.dtype, count: int, exact: bool) -> np.ndarray:
     lines = [line for line in lines if line.strip()]
     if len(lines) < count:
-        raise RadarSafeError(path, f"is cut short: it has {len(lines)} of {count} points", _AGAIN)
+        raise RadarSafeError(path, f"is cut short: it has {len(lines)} of {count} points", AGAIN)
     if exact and len(lines) > count:
-        raise RadarSafeError(path, f"has {len(lines)} points where its header says {count}", _AGAIN)
+        raise RadarSafeError(path, f"has {len(lines)} points where its header says {count}", AGAIN)
     with warnings.catch_warnings(action="ignore"):  # numpy's about a file with no rows
         return np.loadtxt(lines[:count], [(name, float) for name in layout.names or ()], ndmin=1)
 
 
-def _xyz(path: Path, rows: np.ndarray) -> np.ndarray:
-    names = {name.lower(): name for name in rows.dtype.names or ()}
-    if not {"x", "y", "z"} <= names.keys():
-        raise RadarSafeError(path, "has no x, y and z fields", "Export the points' coordinates")
-    with np.errstate(invalid="ignore"):
-        return np.column_stack([rows[names[axis]] for axis in "xyz"])
-
-
 def _damaged(path: Path, kind: str, error: Exception) -> RadarSafeError:
     detail = " ".join(str(error).split())[:100] or "its header is incomplete"
-    return RadarSafeError(path, f"is a cut or damaged {kind} file ({detail})", _AGAIN)
+    return RadarSafeError(path, f"is a cut or damaged {kind} file ({detail})", AGAIN)
