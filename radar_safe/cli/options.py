@@ -19,7 +19,7 @@ UpsideDown = Annotated[
     typer.Option(
         "--upside-down/--upright",
         help="How the board was mounted. Upright, its receivers are on top.",
-        show_default="upright",
+        show_default="upright, but ColoRadar upside down",
     ),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same result.")]

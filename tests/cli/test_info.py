@@ -3,10 +3,12 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from radar_safe import describe
 from radar_safe.lidar.extrinsics import Extrinsics, save_extrinsics
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.capture_writer import write_capture
@@ -48,6 +50,22 @@ def test_other_kinds_of_file(cli, capture, tmp_path):
     assert "78.986 MHz/us" in cli("info", capture / "simulated.mmwave.json").out
     (tmp_path / "notes.md").write_text("nothing")
     assert "is not a capture" in cli("info", tmp_path / "notes.md").err
+
+
+def test_a_scenario_lists_its_lidar_too(cli):
+    scenario = Path(__file__).parents[2] / "sample_data" / "scenario"
+    radar, lidar, both = (describe(scenario / name) for name in ("radar", "lidar.pcap", "."))
+    assert both["LiDAR"] == "lidar.pcap"
+    assert both.items() >= (radar | {f"LiDAR {name}": fact for name, fact in lidar.items()}).items()
+    assert max(map(len, cli("info", scenario).out.splitlines())) <= 80
+
+
+def test_one_of_several_sensors_can_be_chosen(cli, tmp_path):
+    recording = (Path(__file__).parents[2] / "sample_data" / "empty" / "lidar.pcap").read_bytes()
+    other = recording[24:].replace(bytes([192, 168, 1, 201]), bytes([192, 168, 1, 202]))  # after pcap's own header
+    (tmp_path / "two.pcap").write_bytes(recording + other)
+    assert "--sensor" in cli("info", tmp_path / "two.pcap").err
+    assert cli("info", tmp_path / "two.pcap", "--sensor", "192.168.1.202").status == 0
 
 
 def test_calibrate_channels(cli, capture, tmp_path):
