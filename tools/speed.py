@@ -1,16 +1,18 @@
-"""Measure the speed and memory of ranging, and print the tables of docs/speed.md.
+"""Measure the speed and memory of ranging beside a plain SciPy chain, and print the table of docs/results/speed.md.
 
-    python tools/speed.py [CAPTURE] [--calibration FILE]
+    python tools/speed.py [CAPTURE] [--calibration FILE] [--earlier CHECKOUT]
 
+CAPTURE is a recorded room; its first valid frame is repeated at full size. Without it the room is simulated.
 Run it on an idle machine. It writes 13 MB for each of `--frames` into the temporary folder.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,183 +21,166 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import psutil
-import scipy.fft
-import torch
-from speed_stages import STAGES, clock_s, time_stages
+from plain_chain import range_doppler_power, read_chirps
+from tables import print_table
 from threadpoolctl import threadpool_limits
 
-from radar_safe.radar.calibration.files import load_calibration
+from radar_safe import RadarSafeWarning, load_calibration, open_capture
+from radar_safe.radar.antennas import ALL_RX, ALL_TX, RECEIVERS
 from radar_safe.radar.calibration.model import Calibration
-from radar_safe.radar.capture import Capture, open_capture
+from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.capture import range_frames
 from radar_safe.ranging.options import RangeOptions, read_background
-from radar_safe.simulation.board import Board
-from radar_safe.simulation.campaign import simulate
+from radar_safe.simulation.beat import STILL_S
+from radar_safe.simulation.board import NOISE_POWER
 from radar_safe.simulation.capture_writer import write_capture
-from radar_safe.simulation.room import Room, place_people
-from radar_safe.simulation.scenario import NOISE_POWER, body_echoes
-from radar_safe.support.errors import RadarSafeWarning
-from radar_safe.tones.pmcd import pmcd_frequencies, textbook_pmcd
+from radar_safe.simulation.scene import Scene, empty_scene
 
-PEOPLE, PMCD_TONES, CHANNELS = 5, 10, 192
-PLAIN, IN_MEMORY = "Plain chain, from the files", "Plain chain, samples in memory"
-TEXTBOOK = "Textbook PMCD, one signal"
+ROOT = Path(__file__).resolve().parents[1]
+LOOPS, SHORT_FRAMES, PEOPLE, WALKERS, WALKING_M_PER_S = 64, 10, 5, 3, 1.1
+QUIET = 0.01  # of the usual noise: a recorded frame has its own, and this only dithers the rounding
+COMMAND_RUNS = 7
+PER_ANTENNA = """
+import sys, time, radar_safe
+def seconds():
+    start = time.process_time()
+    radar_safe.range_capture(sys.argv[1], frames=1, per_antenna=True)
+    return time.process_time() - start
+print(sorted([seconds() for _ in range(4)][1:])[1])  # the first run loads the networks
+"""
+# Processor time, which other programs hardly disturb; Windows counts it too coarsely.
+clock_s = time.perf_counter if sys.platform == "win32" else time.process_time
 
 
 @dataclass(frozen=True)
-class Scene:
-    name: str
-    capture: Capture
+class Captures:
+    room: Capture
+    standing: Capture  # the same room with simulated people, ghosts included
+    walking: Capture
     calibration: Calibration
-    occupied: Capture  # for `--people`, against
-    empty: Capture
+    walls_m: np.ndarray
 
 
-def simulated_scene(folder: Path, frames: int, loops: int) -> Scene:
-    simulate(folder, people=PEOPLE, frames=max(frames + 1, 2), loops=loops)
-    capture, empty = (open_capture(folder / name / "radar") for name in ("scenario", "empty"))
-    return Scene("simulated", capture, load_calibration(folder / "calibration" / "board.json"), capture, empty)
+def write_captures(recorded: Path | None, calibration_path: Path | None, frames: int, folder: Path) -> Captures:
+    lab = empty_scene("lab", 0)
+    room = lab.frame() if recorded is None else (opened := open_capture(recorded)).frame(opened.select()[0])
+    lab = replace(lab, waveform=replace(room.waveform, loops=LOOPS))
+    calibration = load_calibration(calibration_path) if calibration_path else lab.board.calibration(lab.waveform)
+    clutter = _on_all_channels(room)
+    standing = replace(lab.occupied(PEOPLE, 0), board=lab.board).signals(0, STILL_S)
+    walking = replace(lab.occupied(WALKERS, 0, speed_m_per_s=WALKING_M_PER_S), board=lab.board).signals(1)
+    to_board, empty = _board_ratio(lab, calibration), lab.signals(0)
+    write_capture(folder / "room", lab.waveform, [clutter] * (frames + 1), QUIET * NOISE_POWER, seed=0)
+    for name, signals in (("standing", standing), ("walking", walking)):
+        write_capture(folder / name, lab.waveform, [clutter + (signals - empty) * to_board] * 2, NOISE_POWER, seed=1)
+    captures = {name: open_capture(folder / name) for name in ("room", "standing", "walking")}
+    return Captures(**captures, calibration=calibration, walls_m=lab.room.walls_m)
 
 
-def recorded_scene(path: Path, calibration_path: Path | None, folder: Path) -> Scene:
-    """A recorded room is its own background; simulated people are added to it, or `--people` would have no work."""
-    capture, board, rng = open_capture(path), Board.random(0), np.random.default_rng(0)
-    waveform, room = capture.waveform, capture.frame(capture.select()[0])
-    calibration = load_calibration(calibration_path) if calibration_path else board.calibration(waveform)
-    bodies = [body_echoes(person, rng) for person in place_people(Room.random(0), PEOPLE, rng)]
-    positions_m = np.concatenate([body.positions_m for body in bodies])
-    amplitude = np.concatenate([body.amplitude for body in bodies])
-    echoes = board.signals(waveform, positions_m, amplitude) - board.signals(waveform, positions_m, 0 * amplitude)
-    ideal = board.calibration(waveform).apply(Frame(echoes, *np.divmod(np.arange(CHANNELS), 16), waveform))
-    correction = calibration.apply(replace(ideal, samples=np.ones_like(echoes)))
-    samples, covered = np.zeros_like(echoes), 16 * correction.tx + correction.rx
-    samples[covered] = ideal.samples[covered] / correction.samples
-    samples[16 * room.tx + room.rx] += room.samples
-    write_capture(folder, waveform, [samples] * 2, NOISE_POWER, seed=0)
-    return Scene(path.resolve().name, capture, calibration, open_capture(folder), capture)
+def _board_ratio(scene: Scene, calibration: Calibration) -> np.ndarray:
+    """`(channel, sample)`: what turns the simulated board's signals into those of the calibration's board."""
+    ones = Frame(np.ones((len(ALL_TX), scene.waveform.samples), np.complex64), ALL_TX, ALL_RX, scene.waveform)
+    correction = calibration.apply(ones)
+    response = _on_all_channels(replace(correction, samples=1 / correction.samples))
+    return scene.board.calibration(scene.waveform).apply(ones).samples * response
 
 
-def plain_chain(chirps: np.ndarray) -> np.ndarray:
-    """`(loop, channel, sample)` to power `(doppler, range)`, in single precision."""
-    spectra = scipy.fft.fft(chirps * np.hanning(chirps.shape[-1]).astype(np.float32), overwrite_x=True)
-    spectra = scipy.fft.fft(spectra, axis=0, overwrite_x=True)
-    return (spectra.real**2 + spectra.imag**2).sum(axis=1)
+def _on_all_channels(frame: Frame) -> np.ndarray:
+    samples = np.zeros((len(ALL_TX), frame.waveform.samples), np.complex64)
+    samples[RECEIVERS * frame.tx + frame.rx] = frame.samples
+    return samples
 
 
-def references(scene: Scene) -> dict[str, Callable[[], object]]:
-    index = scene.capture.select()[0]
-    signal = scene.capture.frame(index).samples[:1].astype(complex)
-    return {
-        "Floor: read a frame and sum its loops": partial(scene.capture.reader.mean, index),
-        IN_MEMORY: partial(plain_chain, scene.capture.chirps(index)),
-        PLAIN: lambda: plain_chain(scene.capture.chirps(index)),
-        TEXTBOOK: partial(textbook_pmcd, signal, PMCD_TONES),
-        "Our PMCD, one signal": partial(pmcd_frequencies, signal, PMCD_TONES),
+def frame_rows(captures: Captures, repeats: int) -> list[list[str]]:
+    """Each path takes one frame from its files to its rows."""
+    room, wave = captures.room, captures.room.waveform
+    people = RangeOptions(
+        people=True, calibration=captures.calibration, background=read_background(room), walls_m=captures.walls_m
+    )
+    paths = {
+        "A frame": (room, RangeOptions()),
+        "A frame with `--calibration`": (room, RangeOptions(calibration=captures.calibration)),
+        "`--people` with background, calibration and `--room`": (captures.standing, people),
+        "`--moving`, three walkers": (captures.walking, RangeOptions(moving=True)),
+        "`--moving --people`, three walkers": (captures.walking, replace(people, moving=True)),
     }
-
-
-def our_paths(scene: Scene) -> dict[str, Callable[[], Sequence]]:
-    """Each takes one frame from its files to its rows."""
-
-    def path(capture: Capture, options: RangeOptions) -> Callable[[], Sequence]:
-        return partial(range_frames, capture, options, capture.select()[:1])
-
-    people = RangeOptions(people=True, calibration=scene.calibration, background=read_background(scene.empty))
-    return {
-        "`range`": path(scene.capture, RangeOptions()),
-        "`--calibration`": path(scene.capture, RangeOptions(calibration=scene.calibration)),
-        "`--people`": path(scene.occupied, people),
-        "`--per-antenna`": path(scene.capture, RangeOptions(per_antenna=True)),
-        "`safe-paper` per antenna": path(scene.capture, RangeOptions("safe-paper", per_antenna=True)),
+    work: dict[str, Callable[[], object]] = {
+        "plain": lambda: range_doppler_power(read_chirps(room.path, 1, wave.loops, wave.samples)),
+        **{name: partial(range_frames, capture, options, [1]) for name, (capture, options) in paths.items()},
     }
+    ms = _median_ms(work, repeats)
+    return [_row(name, ms[name], ms["plain"], "{:.1f} ms", "plain chain") for name in paths]
 
 
-def median_ms(work: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+def _median_ms(work: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
     """The pieces of work take turns, so that a slow moment of the machine falls on all alike."""
     times_s: dict[str, list[float]] = {name: [] for name in work}
-    for turn in range(repeats):
+    for _ in range(repeats + 1):
         for name, function in work.items():
-            if "antenna" not in name or turn % 10 == 0:
-                start_s = clock_s()
-                function()
-                times_s[name].append(clock_s() - start_s)
-    return {name: 1e3 * float(np.median(each)) for name, each in times_s.items()}
+            start_s = clock_s()
+            function()
+            times_s[name].append(clock_s() - start_s)
+    return {name: 1e3 * float(np.median(each[1:])) for name, each in times_s.items()}  # the first fills the caches
 
 
-def report_scene(scene: Scene, repeats: int) -> None:
-    paths, others, waveform = our_paths(scene), references(scene), scene.capture.waveform
-    found = {name: len(function()) for name, function in paths.items()}  # also loads the weights and fills the caches
-    ms = median_ms({**others, **paths}, repeats)
-    rows = [[name, f"{ms[name]:.1f}", "", ""] for name in others]
-    for name in paths:
-        faster = f"{CHANNELS * ms[TEXTBOOK] / ms[name]:.1f} times as fast as {CHANNELS} textbook PMCD runs"
-        share = f"{ms[name] / ms[PLAIN]:.2f} of the plain chain ({ms[name] / ms[IN_MEMORY]:.2f} in memory)"
-        ratio = faster if "antenna" in name else share
-        rows.append([name, f"{ms[name]:.1f}", ratio, str(found[name])])
-    print(f"### Scene `{scene.name}`: {waveform.samples} samples, {waveform.loops} loops\n")
-    print_table(["Work", "ms", "Ratio", "Rows"], rows)
-    stages = [time_stages(function, 1 if "antenna" in name else repeats) for name, function in paths.items()]
-    cells = {stage: [f"{1e3 * each[stage]:.1f}" if stage in each else "" for each in stages] for stage in STAGES}
-    print_table(["Stage, ms", *paths], [[stage, *row] for stage, row in cells.items() if any(row)])
+def command_rows(room: Capture, out: Path) -> list[list[str]]:
+    ours = ["-m", "radar_safe", "range", room.path, "--out", out, "--frames"]
+    plain = [ROOT / "tools" / "plain_chain.py", room.path, SHORT_FRAMES, room.waveform.loops, room.waveform.samples]
+    runs = [(_run(*ours, f"1:{SHORT_FRAMES + 1}"), _run(*plain)) for _ in range(COMMAND_RUNS)]
+    (our_s, short_mb), (plain_s, _) = np.median(runs, axis=0)
+    _, long_mb = _run(*ours, "1:")
+    return [
+        _row(f"The whole `range` command on {SHORT_FRAMES} frames", our_s, plain_s, "{:.2f} s", "plain script"),
+        _row(f"Peak memory on {len(room) - 1} frames", long_mb, short_mb, "{:.0f} MB", f"on {SHORT_FRAMES} frames"),
+    ]
 
 
-def run_command(*arguments: object) -> tuple[float, float]:
-    """The seconds that a command takes, and the peak resident megabytes of all its processes together."""
+def _run(*arguments: object) -> tuple[float, float]:
+    """The seconds that Python takes with these arguments, and its peak resident megabytes."""
     start_s, peak = time.perf_counter(), 0
-    command = [sys.executable, "-m", "radar_safe", *map(str, arguments)]
+    command = [sys.executable, *map(str, arguments)]
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
-                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            time.sleep(0.02)
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.005)
     if process.returncode:
         sys.exit(f"error: this failed: {' '.join(command)}")
     return time.perf_counter() - start_s, peak / 1e6
 
 
-def report_commands(capture: Capture, out: Path) -> None:
-    most, rows = len(capture) - 1, []
-    for arguments in (["--help"], ["info", str(capture.path)]):
-        seconds, megabytes = min(run_command(*arguments) for _ in range(3))
-        rows.append([f"`{arguments[0]}`", "", f"{seconds:.2f}", "", f"{megabytes:.0f}"])
-    for jobs in (1, 2):
-        last_count, last_s = 0, 0.0
-        for count in (1, most // 10, most)[jobs - 1 :]:  # one frame shows the start-up, and needs no second process
-            frames = f"1:{count + 1}"
-            seconds, megabytes = run_command("range", capture.path, "--jobs", jobs, "--out", out, "--frames", frames)
-            each_ms = f"{1e3 * (seconds - last_s) / (count - last_count):.0f}" if last_count else ""
-            rows.append([f"`range --jobs {jobs}`", str(count), f"{seconds:.1f}", each_ms, f"{megabytes:.0f}"])
-            last_count, last_s = count, seconds
-    print("### Whole commands on the simulated scene\n")
-    print_table(["Command", "Frames", "Seconds", "ms for each added frame", "Peak MB"], rows)
+def per_antenna_row(room: Capture, earlier: Path | None) -> list[str]:
+    def seconds(checkout: Path) -> float:
+        command = [sys.executable, "-P", "-W", "ignore", "-c", PER_ANTENNA, str(room.path)]
+        return float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(checkout)}))
+
+    if earlier is None:
+        return ["`--per-antenna`, a frame", f"{seconds(ROOT):.2f} s", "", ""]
+    return _row("`--per-antenna`, a frame", seconds(ROOT), seconds(earlier.resolve()), "{:.2f} s", "earlier checkout")
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [f"| {' | '.join(cells)} |" for cells in (header, *rows)]
-    print(lines[0], "|" + "---|" * len(header), *lines[1:], "", sep="\n", flush=True)
+def _row(name: str, ours: float, reference: float, form: str, reference_name: str) -> list[str]:
+    return [name, form.format(ours), f"{form.format(reference)}, {reference_name}", f"{ours / reference:.2f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("capture", nargs="?", type=Path, help="a recorded capture to measure as well")
+    parser.add_argument("capture", nargs="?", type=Path, help="a recorded room")
     parser.add_argument("--calibration", type=Path, help="its board's calibration; else a simulated board's is used")
-    parser.add_argument("--frames", type=int, default=400, help="of the long run; 0 leaves out whole commands")
-    parser.add_argument("--loops", type=int, default=64, help="of the simulated frames")
-    parser.add_argument("--repeats", type=int, default=21, help="of each timing; a tenth as many per antenna")
+    parser.add_argument("--earlier", type=Path, help="a checkout of an earlier release, to compare --per-antenna with")
+    parser.add_argument("--frames", type=int, default=100, help="of the long run, which shows that memory stays flat")
+    parser.add_argument("--repeats", type=int, default=21, help="of each frame's timing")
     arguments = parser.parse_args()
-    if (arguments.frames and arguments.frames < 20) or arguments.repeats < 1:
-        parser.error("give 0 or at least 20 frames, and at least 1 repeat")
+    if arguments.frames < SHORT_FRAMES or arguments.repeats < 1:
+        parser.error(f"give at least {SHORT_FRAMES} frames, and at least 1 repeat")
     warnings.simplefilter("ignore", RadarSafeWarning)
-    torch.set_num_threads(1)
     with TemporaryDirectory() as name, threadpool_limits(1):
-        folder = Path(name)
-        if arguments.capture:
-            report_scene(recorded_scene(arguments.capture, arguments.calibration, folder / "people"), arguments.repeats)
-        scene = simulated_scene(folder / "simulated", arguments.frames, arguments.loops)
-        report_scene(scene, arguments.repeats)
-        if arguments.frames:
-            report_commands(scene.capture, folder / "ranges.csv")
+        captures = write_captures(arguments.capture, arguments.calibration, arguments.frames, Path(name))
+        command, memory = command_rows(captures.room, Path(name, "ranges.csv"))
+        per_antenna = per_antenna_row(captures.room, arguments.earlier)
+        rows = [command, *frame_rows(captures, arguments.repeats), per_antenna, memory]
+    print_table(["Work", "radar-safe", "Reference", "Ratio"], rows)
 
 
 if __name__ == "__main__":
