@@ -14,6 +14,7 @@ from .radar.calibration.reflector import calibrate_channels as calibrate_channel
 from .radar.capture import open_capture as open_capture
 from .radar.doppler import range_doppler as range_doppler
 from .ranging.batch import range_captures as range_captures
+from .ranging.capture import point_cloud as point_cloud
 from .ranging.capture import range_capture as range_capture
 from .simulation.campaign import simulate as simulate
 from .support.errors import RadarSafeError as RadarSafeError

@@ -8,16 +8,29 @@ from typing import Annotated
 import typer
 
 from radar_safe import __version__
-from radar_safe.cli.console import show_warnings_once
+from radar_safe.cli.console import say, show_warnings_once
 from radar_safe.support.errors import RadarSafeError
 
-COMMANDS = ("range", "label", "info", "simulate", "calibrate", "dataset", "report", "train", "benchmark", "demo")
+COMMANDS = (
+    "range",
+    "points",
+    "label",
+    "info",
+    "simulate",
+    "calibrate",
+    "dataset",
+    "report",
+    "train",
+    "benchmark",
+    "demo",
+)
 
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 for _name in COMMANDS:
     _command = import_module(f"radar_safe.cli.{_name}").command
@@ -46,5 +59,5 @@ def main(args: list[str] | None = None) -> None:
         try:
             app(args, prog_name="radar-safe")
         except (RadarSafeError, OSError) as error:
-            typer.echo(f"error: {error}", err=True)
+            say(f"error: {error}", err=True)
             sys.exit(1)

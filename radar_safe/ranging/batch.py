@@ -10,7 +10,7 @@ from pathlib import Path
 from radar_safe.radar.capture import Capture, find_captures
 from radar_safe.ranging.capture import plan_tasks, range_frames
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.rows import COLUMNS
+from radar_safe.ranging.rows import COLUMNS, POINT_COLUMNS
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import Kind, check_output, output
@@ -19,7 +19,8 @@ from radar_safe.support.tables import check_table_name, table_kind
 from radar_safe.support.tasks import Progress, run_tasks
 
 DECIMALS = 7  # a tenth of a micrometre; `range_std_m` can be a few micrometres
-TABLE = table_kind(COLUMNS, optional=("tx", "rx", "capture"))
+TABLE = table_kind(COLUMNS, optional=("velocity_m_per_s", "tx", "rx", "capture"))
+POINT_TABLE = table_kind(POINT_COLUMNS, optional=("capture",))
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def range_captures(
     room: PathLike | None = None,
     extrinsics: PathLike | None = None,
     upside_down: bool | None = None,
+    moving: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -65,8 +67,28 @@ def range_captures(
 
     With several captures a last column, `capture`, names each row's, and bad ones are skipped with a warning.
     Called again after an interruption, it ranges only what is left.
+
+    Args:
+        captures: a capture's path, a folder with captures under it, or a list of either.
+        out: the CSV file to write.
+        method: the tone estimator: "safe", "safe-paper", or a baseline such as "nomp" or "fft-cfar".
+        frames: an index, "2:10" or "all". By default each recording's first frame is skipped, as TI does.
+        per_antenna: gives a separate answer from each channel, with the columns `tx` and `rx`.
+        calibration: the board's channel calibration, which gives azimuths.
+        background: a capture of the empty room, which is subtracted from what stands still.
+        people: gives one row per person, in place of one per echo.
+        weights: a file from `train`, in place of the shipped weights.
+        settings: a file with the waveform, in place of the capture's own.
+        range_offset_m: how much too long the radar reads; it is subtracted.
+        room: the walls, to remove people's ghosts: LiDAR scans of the empty room, or a CSV file of corners.
+        extrinsics: the radar's pose, which places the room's scans.
+        upside_down: whether the board was mounted upside down. None leaves it to the capture's format.
+        moving: adds what moves, and the column `velocity_m_per_s`, positive away from the radar.
+        jobs: the number of processes to use on this machine.
+        scheduler: the address of a Dask cluster to run on.
+        progress: called with the work done and the total.
     """
-    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings, upside_down)
+    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings, upside_down, moving)
     options = options.load(calibration, background, room, extrinsics)
     paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
     return Batch.plan(paths, options, frames).write(Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
@@ -110,13 +132,14 @@ class Batch:
         check_output(path, kind, [*self.inputs, *self.skipped])
 
     def write(self, out: Path, *, jobs: int, scheduler: str | None, progress: Progress | None) -> BatchResult:
-        self.protect(out, TABLE)
+        kind = POINT_TABLE if self.options.points else TABLE
+        self.protect(out, kind)
         check_table_name(out)
         with resume_folder(out) as folder:
             store = PieceStore(folder)
             resumed = {task.key for task in self.tasks if self._accept(task, store.load(task.key))}
             self._run([task for task in self.tasks if task.key not in resumed], store, jobs, scheduler, progress)
-            with output(out, TABLE) as joined:
+            with output(out, kind) as joined:
                 self._join(store, joined)
             store.clear()
         tasks = self.valid_tasks

@@ -1,4 +1,4 @@
-"""From a capture to a table of ranges."""
+"""From a capture to a table of ranges or points."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -7,9 +7,12 @@ import pandas as pd
 
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture
+from radar_safe.ranging.moving.frame import check_loops
+from radar_safe.ranging.moving.warning import something_moves
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
+from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress, run_tasks
 
@@ -31,25 +34,79 @@ def range_capture(
     room: PathLike | None = None,
     extrinsics: PathLike | None = None,
     upside_down: bool | None = None,
+    moving: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """One row per echo per frame, or per person with `people`: what `radar-safe range` writes for one capture.
 
-    `frames` is an index, "2:10" or "all"; by default each recording's first frame is skipped, as TI does.
-    `background` is a capture of the empty room, `settings` gives the waveform of captures that lack theirs, and
-    `range_offset_m` is how much the radar reads too long, which is subtracted.
+    Args:
+        capture: a capture's path, or what `open_capture` returned.
+        method: the tone estimator: "safe", "safe-paper", or a baseline such as "nomp" or "fft-cfar".
+        frames: an index, "2:10" or "all". By default each recording's first frame is skipped, as TI does.
+        per_antenna: gives a separate answer from each channel, with the columns `tx` and `rx`.
+        calibration: the board's channel calibration, which gives azimuths.
+        background: a capture of the empty room, which is subtracted from what stands still.
+        people: gives one row per person, in place of one per echo.
+        weights: a file from `train`, in place of the shipped weights.
+        settings: a file with the waveform, in place of the capture's own.
+        range_offset_m: how much too long the radar reads; it is subtracted.
+        room: the walls, to remove people's ghosts: LiDAR scans of the empty room, or a CSV file of corners.
+        extrinsics: the radar's pose, which places the room's scans.
+        upside_down: whether the board was mounted upside down. None leaves it to the capture's format.
+        moving: adds what moves, and the column `velocity_m_per_s`, positive away from the radar.
+        jobs: the number of processes to use on this machine.
+        scheduler: the address of a Dask cluster to run on.
+        progress: called with the work done and the total.
     """
-    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings, upside_down)
+    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings, upside_down, moving)
     opened, options = options.open(capture), options.load(calibration, background, room, extrinsics)
-    tasks = plan_tasks(opened, frames, options)
-    work = partial(range_frames, opened, options)
-    return _join(list(run_tasks(work, tasks, jobs=jobs, scheduler=scheduler, progress=progress)))
+    return _range_all(opened, frames, options, jobs, scheduler, progress)
+
+
+def point_cloud(
+    capture: PathLike | Capture,
+    calibration: PathLike | Calibration,
+    *,
+    method: str = "safe",
+    frames: str | int | None = None,
+    background: PathLike | Capture | None = None,
+    weights: PathLike | None = None,
+    settings: PathLike | None = None,
+    range_offset_m: float = 0.0,
+    upside_down: bool | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """One row per scatterer per frame, still or moving: what `radar-safe points` writes for one capture.
+
+    Args:
+        capture: a capture's path, or what `open_capture` returned.
+        calibration: the board's channel calibration.
+        method: the tone estimator: "safe", "safe-paper", or a baseline such as "nomp" or "fft-cfar".
+        frames: an index, "2:10" or "all". By default each recording's first frame is skipped, as TI does.
+        background: a capture of the empty room, which is subtracted from what stands still.
+        weights: a file from `train`, in place of the shipped weights.
+        settings: a file with the waveform, in place of the capture's own.
+        range_offset_m: how much too long the radar reads; it is subtracted.
+        upside_down: whether the board was mounted upside down. None leaves it to the capture's format.
+        jobs: the number of processes to use on this machine.
+        scheduler: the address of a Dask cluster to run on.
+        progress: called with the work done and the total.
+    """
+    options = RangeOptions(
+        method, False, False, weights, range_offset_m, settings, upside_down, moving=True, points=True
+    )
+    opened, options = options.open(capture), options.load(calibration, background)
+    return _range_all(opened, frames, options, jobs, scheduler, progress)
 
 
 def plan_tasks(capture: Capture, frames: str | int | None, options: RangeOptions) -> list[list[int]]:
-    """The frames of each task, once the background and the calibration have been checked against the capture."""
+    """The frames of each task, once the options have been checked against the capture."""
+    if options.moving:
+        check_loops(capture)
     if options.background is not None:
         options.background.check(capture.waveform)
     indices = capture.select(frames)
@@ -61,7 +118,22 @@ def plan_tasks(capture: Capture, frames: str | int | None, options: RangeOptions
 
 def range_frames(capture: Capture, options: RangeOptions, indices: Sequence[int]) -> pd.DataFrame:
     source = FrameSource.of_capture(capture)
-    return _join([frame_rows(source, index, options) for index in indices])
+    rows = _join([frame_rows(source, index, options) for index in indices])
+    if not options.moving and any(something_moves(capture, source.frame(index)) for index in indices):
+        warn("something strong is moving, and its range is missing or wrong; add --moving to range it", capture.path)
+    return rows
+
+
+def _range_all(
+    capture: Capture,
+    frames: str | int | None,
+    options: RangeOptions,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> pd.DataFrame:
+    tasks, work = plan_tasks(capture, frames, options), partial(range_frames, capture, options)
+    return _join(list(run_tasks(work, tasks, jobs=jobs, scheduler=scheduler, progress=progress)))
 
 
 def _join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -60,6 +60,8 @@ class RangeOptions:
         if not (calibration is None or isinstance(calibration, Calibration)):
             calibration = load_calibration(calibration)
         loaded = replace(self, calibration=calibration, files=tuple(files))
+        if self.points and calibration is None:
+            raise RadarSafeError("calibration", "is needed for directions", "Give the board's channel calibration")
         if room is not None:
             if not self.people or calibration is None:
                 cause = "the walls serve to remove people's ghosts, which takes their azimuths"

@@ -1,4 +1,7 @@
-"""The one path from frames to rows, which `range` and `report` share."""
+"""The one path from frames to rows, which `range`, `points` and `report` share.
+
+Each kind of row is imported when it is asked for, so that plain `range` starts quickly.
+"""
 
 from dataclasses import replace
 
@@ -8,26 +11,43 @@ from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people.finder import find_people
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import warn
 
 COLUMNS = ("frame", "time_s", "range_m", "beat_hz", "power_db", "snr_db", "range_std_m", "azimuth_deg")
+POINT_COLUMNS = (*COLUMNS, "velocity_m_per_s", "elevation_deg", "x_m", "y_m", "z_m")
 ROUNDING = 1e-5  # of single precision, with room to spare; a real frame's noise is far above it
 
 
 def frame_rows(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    """One frame's echoes or people. They do not depend on which other frames are ranged."""
-    if options.people:
-        rows = find_people(source, index, options)
-    else:
-        frame = source.frame(index)
-        rows = range_frame(_subtract(frame, options.background) if options.background else frame, options)
+    """One frame's echoes, people or points. They do not depend on which other frames are ranged."""
+    rows = _people(source, index, options) if options.people else _echoes(source, index, options)
+    if options.points:
+        rows[["x_m", "y_m", "z_m"]] = rows[["x_m", "y_m", "z_m"]].mul(1 - options.range_offset_m / rows.range_m, axis=0)
     rows["range_m"] -= options.range_offset_m
     return rows
 
 
-def _subtract(recorded: Frame, background: Background) -> Frame:
+def _people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+    from radar_safe.ranging.people.finder import find_people
+
+    return find_people(source, index, options)
+
+
+def _echoes(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+    if not options.moving:
+        return range_frame(_subtract(source.frame(index), options.background), options)
+    from radar_safe.ranging.moving.echoes import moving_rows
+    from radar_safe.ranging.moving.points import point_rows
+
+    frame = source.doppler(index)
+    frame = frame.with_still(_subtract(frame.still, options.background))
+    return point_rows(frame, options) if options.points else moving_rows(frame, options)
+
+
+def _subtract(recorded: Frame, background: Background | None) -> Frame:
+    if background is None:
+        return recorded
     frame = background.subtract(recorded)
     if abs(frame.samples).max() >= ROUNDING * abs(recorded.samples).max():
         return frame

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-import scipy.fft
 
 from radar_safe.dsp.cfar import ordered_floor
 from radar_safe.dsp.spectra import squared
@@ -39,11 +38,15 @@ class DopplerFrame:
     noise: np.ndarray  # (cell,) the noise power in one bin of one channel
     threshold: np.ndarray  # (cell,) what a mover's power must pass, as a mean over the channels
 
+    def with_still(self, still: Frame) -> "DopplerFrame":
+        """With another still part, such as one without the background. That may have fewer channels."""
+        return replace(self, still=still, spectra=on_channels(self.spectra, self.still.tx, self.still.rx, still))
+
 
 def read_doppler(capture: Capture, frame: Frame) -> DopplerFrame:
     """The `DopplerFrame` that goes with `frame`, which is `capture.frame(index)`."""
     check_loops(capture)
-    return doppler_frame(working_channels(capture.chirps(frame.index), capture, frame), frame)
+    return doppler_frame(on_channels(capture.chirps(frame.index), *capture.channels, frame), frame)
 
 
 def check_loops(capture: Capture) -> None:
@@ -55,16 +58,17 @@ def check_loops(capture: Capture) -> None:
         raise RadarSafeError(capture.path, cause, remedy)
 
 
-def working_channels(chirps: np.ndarray, capture: Capture, frame: Frame) -> np.ndarray:
-    """`chirps` `(loop, channel, sample)` on the channels that `frame` has kept."""
-    if chirps.shape[1] == len(frame.tx):
-        return chirps
-    tx, rx = capture.channels
-    return chirps[:, np.isin(tx + 1j * rx, frame.tx + 1j * frame.rx)]
+def on_channels(values: np.ndarray, tx: np.ndarray, rx: np.ndarray, frame: Frame) -> np.ndarray:
+    """`values` `(any, channel, any)` of the channels `tx` and `rx`, on only those that `frame` has kept."""
+    if len(tx) == len(frame.tx):
+        return values
+    return values.compress(np.isin(tx + 1j * rx, frame.tx + 1j * frame.rx), axis=1)
 
 
 def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     """From `chirps` `(loop, channel, sample)`, whose plain mean over loops is `mean`."""
+    import scipy.fft
+
     loops, channels, samples = chirps.shape
     window, bins = _doppler_window(loops), signed_bins(loops)
     still = (window @ chirps.reshape(loops, -1).view(np.float32)).view(np.complex64).reshape(channels, samples)

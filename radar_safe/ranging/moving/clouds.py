@@ -1,0 +1,63 @@
+"""A batch's points as one PCD file for each frame."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from radar_safe.ranging.batch import Batch
+from radar_safe.support.outputs import Kind, check_folder, head, output
+
+FIELDS = {"x": "x_m", "y": "y_m", "z": "z_m", "velocity": "velocity_m_per_s", "intensity": "power_db"}
+FIRST_LINE = "# .PCD v0.7 from radar-safe points: metres, metres a second away from the radar, dB over one count\n"
+CLOUD = Kind("a PCD point cloud", lambda path: b"FIELDS " in head(path), lambda path: FIRST_LINE.encode() in head(path))
+
+
+def check_clouds(batch: Batch, folder: Path) -> None:
+    """Refuse, before the work, a folder where the clouds would overwrite something else."""
+    places = _places(batch)
+    names = [places[task.name] / _name(index) for task in batch.tasks for index in task.frames]
+    check_folder(folder, {str(name): CLOUD for name in names}, batch.inputs)
+
+
+def write_clouds(batch: Batch, table: Path, folder: Path) -> int:
+    """Write the clouds from `table`, the batch's CSV file, a task at a time, and count them."""
+    places = _places(batch)
+    with pd.read_csv(table, usecols=["frame", *FIELDS.values()], iterator=True) as reader:
+        for task in batch.valid_tasks:
+            count = batch.rows[task.key]
+            rows = reader.get_chunk(count) if count else pd.DataFrame(columns=["frame", *FIELDS.values()])
+            for index in task.frames:
+                with output(folder / places[task.name] / _name(index), CLOUD) as partial:
+                    partial.write_bytes(pcd_bytes(rows[rows["frame"] == index]))
+    return sum(len(task.frames) for task in batch.valid_tasks)
+
+
+def pcd_bytes(points: pd.DataFrame) -> bytes:
+    """Binary PCD with single-precision fields. It is written here as pypcd4 cannot mark a file as ours."""
+    header = {
+        "VERSION": "0.7",
+        "FIELDS": " ".join(FIELDS),
+        **{name: " ".join(value * len(FIELDS)) for name, value in (("SIZE", "4"), ("TYPE", "F"), ("COUNT", "1"))},
+        "WIDTH": len(points),
+        "HEIGHT": 1,
+        "VIEWPOINT": "0 0 0 1 0 0 0",
+        "POINTS": len(points),
+        "DATA": "binary",
+    }
+    text = FIRST_LINE + "".join(f"{name} {value}\n" for name, value in header.items())
+    return text.encode() + points[list(FIELDS.values())].to_numpy(np.dtype("<f4")).tobytes()
+
+
+def _name(index: int) -> str:
+    return f"frame_{index:06d}.pcd"
+
+
+def _places(batch: Batch) -> dict[str | None, Path]:
+    """Each capture's subfolder. With several, it is the capture's path below the folder that holds them all."""
+    paths = {task.name: task.capture.path.resolve() for task in batch.tasks}
+    if not batch.several:
+        return dict.fromkeys(paths, Path())
+    shared = os.path.commonpath([path.parent for path in paths.values()])
+    return {name: path.relative_to(shared) for name, path in paths.items()}

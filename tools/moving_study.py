@@ -1,0 +1,142 @@
+"""Measure `points` and `range --moving` on simulated point targets over a scene, beside the plain FFT chain.
+
+    python tools/moving_study.py CAPTURE CALIBRATION [CAPTURE CALIBRATION ...] [--frames 10] [--seed 1]
+
+Each capture gives one still frame, to which targets and noise are added through its board's response.
+"""
+
+import argparse
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from moving_targets import Target, score, target_chirps
+from plain_points import plain_points, range_doppler_cube
+from tables import print_table
+from threadpoolctl import threadpool_limits
+
+from radar_safe import RadarSafeWarning, load_calibration, open_capture
+from radar_safe.dsp.windows import hann
+from radar_safe.radar.calibration.model import Calibration
+from radar_safe.radar.capture import Capture
+from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import power_profile
+from radar_safe.ranging.capture import range_frames
+from radar_safe.ranging.moving.peaks import doppler_bin_m_per_s
+from radar_safe.ranging.options import RangeOptions
+from radar_safe.simulation.capture_writer import write_capture
+
+LOOPS, SINGLES, PAIRS, PAIR_DEG = 64, 6, 2, 8.0
+FASTEST_M_PER_S, WIDEST_DEG, HIGHEST_DEG = 3.2, 45.0, 10.0
+SNR_DB = (3, 40)  # of one channel, after both FFTs
+PLAIN_FFTS = "Range and Doppler FFTs alone"
+
+
+def draw_targets(frame: Frame, noise_power: float, rng: np.random.Generator) -> list[Target]:
+    """Targets at 1.5 to 12 m in cells of their own; the last few share theirs with a second one within 6 dB."""
+    wave, cells = frame.waveform, np.empty((0, 2))
+    fastest = FASTEST_M_PER_S / doppler_bin_m_per_s(wave)
+    while len(cells) < SINGLES + PAIRS:
+        cell = np.array([rng.uniform(1.5, 12) / wave.range_bin_m, rng.uniform(-1, 1) * min(fastest, LOOPS - 3)])
+        apart = abs(cells - cell) % [np.inf, LOOPS]
+        if abs(cell[1]) > 2 and (np.minimum(apart, [np.inf, LOOPS] - apart).max(axis=1) > 4).all():
+            cells = np.vstack([cells, cell])
+    bin_noise = noise_power * 1.5 / LOOPS * np.sum(hann(wave.samples) ** 2)
+    targets = []
+    for index, (range_m, velocity) in enumerate(cells * [wave.range_bin_m, doppler_bin_m_per_s(wave)]):
+        power, azimuth_deg = bin_noise * 10 ** (rng.uniform(*SNR_DB) / 10), rng.uniform(-WIDEST_DEG, WIDEST_DEG)
+        for _ in range(1 + (index >= SINGLES)):
+            amplitude = np.sqrt(power) * np.exp(2j * np.pi * rng.random())
+            targets.append(Target(range_m, velocity, azimuth_deg, rng.uniform(-HIGHEST_DEG, HIGHEST_DEG), amplitude))
+            power, azimuth_deg = power * rng.uniform(0.25, 1), azimuth_deg - np.copysign(PAIR_DEG, azimuth_deg)
+    return targets
+
+
+def record(
+    folder: Path, scene: Capture, calibration: Calibration, rng: np.random.Generator
+) -> tuple[Capture, list[Target]]:
+    """One frame of the scene with targets, and as much noise as the scene's own floor shows."""
+    room = scene.frame(scene.select()[0])
+    room = replace(room, waveform=replace(room.waveform, loops=LOOPS))
+    noise_power = np.quantile(power_profile(room)[1], 0.1) / np.sum(hann(room.waveform.samples) ** 2)
+    targets = draw_targets(room, LOOPS * noise_power, rng)
+    chirps = np.zeros((LOOPS, 192, room.waveform.samples), np.complex64)
+    chirps[:, 16 * room.tx + room.rx] = room.samples + target_chirps(targets, room, calibration)
+    write_capture(folder, room.waveform, [chirps], noise_power, seed=int(rng.integers(2**31)))
+    return open_capture(folder), targets
+
+
+def chains(calibration: Calibration) -> dict[str, Callable[[Capture], pd.DataFrame]]:
+    """Each takes one frame from its files to its rows."""
+
+    def ours(**options: object) -> Callable[[Capture], pd.DataFrame]:
+        return lambda capture: range_frames(capture, replace(RangeOptions(moving=True), **options), [0])  # type: ignore[arg-type]
+
+    def plain(capture: Capture) -> pd.DataFrame:
+        chirps = capture.chirps(0)
+        return plain_points(chirps, Frame(chirps[0], *capture.channels, capture.waveform), calibration)
+
+    return {
+        "`points`": ours(points=True, calibration=calibration),
+        "Plain chain": plain,
+        "`range --moving --calibration`": ours(calibration=calibration),
+        "`range --moving`": ours(),
+        PLAIN_FFTS: lambda capture: pd.DataFrame(range_doppler_cube(capture.chirps(0))[1][:0]),
+    }
+
+
+def summary(scores: pd.DataFrame) -> list[str]:
+    found = scores.dropna(subset="range_m")
+    rmse = np.sqrt((found.reindex(columns=["range_m", "velocity_m_per_s", "azimuth_deg", "elevation_deg"]) ** 2).mean())
+    errors = [
+        f"{value:.{digits}f}".replace("nan", "")
+        for value, digits in zip(rmse * [100, 1, 1, 1], (2, 4, 2, 2), strict=True)
+    ]
+    return [f"{100 * len(found) / len(scores):.1f} of {len(scores)}", f"{found['rows'].mean():.2f}", *errors]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("files", nargs="+", type=Path, help="captures, each followed by its board's calibration")
+    parser.add_argument("--frames", type=int, default=10, help="for each capture")
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", RadarSafeWarning)
+    rng, scores, times_s, false = (
+        np.random.default_rng(arguments.seed),
+        defaultdict(list),
+        defaultdict(list),
+        defaultdict(list),
+    )
+    for scene, path in zip(arguments.files[::2], arguments.files[1::2], strict=True):
+        calibration = load_calibration(path)
+        for _ in range(arguments.frames):
+            with TemporaryDirectory() as folder, threadpool_limits(1):
+                capture, targets = record(Path(folder), open_capture(scene), calibration, rng)
+                for name, chain in chains(calibration).items():
+                    start_s = time.process_time()
+                    rows = chain(capture)
+                    times_s[name].append(time.process_time() - start_s)
+                    if name != PLAIN_FFTS:
+                        scored = score(rows, targets)
+                        moving = rows["velocity_m_per_s"].abs() > doppler_bin_m_per_s(capture.waveform)
+                        false[name].append(moving.sum() - scored["rows"].sum())
+                        scores[name].append(scored if "elevation_deg" in rows else scored[:SINGLES])
+
+    ms = {name: 1e3 * np.median(each) for name, each in times_s.items()}
+    header = ["Chain", "Found, %", "Rows each", "Range, cm", "Velocity, m/s", "Azimuth, deg", "Elevation, deg"]
+    lines = [
+        [name, *summary(pd.concat(each)), f"{np.mean(false[name]):.2f}", f"{ms[name]:.0f}"]
+        for name, each in scores.items()
+    ]
+    print_table([*header, "False a frame", "ms"], [*lines, [PLAIN_FFTS, *[""] * 7, f"{ms[PLAIN_FFTS]:.0f}"]])
+
+
+if __name__ == "__main__":
+    main()
