@@ -16,14 +16,15 @@ from radar_safe.simulation.propagation import Legs
 from radar_safe.simulation.room import Room
 from radar_safe.simulation.solids import Ellipsoids, length, unit
 
-COUNTS_M = 810.0  # at a gain of 0 dB, a chest of 0.25 m² straight ahead gives 20 counts at 4.5 m
+COUNTS_M = 1145.0  # at a gain of 0 dB, a dressed chest (0.125 m²) straight ahead gives 20 counts at 4.5 m
 FAINTEST_COUNTS = 0.04  # the noise after summing 256 samples of 192 channels; fainter paths are left out
 SKIN_REFLECTANCE = 0.37  # in power
-CLOTHES_DB = 3.0  # the rms by which clothes and true shape change each part's glint
-DIFFUSE_POINTS, DIFFUSE_M2 = 36, 0.006  # on each body, and the mean cross-section of one that faces the radar
+CLOTHES_LOSS_DB = 3.0  # this brings a body's mean cross-section within the published -8 to -4 dBsm
+CLOTHES_SPREAD_DB = 3.0  # the rms by which clothes and true shape change each part's glint
+DIFFUSE_POINTS, DIFFUSE_M2 = 36, 0.003  # on each body, and the mean cross-section of one that faces the radar
 RIG_M2 = 10.0  # the board and its mount, as a target straight ahead
-FURNITURE_POINTS, FURNITURE_M2 = 5, 0.1  # on each piece, and their median cross-section
-WALL_POINTS, WALL_M2 = 80, 0.01  # sockets, frames and lamps on all six surfaces
+FURNITURE_POINTS, FURNITURE_M2 = 5, 0.05  # on each piece, and their median cross-section
+WALL_POINTS, WALL_M2 = 80, 0.005  # sockets, frames and lamps on all six surfaces
 CLUTTER_SPREAD_DB = 6.0
 
 
@@ -125,7 +126,7 @@ class _Clothes:
         rng = np.random.default_rng([person.seed, 1])
         area = length(person.parts(np.zeros(1)).axes_m[0]).prod(axis=1) ** (2 / 3)
         return _Clothes(
-            _log_normal(rng, CLOTHES_DB, len(PARTS)),
+            10 ** (-CLOTHES_LOSS_DB / 20) * _log_normal(rng, CLOTHES_SPREAD_DB, len(PARTS)),
             rng.choice(len(PARTS), DIFFUSE_POINTS, p=area / area.sum()),
             unit(rng.standard_normal((DIFFUSE_POINTS, 3))),
             np.sqrt(DIFFUSE_M2 / 2) * (rng.standard_normal((DIFFUSE_POINTS, 2)) @ [1, 1j]),

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radar_safe import RadarSafeError, load_calibration, open_capture, open_dataset, simulate
+from radar_safe import RadarSafeError, load_calibration, open_capture, open_dataset, read_scans, simulate
+from radar_safe.lidar.walls import read_walls
 
 ROOT = Path(__file__).parents[2]
 
@@ -33,7 +34,18 @@ def test_scenarios_depend_only_on_the_seed_and_all_people_are_in_sight(tmp_path)
 
 
 @pytest.mark.parametrize(
-    "options", [["--people", 0], ["--reflector", 40], ["--loops", 0], ["--campaign", "--people", 2]]
+    "options",
+    [
+        ["--people", 0],
+        ["--reflector", 40],
+        ["--loops", 0],
+        ["--campaign", "--people", 2],
+        ["--room", "cave"],
+        ["--speed", -1],
+        ["--gain", "nan"],
+        ["--lidar-lead", -5],
+        ["--reflector", 4, "--speed", 1],
+    ],
 )
 def test_bad_options_write_nothing(cli, tmp_path, options):
     result = cli("simulate", tmp_path / "out", *options)
@@ -41,9 +53,22 @@ def test_bad_options_write_nothing(cli, tmp_path, options):
     assert not (tmp_path / "out").exists()
 
 
+def test_the_options_reach_the_files(cli, tmp_path):
+    options = ["--room", "corridor", "--speed", 1.1, "--lidar-lead", 0.3, "--people", 2, "--frames", 3]
+    assert cli("simulate", tmp_path, *options).status == 0
+    walls_m = read_walls(tmp_path / "calibration" / "room.csv")
+    assert np.linalg.norm(walls_m[:, 1] - walls_m[:, 0], axis=1) == pytest.approx([20, 3, 20, 3], abs=0.002)
+    truth = pd.read_csv(tmp_path / "scenario" / "truth.csv")
+    assert truth["frame"].tolist() == [0, 0, 1, 1, 2, 2]
+    range_m, velocity = (truth[name].to_numpy().reshape(3, 2) for name in ("range_m", "velocity_m_per_s"))
+    assert (range_m[2] - range_m[0]) / 0.2 == pytest.approx(velocity[1], abs=0.05)
+    assert abs(velocity).max() > 0.2
+    assert len(list(read_scans(tmp_path / "scenario" / "lidar.pcap"))) == 6
+
+
 def test_the_sample_data_is_small_and_has_the_example_calibration():
     assert sum(file.stat().st_size for file in (ROOT / "sample_data").rglob("*")) < 8e6
-    for name in ("board.json", "extrinsics.toml"):
+    for name in ("board.json", "extrinsics.toml", "room.csv"):
         assert (ROOT / "calibration" / name).read_text() == (ROOT / "sample_data" / "calibration" / name).read_text()
 
 
