@@ -66,26 +66,33 @@ def on_channels(values: np.ndarray, tx: np.ndarray, rx: np.ndarray, frame: Frame
 
 
 def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
-    """From `chirps` `(loop, channel, sample)`, whose plain mean over loops is `mean`."""
+    """From `chirps` `(loop, channel, sample)`, whose plain mean over loops is `mean`.
+
+    `chirps` is overwritten: fresh memory of its size would cost as much time as one of the FFTs.
+    """
     import scipy.fft
 
-    loops, channels, samples = chirps.shape
-    window, bins = _doppler_window(loops), signed_bins(loops)
-    still = (window @ chirps.reshape(loops, -1).view(np.float32)).view(np.complex64).reshape(channels, samples)
+    spectra = np.require(chirps, np.complex64, ["C", "W"])
+    loops, channels, samples = spectra.shape
+    window, bins = _doppler_window(loops), np.arange(loops) - loops // 2
+    still = (window @ spectra.reshape(loops, -1).view(np.float32)).view(np.complex64).reshape(channels, samples)
 
-    spectra = np.empty(chirps.shape, np.complex64)
-    for loop, weight in enumerate(window):  # one loop fits the processor's cache
-        spectra[loop] = scipy.fft.fft((chirps[loop] - still) * (weight * hann(samples)), overwrite_x=True)
+    centring = np.exp(-2j * np.pi * bins[0] * np.arange(loops) / loops)  # puts zero Doppler in the middle
+    for loop, weight in enumerate((window * centring).astype(np.complex64)):  # one loop fits the processor's cache
+        spectra[loop] -= still
+        spectra[loop] *= weight * hann(samples)
+        spectra[loop] = scipy.fft.fft(spectra[loop], overwrite_x=True)
     spectra = scipy.fft.fft(spectra, axis=0, overwrite_x=True)
     power = mean_power(spectra)
 
-    noise, threshold = _noise_and_threshold(power[1:], mean_power(range_spectra(still)))
+    noise, threshold = _noise_and_threshold(power[bins != 0], mean_power(range_spectra(still)))
     above = (power > threshold)[:, searched_cells(mean)].any(axis=1)
-    held = (above | np.roll(above, 1) | np.roll(above, -1)) & (bins != 0)
-    kept = np.sort(bins[held])
-    chosen = spectra[kept]
-    chosen *= np.exp(1j * np.pi * kept * (loops - 1) / loops).astype(np.complex64)[:, None, None]
-    return DopplerFrame(replace(mean, samples=still) if len(kept) else mean, kept, chosen, noise, threshold)
+    held = np.flatnonzero((above | np.roll(above, 1) | np.roll(above, -1)) & (bins != 0))
+    to_middle_loop = np.exp(1j * np.pi * bins * (loops - 1) / loops).astype(np.complex64)
+    for place, row in enumerate(held):
+        np.multiply(spectra[row], to_middle_loop[row], out=spectra[place])
+    kept = spectra[: len(held)] if len(held) > loops // 4 else spectra[: len(held)].copy()  # a view keeps all alive
+    return DopplerFrame(replace(mean, samples=still) if len(held) else mean, bins[held], kept, noise, threshold)
 
 
 def signed_bins(loops: int) -> np.ndarray:
