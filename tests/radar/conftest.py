@@ -12,9 +12,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from radar_safe import RadarSafeError
+from radar_safe import RadarSafeError, range_capture
 
 CHIPS = ("master", "slave1", "slave2", "slave3")
+TI_CHIRPS = [[tx] for tx in range(12, 0, -1)]
+LIGHT_M_PER_S = 299_792_458.0
 
 
 @dataclass
@@ -128,3 +130,54 @@ def survives():
         assert refused, "the damage never reached the parser"
 
     return check
+
+
+@pytest.fixture
+def shoot(tmp_path):
+    """Record point targets (metres, degrees to the left, counts) from plain geometry, with any chirps.
+
+    `chirps` lists the transmitters, from 1, that are on in each. `delay_s` (tx, rx) is the board's own.
+    """
+    half_wave_m = LIGHT_M_PER_S / 76.8e9 / 2
+    tx_m = (np.array([[11, 10, 9, 32, 28, 24, 20, 16, 12, 8, 4, 0], [6, 4, 1] + [0] * 9]).T - [16, 0]) * half_wave_m
+    rx_m = (np.r_[11:15, 50:54, 46:50, 0:4] - 26.5) * half_wave_m
+
+    def record(name, targets, chirps=TI_CHIRPS, *, slope=78.986, ghz=77.0, delay_s=0.0):
+        hz = ghz * 1e9 + slope * 1e12 * (6e-6 + np.arange(256) / 8e6)
+        pairs = np.zeros((12, 16, 256), complex)
+        for metres, degrees, counts in targets:
+            ahead, left = metres * np.cos(np.radians(degrees)), metres * np.sin(np.radians(degrees))
+            out_m = np.sqrt(ahead**2 + (left - tx_m[:, 0]) ** 2 + tx_m[:, 1] ** 2)
+            travel_s = (out_m[:, None] + np.hypot(ahead, left - rx_m)) / LIGHT_M_PER_S + delay_s
+            pairs += counts * np.exp(2j * np.pi * travel_s[..., None] * hz)
+        samples = np.array([pairs[np.array(on, int) - 1].sum(axis=0) for on in chirps])  # (chirp, rx, sample)
+        samples += np.random.default_rng(0).normal(0, 10, (*samples.shape, 2)) @ [1, 1j]
+        folder = tmp_path / name
+        folder.mkdir()
+        for chip, chip_name in enumerate(CHIPS):
+            own = samples[:, 4 * chip : 4 * chip + 4].swapaxes(1, 2)
+            np.stack([own.real, own.imag], axis=-1).round().astype("<i2").tofile(folder / f"{chip_name}_0000_data.bin")
+            index = struct.pack("<4sIIIQ2sHIHH", b"bckt", 1, 0, 1, 0, b"id", 1, 1, 2048, len(chirps))
+            index += struct.pack("<5IQQ", 4096, 0, 0, 0, 4 * own.size, 7_000_000, 0)
+            (folder / f"{chip_name}_0000_idx.bin").write_bytes(index)
+        devices = [_device(chip, range(len(chirps)), 1, 256, 1) for chip in range(4)]
+        for chip, device in enumerate(devices):
+            profile = device["rfConfig"]["rlProfiles"][0]["rlProfileCfg_t"]
+            profile.update(startFreqConst_GHz=ghz, freqSlopeConst_MHz_usec=slope)
+            for chirp, on in zip(device["rfConfig"]["rlChirps"], chirps, strict=True):
+                chirp["rlChirpCfg_t"]["txEnable"] = hex(sum(1 << (tx - 1) % 3 for tx in on if (tx - 1) // 3 == chip))
+        (folder / "run.mmwave.json").write_text(json.dumps({"mmWaveDevices": devices}))
+        return Recorded(folder, samples, 4 * own.size)
+
+    return record
+
+
+@pytest.fixture(scope="session")
+def strongest():
+    """The range and azimuth of a capture's strongest echo."""
+
+    def find(capture, **options):
+        row = range_capture(capture, method="fft-cfar", **options).nlargest(1, "power_db").iloc[0]
+        return row.range_m, row.azimuth_deg
+
+    return find

@@ -1,5 +1,6 @@
 import json
 import os
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
-from radar_safe import RadarSafeError, RadarSafeWarning, describe, load_calibration, open_capture
+from radar_safe import RadarSafeError, RadarSafeWarning, calibrate_channels, describe, load_calibration, open_capture
 from radar_safe.radar.antennas import RX_GRID, TX_GRID
+from radar_safe.radar.capture import find_captures
 from radar_safe.radar.formats.coloradar import BOARD_ORDER_RX, BOARD_ORDER_TX
 from radar_safe.radar.formats.matfile import read_mat
 
@@ -175,3 +177,59 @@ def test_damaged_files_give_only_our_error(run, toml, tmp_path, survives):
         survives(tmp_path / name, lambda name=name: open_capture(tmp_path / name).frame(0), trials=150, span=span)
     for path in (tmp_path / "set/calib/cascade/waveform_cfg.txt", run[0] / "cascade/adc_samples/timestamps.txt"):
         survives(path, lambda: describe(run[0]), trials=40)
+
+
+def test_coloradar_is_upside_down_as_its_own_tools_show(run, shoot, strongest, record):
+    """They take a forward FFT along the board's positions, and put its positive bins on the left."""
+    board, seen = calibrate_channels(shoot("ahead", [(5, 0, 500)]).folder), shoot("side", [(4, 20, 500)]).truth[::-1]
+    spectra = np.fft.fft(seen[3:] * np.hanning(256))
+    row = np.zeros(86, complex)
+    row[TX_GRID[3:, :1] + RX_GRID[:, 0]] = spectra[..., np.abs(spectra).sum(axis=(0, 1)).argmax()]
+    theirs_deg = np.degrees(np.arcsin(2 * np.fft.fftfreq(2048)[np.abs(np.fft.fft(row, 2048)).argmax()] * 76.8 / 78.7))
+    other = run[0].with_name("run1")
+    write_frames(other / "cascade/adc_samples/data", seen[None, None], COLORADAR_TX, 0)
+    (other / "cascade/adc_samples/timestamps.txt").write_text("1.6e9")
+    text = WAVEFORM_CFG.replace("chirp 32", "chirp 256").replace("frame 3", "frame 1")
+    (other.parents[1] / "calib/cascade/waveform_cfg.txt").write_text(text)
+    assert strongest(other, calibration=board)[1] == pytest.approx(theirs_deg, abs=0.3)
+    assert "upside down" in describe(other)["mounting"] and "upright" in describe(record().folder)["mounting"]
+
+
+@pytest.mark.parametrize(
+    ("names", "time_s"),
+    [
+        (["8.npy", "9.npy", "11.npy"], [0, 0.1, 0.3]),
+        ([f"adc_{17 * 10**11 + k}.mat" for k in (0, 98, 203)], [0, 0.1, 0.2]),
+    ],
+)
+def test_a_folder_with_one_array_a_frame(record, toml, tmp_path, names, time_s):
+    made, folder = record(".raw"), tmp_path / "radar"
+    folder.mkdir()
+    for index, name in enumerate(names):
+        save = np.save if name.endswith("npy") else lambda path, array: scipy.io.savemat(path, {"cube": array})
+        save(folder / name, made.mean(index))
+        np.save(folder / f"scan_{index}.npy", np.ones((50, 4)))
+    (folder / "settings.toml").write_text(toml)
+    assert find_captures(tmp_path) == [folder]
+    capture = open_capture(tmp_path)
+    assert capture.time_s.tolist() == time_s
+    assert_allclose(capture.frame(2).samples, made.mean(2), atol=1e-3)
+    save(folder / names[1], made.mean(1)[:100])
+    with pytest.raises(RadarSafeError, match="unlike the capture's first frame"):
+        capture.frame(1)
+
+
+def test_a_scenarios_folder_stands_for_its_one_capture(record, tmp_path):
+    made = record("s01/radar")
+    assert open_capture(tmp_path / "s01").path == made.folder
+    record("s02/radar")
+    with pytest.raises(RadarSafeError, match=r"holds 2 captures \(s01/radar, s02/radar\)"):
+        open_capture(tmp_path)
+
+
+def test_stored_version_2_settings(tmp_path):
+    array = np.arange(3 * 4 * 4 * 32).reshape(3, 4, 4, 32) * (1 + 1j)
+    np.save(tmp_path / "a.npy", array)
+    capture = open_capture(tmp_path / "a.npy", Path(__file__).parent / "samples" / "settings_v2.toml")
+    assert_array_equal(capture.chirps(0), array[:, [2, 3, 0]][:, :, [2, 3, 1, 0]].reshape(3, 12, 32))
+    assert capture.waveform.precalibrated and capture.waveform.slot_start_s == (0, 94e-6, 141e-6)

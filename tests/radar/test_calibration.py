@@ -14,7 +14,7 @@ from radar_safe import (
     open_capture,
     save_calibration,
 )
-from radar_safe.radar.antennas import ALL_RX, ALL_TX, steering
+from radar_safe.radar.antennas import ALL_RX, ALL_TX, positions_m
 from radar_safe.radar.frame import Frame
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.capture_writer import write_capture
@@ -39,7 +39,8 @@ def beam(frame, range_m):
     wave, row, azimuth_deg = frame.waveform, frame.tx > 2, np.arange(-40, 40, 0.05)
     probe = np.hanning(wave.samples) * np.exp(-2j * np.pi * range_m / wave.max_range_m * np.arange(wave.samples))
     values = frame.samples[row] @ probe
-    beams = steering(frame.tx[row], frame.rx[row], wave.wavelength_m, np.radians(azimuth_deg)).conj() @ values
+    nearer_m = np.outer(np.sin(np.radians(azimuth_deg)), positions_m(frame.tx[row], frame.rx[row])[:, 0])
+    beams = np.exp(2j * np.pi * nearer_m / wave.wavelength_m) @ values
     return np.abs(beams).max() / np.abs(values).sum(), azimuth_deg[np.abs(beams).argmax()]
 
 

@@ -12,8 +12,9 @@ MAX_EXPRESSION = 200  # characters; a longer one is not a plain constant
 _NOT_CODE = re.compile(  # comments and strings, in their long and short forms
     r"""(?:--)?\[(=*)\[.*?(?:\]\1\]|\Z)|--[^\n]*|"(?:\\.|[^"\\\n])*"?|'(?:\\.|[^'\\\n])*'?""", re.DOTALL
 )
-_ASSIGNMENT = re.compile(
-    r"(?<![\w.])(?P<name>[A-Za-z_]\w*)(?P<item>\[[^\]\n]{0,40}\])?[ \t]*=(?!=)\s*(?P<value>\{[^{}]*\}|[^\n;]*)"
+_ASSIGNMENT = re.compile(  # a value is a table, or ends with its line unless the next starts with an operator
+    r"(?<![\w.])(?P<name>[A-Za-z_]\w*)(?P<item>\[[^\]\n]{0,40}\])?[ \t]*=(?!=)\s*"
+    r"(?=(?P<value>\{[^{}]*\}|(?:[^\n;]|\n(?=\s*[-+*/^%.])){0,2000}))"
 )
 _BRANCH_OR_CALL = re.compile(
     r"\b(?:else)?if[\s(]*(?P<name>[A-Za-z_]\w*)\s*==\s*(?P<value>[0-9]{1,3})[\s)]*then\b"

@@ -47,7 +47,7 @@ def draft_settings(text: str, path: Path) -> str:
         values[key] = _argument(calls[call], place) if call in calls else constants.get(name)
     if isinstance(values["slope_mhz_per_us"], float):
         values["slope_mhz_per_us"] = round(studio_slope(values["slope_mhz_per_us"]), 5)
-    chips = _chips(calls)
+    chips = _chips(calls, constants)
     chirps = _chirps(calls, chips)
     values["transmitters"] = chirps and [_transmitters(chirp) for chirp in chirps]
     if chirps:
@@ -84,12 +84,13 @@ def _check_format(calls: _Calls, path: Path) -> None:
     check_format({key: value for key, value in found.items() if value is not None}, path)
 
 
-def _chips(calls: _Calls) -> list[int]:
-    """Those that are given a profile; none if that cannot be told."""
+def _chips(calls: _Calls, constants: dict[str, Any]) -> list[int]:
+    """Those that are given a profile, or else those that TI's `RadarDevice` turns on; none if neither can be told."""
     maps = [call[0] for call in calls.get(_PROFILE, [])]
-    if None in maps:
-        return []
-    return [chip for chip in range(len(CHIPS)) if any(int(each or 0) >> chip & 1 for each in maps)]
+    if maps and None not in maps:
+        return [chip for chip in range(len(CHIPS)) if any(int(each or 0) >> chip & 1 for each in maps)]
+    turned_on = constants.get("RadarDevice")
+    return [chip for chip, on in enumerate(turned_on[: len(CHIPS)]) if on] if isinstance(turned_on, list) else []
 
 
 def _chirps(calls: _Calls, chips: list[int]) -> list[dict[int, tuple[float, ...]]] | None:

@@ -85,7 +85,8 @@ def studio_settings(content: dict[str, Any], path: Path, on_cascade: bool = Fals
     devices = _devices(content, path, on_cascade)
     frame = devices[0].rlFrameCfg_t  # the master triggers the other chips, so their frame periods do not count
     check_chirp_count(frame.chirpEndIdx - frame.chirpStartIdx + 1, path)
-    ramps, chirps = set(), []
+    ramps: set[Ramp] = set()
+    chirps: list[Chirp] = []
     for number in range(frame.chirpStartIdx, frame.chirpEndIdx + 1):
         own = {device.mmWaveDeviceId: _chirp(device, number, path) for device in devices}
         ramps |= {_ramp(*each) for each in own.values()}
