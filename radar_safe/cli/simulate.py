@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from radar_safe.cli.console import counted, progress_bar, say
-from radar_safe.cli.options import Seed, UpsideDown
+from radar_safe.cli.options import Seed
 from radar_safe.support.errors import RadarSafeError
 
 
@@ -30,7 +30,7 @@ def command(
     ] = "lab",
     speed: Annotated[float, typer.Option(metavar="M/S", help="How fast the people walk; at 0 they stand.")] = 0.0,
     gain: Annotated[float, typer.Option(metavar="DB", help="Make every echo this much stronger.")] = 0.0,
-    upside_down: UpsideDown = False,
+    upside_down: Annotated[bool, typer.Option("--upside-down", help="Mount the board upside down.")] = False,
     lidar_lead: Annotated[
         float, typer.Option(metavar="SECONDS", help="Start the LiDAR this long before the radar; negative for after.")
     ] = 0.0,

@@ -99,6 +99,7 @@ def beat_signals(waveform: Waveform, paths: Paths, upside_down: bool = False) ->
 
     def across_antennas(farther_m: np.ndarray) -> np.ndarray:
         """(loop, antenna, path) to (node, loop, antenna, path). Only the carrier feels these small lengths change."""
+        farther_m = np.ascontiguousarray(farther_m)
         return phasors(carrier_rad_per_m * farther_m) * phasors(sweep_rad_per_m * farther_m.mean(axis=0))[:, None]
 
     used = np.unique(band_of[seen])

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radar_safe import open_capture
-from radar_safe.radar.antennas import ALL_RX, ALL_TX, steering
+from radar_safe.radar.antennas import ALL_RX, ALL_TX, positions_m
 from radar_safe.radar.frame import Frame
 from radar_safe.simulation.board import DEFAULT_WAVEFORM as WAVE
 from radar_safe.simulation.board import Board
@@ -34,7 +34,7 @@ def test_exact_paths_agree_with_steering_far_away():
     azimuth, elevation = 0.25, -0.1
     direction = np.array([np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)])
     values = spectra(calibrated(Board.random(1), 13 * direction), np.array([13]))[:, 0]
-    expected = steering(ALL_TX, ALL_RX, WAVE.wavelength_m, azimuth, elevation)
+    expected = np.exp(-2j * np.pi * positions_m(ALL_TX, ALL_RX) @ direction[1:] / WAVE.wavelength_m)
     assert abs(expected.conj() @ values) / np.abs(values).sum() > 0.995
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from radar_safe import open_capture, read_scans
-from radar_safe.radar.antennas import steering
+from radar_safe.radar.antennas import positions_m
 from radar_safe.simulation.board import Board
 from radar_safe.simulation.body import PARTS, Person, Walk
 from radar_safe.simulation.room import ROOM_KINDS
@@ -44,7 +44,8 @@ def test_both_sensors_see_a_person_where_the_truth_says(upside_down):
     truth, frame, wave = scene.truth().iloc[0], scene.frame(), scene.waveform
     frame = scene.board.calibration(wave).apply(replace(frame, samples=frame.samples - site.frame().samples))
     azimuth_deg = np.arange(-30, 30, 0.25)
-    beams = steering(frame.tx, frame.rx, wave.wavelength_m, np.radians(azimuth_deg)).conj() @ frame.samples
+    nearer_m = np.outer(np.sin(np.radians(azimuth_deg)), positions_m(frame.tx, frame.rx)[:, 0])
+    beams = np.exp(2j * np.pi * nearer_m / wave.wavelength_m) @ frame.samples
     beam, cell = np.unravel_index(abs(np.fft.fft(beams, 1024)).argmax(), (len(beams), 1024))
     assert cell / 1024 * wave.max_range_m == pytest.approx(truth.range_m, abs=0.03)
     assert azimuth_deg[beam] == pytest.approx(-truth.azimuth_deg if upside_down else truth.azimuth_deg, abs=0.5)
