@@ -5,8 +5,10 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial import KDTree
 
-from radar_safe import RadarSafeError, read_scans
+from radar_safe import RadarSafeError, RadarSafeWarning, read_scans
+from tests.lidar import spinning
 
+pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 CLOUD, PACKETS = "sensor_msgs/msg/PointCloud2", "velodyne_msgs/msg/VelodyneScan"
 
 
@@ -37,7 +39,7 @@ class Bag:
         layout = (1, len(rows), fields, number[0] == ">", step, rows.nbytes)
         return self.types[CLOUD](self.header(time_s), *layout, rows.view(np.uint8), False)
 
-    def write(self, path, messages):
+    def write(self, path, messages, recorded_s=None, odd_topic=False):
         if self.kind == "ros1":
             writer, serialize = rosbag1.Writer(path), self.store.serialize_ros1
         else:
@@ -46,8 +48,11 @@ class Bag:
         with writer:
             topics = {topic: message.__msgtype__ for topic, message in messages}
             links = {topic: writer.add_connection(topic, kind, typestore=self.store) for topic, kind in topics.items()}
+            if odd_topic:
+                writer.write(writer.add_connection("/button", "std_msgs/msg/Int8", msgdef="", md5sum="0" * 32), 1, b"1")
             for index, (topic, message) in enumerate(messages):
-                writer.write(links[topic], index + 1, serialize(message, topics[topic]))
+                recorded_ns = index + 1 if recorded_s is None else round(recorded_s[index] * 1e9)
+                writer.write(links[topic], recorded_ns, serialize(message, topics[topic]))
         return path
 
 
@@ -103,3 +108,70 @@ def test_real_dual_return_bag_agrees_with_nebulas_decoding(shared):
     theirs = next(read_scans(folder / "dual_return_last_scan.pcd")).points_m
     assert len(theirs) == 14831 and 0.97 < len(ours) / len(theirs) < 1
     assert np.quantile(KDTree(theirs).query(ours)[0], 0.95) < 0.03
+
+
+@pytest.mark.parametrize("stamped_by", [0, -1])
+@pytest.mark.parametrize(("rpm", "view_deg"), [(600, 80), (1200, 360), (300, 360), (480, 360)])
+def test_the_drivers_76_packets_become_turns_with_true_times(tmp_path, rpm, view_deg, stamped_by):
+    bag, points_m = Bag("ros1"), spinning.points(4.2 * rpm / 600 * 360 / view_deg, rpm, view_deg, start_deg=20)[::5]
+    parts = [points_m[at : at + 5837] for at in range(0, 4 * 5837, 5837)]
+    times_s = [spinning.true_time_s(part) for part in parts]
+    messages = [("/points", bag.cloud(t[stamped_by], part)) for t, part in zip(times_s, parts, strict=True)]
+    scans = list(read_scans(bag.write(tmp_path / "a.bag", messages, [t[-1] + 0.002 for t in times_s])))
+    whole = [scan for scan in scans if scan.whole]
+    assert sum(len(scan.points_m) for scan in scans) == 4 * 5837 and len(whole) >= max(len(scans) - 2, 2)
+    np.testing.assert_allclose(np.diff([scan.time_s for scan in whole]), 60 / rpm, atol=1e-3)
+    for scan in whole:
+        assert np.ptp(scan.point_time_s) == pytest.approx(60 / rpm * view_deg / 360, rel=0.02)
+        np.testing.assert_allclose(scan.point_time_s, spinning.true_time_s(scan.points_m), rtol=0, atol=1e-3)
+
+
+def test_a_lone_cloud_of_several_turns_is_split_with_a_warning(tmp_path):
+    bag = Bag("ros1")
+    with pytest.warns(RadarSafeWarning, match="several turns"):
+        assert len(list(read_scans(bag.write(tmp_path / "a.bag", [("/p", bag.cloud(1, spinning.points(2.5)))])))) == 3
+
+
+@pytest.mark.parametrize(("name", "number", "scale"), [("time", "<f4", 1), ("t", "<u4", 1e9), ("timestamp", "<f8", 0)])
+def test_a_time_field_gives_the_points_times(tmp_path, name, number, scale):
+    bag, points_m = Bag("ros1"), spinning.points(1)[::7]
+    message, time_s = bag.cloud(spinning.START_S, points_m), spinning.true_time_s(points_m)
+    values = np.abs(time_s - spinning.START_S) * scale if scale else time_s
+    np.ndarray(len(points_m), number, message.data, 14, (22,))[:] = values
+    message.fields.append(bag.types["sensor_msgs/msg/PointField"](name, 14, {"<u4": 6, "<f4": 7, "<f8": 8}[number], 1))
+    (scan,) = read_scans(bag.write(tmp_path / "a.bag", [("/points", message)]))
+    np.testing.assert_allclose(scan.point_time_s, time_s, rtol=0, atol=1e-5)
+    assert scan.time_s - spinning.START_S == pytest.approx(0.05, abs=1e-3)
+
+
+@pytest.mark.parametrize("jump_s", [-3600, 3600])
+def test_a_jump_of_the_stamps_is_bridged(tmp_path, cloud, jump_s):
+    bag, times_s = Bag("ros1"), 9000 + np.arange(4) / 10
+    messages = [("/points", bag.cloud(t + jump_s * (t > 9000.15), cloud)) for t in times_s]
+    with pytest.warns(RadarSafeWarning, match="stamps jump"):
+        scans = list(read_scans(bag.write(tmp_path / "a.bag", messages, times_s + 50)))
+    np.testing.assert_allclose([scan.time_s for scan in scans], times_s, rtol=0, atol=1e-6)
+
+
+def test_a_cloud_in_another_frame_is_named(tmp_path, cloud):
+    bag = Bag("ros1")
+    with pytest.warns(RadarSafeWarning, match="another frame"):
+        list(read_scans(bag.write(tmp_path / "a.bag", [("/points", bag.cloud(1, np.add(cloud, [0.4, 0, 1])))])))
+
+
+def test_a_topic_with_no_definition_does_no_harm(tmp_path, cloud):
+    bag = Bag("ros1")
+    assert len(list(read_scans(bag.write(tmp_path / "a.bag", [("/p", bag.cloud(1, cloud))], odd_topic=True)))) == 1
+
+
+@pytest.mark.parametrize("kind", ["sqlite3", "mcap"])
+def test_odd_metadata_does_no_harm(tmp_path, cloud, kind):
+    bag = Bag(kind)
+    path = bag.write(tmp_path / "run", [("/points", bag.cloud(1, cloud))])
+    text = (path / "metadata.yaml").read_text()
+    for odd in ("", "{", text.replace("version: 8", "version: 12"), text.replace("count: 1", "count: 0")):
+        (path / "metadata.yaml").write_text(odd)
+        assert len(list(read_scans(path))) == 1
+    (path / "metadata.yaml").write_text(text + "# run_1.db3")
+    with pytest.warns(RadarSafeWarning, match="1 of the 2 files"):
+        list(read_scans(path))

@@ -1,3 +1,4 @@
+import contextlib
 import struct
 
 import dpkt
@@ -181,3 +182,33 @@ def test_a_zeroed_stretch_is_not_the_end_of_the_file(tmp_path, frames):
     (tmp_path / "a.pcap").write_bytes(whole[:150_000] + bytes(4096) + whole[154_096:])
     with pytest.raises(RadarSafeError, match="damaged near byte"):
         list(read_scans(tmp_path / "a.pcap"))
+
+
+@pytest.mark.parametrize("at", [42, 143, 545])
+def test_a_damaged_flag_or_azimuth_in_a_capture_is_named(tmp_path, frames, at):
+    time_s, frame = frames[0]
+    damaged = (time_s, frame[:at] + bytes([frame[at] ^ 4]) + frame[at + 1 :])
+    with pytest.warns(RadarSafeWarning, match="damaged packets"):
+        list(read_scans(save(tmp_path / "a.pcap", [damaged, *frames[1:]])))
+
+
+def test_one_damaged_record_time_moves_no_scan(tmp_path, frames, clean):
+    assert_same(save(tmp_path / "a.pcap", [(frames[0][0] + 999, frames[0][1]), *frames[1:]]), clean)
+
+
+@pytest.mark.parametrize("writer", [dpkt.pcap.Writer, dpkt.pcapng.Writer])
+def test_a_damaged_container_header_changes_no_point_in_silence(tmp_path, frames, writer):
+    whole = save(tmp_path / "a", frames[:160], writer).read_bytes()
+    expected = np.concatenate([scan.points_m for scan in read_scans(tmp_path / "a")])
+    start = whole.index(frames[100][1])
+    for at in range(start - 28, start):
+        if at < start - 16 and writer is dpkt.pcap.Writer:
+            continue
+        (tmp_path / "a").write_bytes(whole[:at] + bytes([whole[at] ^ 8]) + whole[at + 1 :])
+        with contextlib.suppress(RadarSafeError, RadarSafeWarning):
+            np.testing.assert_array_equal(np.concatenate([s.points_m for s in read_scans(tmp_path / "a")]), expected)
+
+
+def test_describing_takes_the_sensor(tmp_path, frames):
+    path = save(tmp_path / "a.pcap", [(t, each) for t, frame in frames for each in (other_sensor(frame), frame)])
+    assert describe_scans(path, sensor="192.168.1.202")["scans"] == "3"

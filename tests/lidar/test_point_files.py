@@ -1,8 +1,14 @@
+import struct
+
 import numpy as np
 import pytest
 
-from radar_safe import RadarSafeError, read_scans
+from radar_safe import RadarSafeError, RadarSafeWarning, read_scans
 from radar_safe.lidar.scans import scan_format
+from radar_safe.support.errors import UnknownFormatError
+from tests.lidar import spinning
+
+pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 
 OPEN3D_FORMS = [
     ("a.pcd", {"write_ascii": True}),
@@ -166,3 +172,140 @@ def test_a_folder_may_also_hold_a_capture_and_a_table_of_positions(tmp_path, clo
     (tmp_path / "master_0000_data.bin").write_bytes(bytes(64))
     (tmp_path / "positions.csv").write_text("x,y,z\n1,2,0\n")
     np.testing.assert_allclose(points(tmp_path), cloud)
+
+
+def write_pcd(path, rows, more="", fields="x y z"):
+    count = len(fields.split())
+    header = f"FIELDS {fields}\nSIZE{' 8' * count}\nTYPE{' F' * count}\n{more}POINTS {len(rows)}\nDATA binary\n"
+    path.write_bytes(header.encode() + rows.astype("<f8").tobytes())
+    return path
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# .PCD v.5\nVERSION .5\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nWIDTH {0}\nHEIGHT 1\nPOINTS {0}\nDATA ",
+        "COLUMNS x y z\nPOINTS {0}\nDATA ",
+        "VERSION 0.7\nFIELDS x y z _\nSIZE 4 4 4 1\nTYPE F F F U\nCOUNT 1 1 1 0\nWIDTH {0}\nHEIGHT 1\nDATA ",
+        "version .7\nfields X Y Z\nsize 4 4 4\ntype f f f\n\n# a remark\npoints\t{0}\ndata ",
+    ],
+)
+def test_old_and_unusual_pcd_headers(tmp_path, cloud, header):
+    data = cloud.astype("<f4")
+    bodies = {
+        "ascii": "".join(f"{x} {y}\t{z} \n" for x, y, z in cloud).encode(),
+        "binary": data.tobytes(),
+        "binary_compressed": struct.pack("<II", data.nbytes, data.nbytes) + data.T.tobytes(),  # stored as it is
+    }
+    for encoding, body in bodies.items():
+        (tmp_path / "a.pcd").write_bytes(f"{header.format(len(cloud))}{encoding}\n".encode() + body)
+        np.testing.assert_array_equal(points(tmp_path / "a.pcd"), cloud)
+
+
+def test_a_viewpoint_is_undone_only_where_it_was_applied(tmp_path, cloud):
+    moved = np.column_stack([0.4 - cloud[:, 1], cloud[:, 0], cloud[:, 2] + 1])  # a quarter turn to the left
+    viewpoint = f"VIEWPOINT 0.4 0 1 {0.5**0.5} 0 0 {0.5**0.5}\n"
+    for stored in (moved, cloud):
+        np.testing.assert_allclose(points(write_pcd(tmp_path / "a.pcd", stored, viewpoint)), cloud, atol=1e-9)
+    with pytest.warns(RadarSafeWarning, match="another frame"):
+        points(write_pcd(tmp_path / "a.pcd", moved))
+
+
+def test_files_of_several_turns_or_part_of_one_are_named(tmp_path):
+    points_m = spinning.points(2)[::5]
+    with pytest.warns(RadarSafeWarning, match="several turns"):
+        points(write_pcd(tmp_path / "0.pcd", points_m))
+    for index, part in enumerate(np.array_split(points_m, 4)):
+        write_pcd(tmp_path / f"{index}.pcd", part)
+    with pytest.warns(RadarSafeWarning, match="part of a turn"):
+        list(read_scans(tmp_path))
+    for index in range(4):  # a narrow view, and a turn stored ring by ring, are neither
+        rows = spinning.points(1, view_deg=80) if index < 2 else spinning.points(1).reshape(-1, 16, 3).swapaxes(0, 1)
+        write_pcd(tmp_path / f"{index}.pcd", rows.reshape(-1, 3))
+    assert len(list(read_scans(tmp_path))) == 4
+
+
+@pytest.mark.parametrize(("number", "columns"), [("<f4", 3), ("<f4", 6), ("<f4", 8), ("<f8", 3), ("<f8", 4)])
+def test_a_bins_layout_is_found_from_the_beams(tmp_path, cloud, number, columns):
+    rest = np.tile([1.0, 40, 0, 0, 0], (240, 1))  # as PCL pads a point in memory
+    np.column_stack([cloud[:240], rest])[:, :columns].astype(number).tofile(tmp_path / "a.bin")
+    np.testing.assert_array_equal(points(tmp_path / "a.bin"), cloud[:240])
+
+
+PLAIN = {
+    "a.npy": lambda path, cloud: np.save(path, cloud),
+    "wide.npy": lambda path, cloud: np.save(path, np.column_stack([cloud, cloud[:, 0] ** 2]).T),
+    "named.npy": lambda path, cloud: np.save(path, np.rec.fromarrays(cloud.T, names="x,y,z")),
+    "a.csv": lambda path, cloud: np.savetxt(path, cloud, delimiter=","),
+    "a.xyz": lambda path, cloud: np.savetxt(path, cloud, header="from the lab"),
+    "named.txt": lambda path, cloud: np.savetxt(path, cloud, header="x y z", comments=""),
+    "numbered.txt": lambda path, cloud: np.savetxt(path, np.column_stack([np.arange(len(cloud)) % 90, cloud])),
+    "commas.csv": lambda path, cloud: path.write_text("".join(f"{x};{y};{z}\n" for x, y, z in cloud).replace(".", ",")),
+}
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_arrays_and_plain_text_alone_and_in_a_folder(tmp_path, cloud, name, survives_damage):
+    PLAIN[name](tmp_path / name, cloud)
+    np.savetxt(tmp_path / "poses.txt", np.random.default_rng(0).normal(size=(99, 12)))
+    for path in (tmp_path / name, tmp_path):
+        np.testing.assert_array_equal(points(path), cloud)
+    survives_damage(tmp_path / name, examples=10)
+
+
+def test_other_arrays_and_numbers_are_no_scans(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(500, 4))
+    np.save(tmp_path / "a.npy", noise)
+    np.save(tmp_path / "b.npy", noise + 1j)
+    np.savetxt(tmp_path / "c.txt", noise)
+    for path in (*tmp_path.iterdir(), tmp_path):
+        assert scan_format(path) is None
+        with pytest.raises(UnknownFormatError):
+            points(path)
+
+
+@pytest.mark.parametrize("unit_s", [1, 1e-6])
+def test_a_laser_id_does_not_overrule_the_axes_and_a_times_unit_is_checked(tmp_path, unit_s):
+    points_m = spinning.points(1)[::37]
+    time_s = spinning.true_time_s(points_m)
+    rows = np.column_stack([points_m, 0 * time_s, -spinning.azimuth_deg(points_m) % 360, time_s / unit_s])
+    np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header="x,y,z,laser_id,azimuth,timestamp", comments="")
+    (scan,) = read_scans(tmp_path / "a.csv")
+    np.testing.assert_array_equal(scan.points_m, points_m)
+    np.testing.assert_allclose(scan.point_time_s, time_s, rtol=0, atol=1e-5)
+    np.testing.assert_array_equal(points(tmp_path / "a.csv", axes="veloview")[:, 0], points_m[:, 1])
+
+
+@pytest.mark.parametrize(
+    ("stems", "expected_s"),
+    [
+        (["1700000000050000", "1700000000200000"], [0.05, 0.2]),
+        (["1700000000050", "1700000000200"], [0.05, 0.2]),
+        (["cloud_1700000000-050000000", "cloud_1700000000-200000000"], [0.05, 0.2]),
+        (["1700000000.50000000", "1700000000.200000000"], [0.05, 0.2]),
+        (["1700000000.15", "1700000000.2"], [0.15, 0.2]),
+        (["1700000000_001", "1700000000_002"], None),
+        (["2024010112000000", "2024010112000010"], None),
+    ],
+)
+def test_times_in_names(tmp_path, cloud, stems, expected_s):
+    for stem in stems:
+        write_pcd(tmp_path / f"{stem}.pcd", cloud)
+    times_s = [scan.time_s for scan in read_scans(tmp_path)]
+    assert times_s == (pytest.approx(np.add(expected_s, 1.7e9), rel=0, abs=1e-6) if expected_s else [None, None])
+
+
+def test_point_times_count_from_the_time_in_the_name(tmp_path):
+    points_m = spinning.points(1)[::37]
+    rows = np.column_stack([points_m, spinning.true_time_s(points_m) - spinning.START_S])
+    (named,) = read_scans(write_pcd(tmp_path / "1700000000.0.pcd", rows, fields="x y z time"))
+    (unnamed,) = read_scans(write_pcd(tmp_path / "a.pcd", rows, fields="x y z time"))
+    np.testing.assert_allclose(named.point_time_s, spinning.true_time_s(points_m), rtol=0, atol=1e-5)
+    assert unnamed.time_s is None and unnamed.point_time_s is None
+
+
+def test_real_veloview_export_agrees_with_its_own_columns(shared):
+    (scan,) = read_scans(shared / "data/lidar/formats/veloview.csv")
+    azimuth, time_us = np.loadtxt(shared / "data/lidar/formats/veloview.csv", delimiter=",", skiprows=1).T[[5, 8]]
+    assert np.cos(np.radians(spinning.azimuth_deg(scan.points_m) + azimuth / 100)).min() > 0.9999
+    np.testing.assert_allclose(scan.point_time_s, time_us / 1e6)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from radar_safe.lidar.walls.lines import Wall, cross
+from radar_safe.lidar.walls.view import REACH_M
 
 MAX_FURNITURE_M = 3.0  # what is longer, and cannot be seen over, is a wall to the radar too
 _MIN_CORNER_SINE = np.sin(np.radians(30))  # lines nearer to parallel meet at no definite place
@@ -12,10 +13,11 @@ _ENCLOSED_SHARE = 0.8
 
 def join_walls(walls: list[Wall]) -> np.ndarray:
     """(wall, end, xy), each carried on to its corners where nothing that the LiDAR saw speaks against it."""
-    walls = sorted(walls, key=lambda wall: -wall.length_m)
-    kept: list[Wall] = []
-    for wall in walls:
-        if wall.length_m > MAX_FURNITURE_M or not _is_enclosed(wall, [each for each in walls if each is not wall]):
+    in_corner = np.isfinite(_corners(walls)).any(axis=1)
+    kept = []
+    for wall, is_joined in zip(walls, in_corner, strict=True):
+        others = [each for each in walls if each is not wall]
+        if wall.length_m > MAX_FURNITURE_M or (is_joined and not _is_enclosed(wall, others)):
             kept.append(wall)
     return _to_corners(kept, farthest=False)
 
@@ -36,22 +38,29 @@ def _is_enclosed(wall: Wall, others: list[Wall]) -> bool:
 
 
 def _to_corners(walls: list[Wall], farthest: bool) -> np.ndarray:
-    """(wall, end, xy), with each end moved to the nearest (or farthest) place where it may meet another wall."""
-    if not walls:
-        return np.empty((0, 2, 2))
-    foot_m, direction = np.array([wall.foot_m for wall in walls]), np.array([wall.direction for wall in walls])
-    limits_m = np.array([wall.limits_m for wall in walls])
-    sine = cross(direction[:, None], direction)
-    is_corner = np.abs(sine) > _MIN_CORNER_SINE
-    meet_m = cross(foot_m - foot_m[:, None], direction) / np.where(is_corner, sine, 1)  # (along this wall, other wall)
-    reached = (meet_m > limits_m[:, :1] - _CORNER_SLACK_M) & (meet_m < limits_m[:, 1:] + _CORNER_SLACK_M)
-    is_corner &= reached & reached.T
+    """(wall, end, xy), with each end moved to the nearest (or farthest) place where it may meet another wall.
+
+    A long wall that fades out of the LiDAR's reach or view, as in a corridor, is taken to go on as far again.
+    """
     segments_m = []
-    for wall, along_m, possible in zip(walls, meet_m, is_corner, strict=True):
+    for wall, along_m in zip(walls, _corners(walls), strict=True):
         ends_m = np.array(wall.seen_m)
         for end, outward in enumerate((-1, 1)):
-            beyond_m = outward * (along_m[possible] - ends_m[end])
+            beyond_m = outward * (along_m - ends_m[end])
             if len(beyond_m := beyond_m[beyond_m > -_CORNER_SLACK_M]):
                 ends_m[end] += outward * (beyond_m.max() if farthest else beyond_m[np.abs(beyond_m).argmin()])
+            elif not farthest and wall.length_m > MAX_FURNITURE_M and abs(wall.limits_m[end]) >= REACH_M:
+                ends_m[end] += outward * wall.length_m
         segments_m.append(wall.at(ends_m))
-    return np.array(segments_m)
+    return np.reshape(segments_m, (-1, 2, 2))
+
+
+def _corners(walls: list[Wall]) -> np.ndarray:
+    """(wall, other wall): where along each wall it may meet each other, or NaN."""
+    foot_m = np.reshape([wall.foot_m for wall in walls], (-1, 2))
+    direction = np.reshape([wall.direction for wall in walls], (-1, 2))
+    limits_m = np.reshape([wall.limits_m for wall in walls], (-1, 2))
+    sine = cross(direction[:, None], direction)
+    meet_m = cross(foot_m - foot_m[:, None], direction) / np.where(np.abs(sine) > _MIN_CORNER_SINE, sine, np.nan)
+    reached = (meet_m > limits_m[:, :1] - _CORNER_SLACK_M) & (meet_m < limits_m[:, 1:] + _CORNER_SLACK_M)
+    return np.where(reached & reached.T, meet_m, np.nan)

@@ -11,6 +11,7 @@ COLUMNS = 720  # half a degree each: at least one firing, at the motor's highest
 COLUMN_RAD = 2 * np.pi / COLUMNS
 REACH_M = 60.0  # beyond it the beams are over 2 m apart, so fewer than two meet a wall
 _BEAM_STEP_DEG = 2.0  # a VLP-16's
+_LOWEST_TOP_BEAM_DEG = 10.0  # a Puck Hi-Res's
 _SURFACE_GAP_M = 0.1  # returns farther apart in range are from two surfaces; the noise is up to 3 cm
 _OVER_HEADS_M = 1.3  # above a LiDAR 1 m up, this is higher than people and cupboards
 _NORMAL_BASE_DEG = 2  # a normal is taken from the returns this far to each side
@@ -36,6 +37,7 @@ def find_vertical(points_m: np.ndarray, guess: np.ndarray) -> np.ndarray:
     normals = np.cross(along_m[1:-1], image_m[2:] - image_m[:-2]).reshape(-1, 3)
     lengths = np.linalg.norm(normals, axis=1)
     normals = normals[lengths > 0] / lengths[lengths > 0, None]
+    normals = normals[np.abs(normals @ guess) < np.sqrt(0.5)]  # not of floors, tables and ceilings
     up, prior = guess, _PRIOR_NORMALS * (np.eye(3) - np.outer(guess, guess))
     for scale in _LEAN_SCALES:
         weights = np.exp(-0.5 * (normals @ up / scale) ** 2)
@@ -64,10 +66,13 @@ def top_view(points_m: np.ndarray, level_axes: np.ndarray) -> TopView:
     second_deg = np.maximum.reduceat(np.where(is_lower, beam_deg, -np.inf), first)
     seen_over = _highest_behind(top_deg, column[first]) > second_deg + _BEAM_STEP_DEG / 2
 
+    # Under open sky nothing is seen over anything, so there a surface must be higher than people.
     column_top_deg = np.full(COLUMNS, -np.inf)
     np.maximum.at(column_top_deg, column[first], top_deg)
-    has_cover = column_top_deg[column[first]] > np.percentile(beam_deg, 99.9) - _BEAM_STEP_DEG / 2
-    is_high = has_cover | (np.maximum.reduceat(level_m[:, 2], first) > _OVER_HEADS_M)
+    top_beam_deg = max(np.percentile(beam_deg, 99.9), _LOWEST_TOP_BEAM_DEG)
+    has_cover = column_top_deg[column[first]] > top_beam_deg - _BEAM_STEP_DEG / 2
+    height_m = np.maximum.reduceat(level_m[:, 2], first) + range_m[first] * np.radians(_BEAM_STEP_DEG / 2)
+    is_high = height_m > np.where(has_cover, 0, _OVER_HEADS_M)
 
     # The median of the upper half is clear of what stands against the wall.
     upper = np.flatnonzero(beam_deg >= (top_deg + np.minimum.reduceat(beam_deg, first))[surface] / 2)
