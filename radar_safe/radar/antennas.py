@@ -37,19 +37,6 @@ def fullest_row(tx: np.ndarray, rx: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return row, left_m[row]
 
 
-def steering(
-    tx: np.ndarray, rx: np.ndarray, wavelength_m: float, azimuth_rad: ArrayLike, elevation_rad: ArrayLike = 0.0
-) -> np.ndarray:
-    """(..., channel): what calibrated channels receive from a far point; azimuth is positive to the left.
-
-    A beat signal's phase grows with the path, so the elements nearer the point lag. Beamform with the conjugate.
-    """
-    azimuth, elevation = np.asarray(azimuth_rad)[..., None], np.asarray(elevation_rad)[..., None]
-    left_m, up_m = positions_m(tx, rx).T
-    nearer_m = left_m * (np.sin(azimuth) * np.cos(elevation)) + up_m * np.sin(elevation)
-    return np.exp(-2j * np.pi * nearer_m / wavelength_m)
-
-
 def channels(transmitters: ArrayLike, receivers: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The tx and rx of every pairing, sorted by transmitter and then receiver."""
     tx, rx = np.meshgrid(np.sort(transmitters), np.sort(receivers), indexing="ij")
