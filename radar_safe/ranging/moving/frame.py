@@ -18,6 +18,7 @@ FEWEST_LOOPS = 4  # the window's main lobe is four bins wide
 QUIET_SHARE = 0.25  # of the Doppler bins at one range; a walker's limbs can fill more than half of them
 FLOOR_REACH = 16  # range bins to each side; a body is about 10 deep at TI's chirp
 DEVIATIONS = 6.0  # normal noise passes this once in a billion cells, and a full frame has 16,000
+HOLD_DEVIATIONS = (5.0, 3.5)  # to hold a first bin, and then others: a beam finds there what pooled power only hints
 LEAST_FACTOR = 1.6  # over the floor, however many channels are averaged: no receiver's floor is flatter
 SKIRT_FACTOR = 50.0  # phase noise is common to all channels, so it is exponential: this is e^-14 over its quartile
 MOST_SKIRT = 1e-3  # of a still echo's power: the most that its phase noise is taken to put into a Doppler bin
@@ -85,8 +86,11 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     spectra = scipy.fft.fft(spectra, axis=0, overwrite_x=True)
     power = mean_power(spectra)
 
-    noise, threshold = _noise_and_threshold(power[bins != 0], mean_power(range_spectra(still)))
-    above = (power > threshold)[:, searched_cells(mean)].any(axis=1)
+    noise, spread, spurs = _background(power[bins != 0], mean_power(range_spectra(still)))
+    threshold = noise * max(_factor(DEVIATIONS, spread), LEAST_FACTOR) + spurs
+    highest = ((power - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
+    first, others = (highest > _factor(deviations, spread) for deviations in HOLD_DEVIATIONS)
+    above = others & first.any()
     held = np.flatnonzero((above | np.roll(above, 1) | np.roll(above, -1)) & (bins != 0))
     to_middle_loop = np.exp(1j * np.pi * bins * (loops - 1) / loops).astype(np.complex64)
     for place, row in enumerate(held):
@@ -122,17 +126,21 @@ def _doppler_window(loops: int) -> np.ndarray:
     return (np.sin(np.pi * (np.arange(loops) + 0.5) / loops) ** 2 * 2 / loops).astype(np.float32)
 
 
-def _noise_and_threshold(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Ordered-statistic CFAR on `power` `(bin, cell)`, with a factor that follows the noise's measured spread."""
+def _background(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """From `power` `(bin, cell)`: the noise `(cell,)`, the spread of its cube root, and a bound on spurs `(cell,)`."""
     quiet = np.sort(power, axis=0)[int(QUIET_SHARE * len(power))]
     floor = ordered_floor(quiet, min(FLOOR_REACH, len(quiet) // 2), quantile=0.4)
     floor = np.maximum(floor, ROUNDING * still_power.max() + 1e-30)
 
-    # The cube root of a mean of powers is close to normal (Wilson and Hilferty). Movers spoil only its upper half.
+    # Movers spoil only the upper half of the distribution.
     low, median = np.cbrt(np.quantile(power / floor, [0.16, 0.5]))
-    spread = min(1 - low / median, 1 / 3) if median > 0 else 0  # a single channel has the widest, a third
+    spread = min(1 - low / median, 1 / 3) if median > 0 else 0.0  # a single channel has the widest, a third
     noise = floor * max(median**3, 1)
-    factor = max((1 + DEVIATIONS * spread) ** 3, LEAST_FACTOR)
 
-    skirt = np.minimum(SKIRT_FACTOR * np.maximum(quiet - floor, 0), MOST_SKIRT * still_power)
-    return noise, factor * noise + skirt + DYNAMIC_RANGE * power.max()
+    skirt = np.minimum(SKIRT_FACTOR * np.maximum(quiet - noise, 0), MOST_SKIRT * still_power)
+    return noise, spread, skirt + DYNAMIC_RANGE * power.max()
+
+
+def _factor(deviations: float, spread: float) -> float:
+    """A CFAR threshold over the noise: the cube root of a mean of powers is close to normal (Wilson and Hilferty)."""
+    return (1 + deviations * spread) ** 3

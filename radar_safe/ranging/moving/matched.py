@@ -27,6 +27,7 @@ INSTANTS = TAPS / len(TAPS)  # in chirps from the middle: a patch's few range bi
 SLOW_BINS = 1.5  # nearer to zero Doppler than this, taking the still part out would take much of the echo too
 HANN_VARIANCE = 1 / 12 - 1 / (2 * np.pi**2)  # of time under the window, as a share of its length squared
 UNFOLD_SHARE, UNFOLD_DEVIATIONS = 0.4, 2.0  # the faster velocity must win by this much of a point's margin, and noise
+ONE_POINT_SHARE = 0.8  # of a peak's power in one beam; a wrong velocity leaves a point at most 0.65
 
 
 @dataclass(frozen=True)
@@ -87,11 +88,7 @@ class MatchedFilter:
             self._aligned(self._chirps(patches, peaks.cell, each), each) for each in (peaks.doppler, fast_doppler)
         )
 
-        evidence = np.log(self._sharpness(fast, peaks) / self._sharpness(slow, peaks))
-        margin = 1 - np.exp(-((2 * np.pi * loops * relative_bandwidth(self.waveform) * HANN_VARIANCE) ** 2))
-        noise_std = np.sqrt(4 * margin * peaks.noise / peaks.power / len(self.rows))
-        is_fast = evidence > UNFOLD_SHARE * margin + UNFOLD_DEVIATIONS * noise_std
-
+        is_fast = self._is_fast(slow, fast, peaks)
         amplitudes = np.where(is_fast[:, None], fast, slow)
         doppler = np.where(is_fast, fast_doppler, peaks.doppler)
         power = squared(amplitudes).mean(axis=1, dtype=float)
@@ -116,11 +113,21 @@ class MatchedFilter:
         assert self.beams is not None
         return squared(self.beams.weights @ (amplitudes[:, self.beams.rows].T * self.beams.focus(self.range_m(peaks))))
 
-    def _sharpness(self, amplitudes: np.ndarray, peaks: Peaks) -> np.ndarray:
-        """`(peak,)` a power, which with beams also grows as it gathers into few of them."""
+    def _is_fast(self, slow: np.ndarray, fast: np.ndarray, peaks: Peaks) -> np.ndarray:
+        """Which peaks clearly favour the faster velocity, from their amplitudes `(peak, channel)` under each."""
+        walk_cells = self.waveform.loops * relative_bandwidth(self.waveform)  # the difference between the two
+        margin = 1 - np.exp(-((2 * np.pi * walk_cells * HANN_VARIANCE) ** 2))  # the share of power that it costs
+        doubt = UNFOLD_DEVIATIONS * np.sqrt(4 * margin * peaks.noise / peaks.power / len(self.rows))
+        slow_power, fast_power = (squared(each).mean(axis=1, dtype=float) for each in (slow, fast))
+        walk_gain = np.log(fast_power / slow_power)
         if self.beams is None:
-            return squared(amplitudes).mean(axis=1, dtype=float)
-        return np.linalg.norm(self.scan(amplitudes, peaks).astype(float), axis=0)
+            return walk_gain > UNFOLD_SHARE * margin + doubt
+
+        slow_beams, fast_beams = (self.scan(each, peaks).astype(float) for each in (slow, fast))
+        sharpening = np.log(np.linalg.norm(fast_beams, axis=0) / np.linalg.norm(slow_beams, axis=0))
+        # A path that leaves in another direction than it returns, by a wall, has such a phase step of its own.
+        is_plausible = (walk_gain > -doubt) | (fast_beams.max(axis=0) > ONE_POINT_SHARE * fast_power)
+        return is_plausible & (sharpening > UNFOLD_SHARE * margin + doubt)
 
     def _bins_about(self, doppler: np.ndarray, with_still: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`(peak, tap)` each: the bins' rows in `frame.spectra`, whether they are there, and the still part's share."""
