@@ -239,6 +239,7 @@ PLAIN = {
     "a.csv": lambda path, cloud: np.savetxt(path, cloud, delimiter=","),
     "a.xyz": lambda path, cloud: np.savetxt(path, cloud, header="from the lab"),
     "named.txt": lambda path, cloud: np.savetxt(path, cloud, header="x y z", comments=""),
+    "reversed.csv": lambda path, cloud: np.savetxt(path, cloud[:, ::-1], delimiter=",", header="z,y,x", comments=""),
     "numbered.txt": lambda path, cloud: np.savetxt(path, np.column_stack([np.arange(len(cloud)) % 90, cloud])),
     "commas.csv": lambda path, cloud: path.write_text("".join(f"{x};{y};{z}\n" for x, y, z in cloud).replace(".", ",")),
 }
@@ -258,6 +259,9 @@ def test_other_arrays_and_numbers_are_no_scans(tmp_path):
     np.save(tmp_path / "a.npy", noise)
     np.save(tmp_path / "b.npy", noise + 1j)
     np.savetxt(tmp_path / "c.txt", noise)
+    np.savetxt(
+        tmp_path / "d.csv", noise[:, :3] * [5, 5, 0.1], delimiter=",", header="frame,time_s,range_m", comments=""
+    )
     for path in (*tmp_path.iterdir(), tmp_path):
         assert scan_format(path) is None
         with pytest.raises(UnknownFormatError):

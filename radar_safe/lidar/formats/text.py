@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.lidar.formats.clouds import TIME_FIELDS, Cloud, find_xyz, in_seconds, time_field
+from radar_safe.lidar.formats.clouds import MIN_BEAM_FIT, TIME_FIELDS, Cloud, beam_fit, find_xyz, in_seconds, time_field
 from radar_safe.lidar.scan import from_veloview
 from radar_safe.support.errors import RadarSafeError, UnknownFormatError
 from radar_safe.support.files import read_text
@@ -22,24 +22,29 @@ _HEADER = re.compile(
       x (\W{0,2}m\W?|_m)? [ ",;\t|]+ y (\W{0,2}m\W?|_m)? [ ",;\t|]+ z(\b|_m)"""
 )
 _NUMBER = rb"(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|-?nan)"
-_NUMBER_ROWS = re.compile(rb"(?im)(?:^[ \t]*%b(?:[ \t,;]+%b){2,}[ \t,;]*\r?\n){3}" % (_NUMBER, _NUMBER))
+_NUMBER_ROWS = re.compile(rb"(?im)(?:^[ \t]*%b(?:[ \t,;]+%b){2,}[ \t,;]*\n+){3}" % (_NUMBER, _NUMBER))
 _MAX_PREAMBLE_LINES = 20
 _SAME_BEARING = np.cos(np.radians(8))  # some sensors' lasers point this far to the side of their block's azimuth
 
 
 def is_point_table(head: bytes) -> bool:
-    return bool(_HEADER.search(head.replace(b"\0", b"")))
+    head = head.replace(b"\0", b"")
+    first_cells = re.split(rb"""[ \t,;|"#/\xbf\xfe]+""", re.split(rb"[\r\n]", head)[0].lower())
+    return bool(_HEADER.search(head)) or {b"x", b"y", b"z"} <= set(first_cells)
 
 
 def is_number_rows(head: bytes) -> bool:
-    return bool(_NUMBER_ROWS.search(head.replace(b"\0", b"")))
+    return bool(_NUMBER_ROWS.search(head.replace(b"\0", b"").replace(b"\r", b"\n")))
 
 
 def read_number_rows(path: Path) -> Cloud:
-    """Rows with no header. Lines above them, such as comments or the count of points, are passed over."""
+    """Rows with no known header. Lines above them, such as comments or the count of points, are passed over."""
     text = read_text(path)
     _check_last_line(path, text)
-    if (parsed := _parse_numbers(text)) is None or (points_m := find_xyz(parsed[1])) is None:
+    above, rows = _parse_numbers(text) or ("", np.empty((0, 0)))
+    points_m = find_xyz(rows)
+    is_named = len(_cells(above)) == rows.shape[1]  # then they are not x, y and z, unless the beams say so
+    if points_m is None or (is_named and not beam_fit(points_m) >= MIN_BEAM_FIT):
         cause = "has no header that names its coordinates, and its rows are not plainly a scan's x, y and z"
         raise UnknownFormatError(path, cause, "Add a first row with x, y and z, and give them in metres")
     return Cloud(points_m)
@@ -80,11 +85,11 @@ def _bears(points_m: np.ndarray, azimuth: np.ndarray) -> bool:
 
 
 def _plain_columns(text: str) -> dict[str, np.ndarray]:
-    """The known columns of a table as programs write it. This is ten times as fast as `read_table`."""
+    """The known columns of a table as programs write it. `read_table` is too slow for every scan."""
     if (parsed := _parse_numbers(text)) is None:
         return {}
     header, rows = parsed
-    keys = [_key(cell) for cell in re.split(r"[,;\t]" if re.search(r"[,;\t]", header) else " +", header.strip("#/ "))]
+    keys = [_key(cell) for cell in _cells(header)]
     keys = [f"{key}m" if key in ("x", "y", "z") else key for key in keys]
     if len(keys) != rows.shape[1] or len(set(keys)) < len(keys):
         return {}
@@ -118,6 +123,10 @@ def _parse_numbers(text: str) -> tuple[str, np.ndarray] | None:
                 return None
             return lines[start - 1] if start else "", rows
     return None
+
+
+def _cells(header: str) -> list[str]:
+    return re.split(r"[,;\t]" if re.search(r"[,;\t]", header) else " +", header.strip("#/ "))
 
 
 def _key(name: str) -> str:
