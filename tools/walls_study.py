@@ -135,11 +135,16 @@ def score(cases: list[Case]) -> dict[str, float]:
 
 def print_real(folder: Path) -> None:
     """For a folder of folders of scans, with a labels.csv of `day`, `x_m` and `y_m`."""
+    before_m = None
     for day, people in pd.read_csv(folder / "labels.csv").groupby("day"):
         walls_m = read_walls(folder / str(day))
         inside = crossings(people[["x_m", "y_m"]].to_numpy(), walls_m).min(axis=1) > 1
         closed = np.isfinite(crossings(AHEAD, walls_m)).any(axis=1).mean()
         print(f"{day}: {len(walls_m)} walls close {closed:.0%} of the view; {inside.sum()} of {len(inside)} inside")
+        if before_m is not None:
+            change_m = np.abs(errors_m(walls_m, before_m))
+            print(f"  median change from the day before: {100 * np.median(change_m[np.isfinite(change_m)]):.1f} cm")
+        before_m = walls_m
 
 
 def main(rooms: int, seed: int) -> None:
