@@ -33,7 +33,11 @@ class Dataset:
         return iter(self.scenarios)
 
     def select(self, split: str) -> list[Scenario]:
-        """The scenarios of the "train" or "test" split, or "all"."""
+        """The scenarios of one side of the split.
+
+        Args:
+            split: "train", "test" or "all".
+        """
         if split not in SPLITS:
             raise RadarSafeError("split", f"{split!r} is unknown", f"Choose one of {', '.join(SPLITS)}")
         chosen = [scenario for scenario in self if split in ("all", scenario.split)]

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.dataset import pairing
+from radar_safe.dataset.clock import measure_offset
 from radar_safe.dataset.entry import Entry
 from radar_safe.dataset.layout import LABEL
+from radar_safe.dataset.movers import middles_s, read_movers
 from radar_safe.dataset.pairing import Pairing, Span
 from radar_safe.dataset.tracks import WINDOW_S, Track, link_tracks, radial_m_per_s
 from radar_safe.lidar.background import LidarBackground
@@ -19,11 +21,13 @@ from radar_safe.lidar.corrections import POSITION, correct_labels, label_table
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.labels import Labeller, ScanLabels, open_scans
 from radar_safe.lidar.scans import Scan, scan_files
+from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.resume import fingerprint
 
 SCAN_PERIOD_S = 0.1  # a VLP-16 at its default 600 rpm
+SEARCHED_S = 120.0  # of each recording, for a walk that gives the clock offset: every scan in it must be labelled
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,9 @@ class Recording:
         self.names = [name for name, _, _ in listing]
         stamps_s = np.array([times_s for _, *times_s in listing], float)
         self.has_times = bool(np.isfinite(stamps_s).all())
-        starts_s, self.time_s = stamps_s.T if self.has_times else [SCAN_PERIOD_S * np.arange(len(listing))] * 2
+        if not self.has_times:
+            stamps_s[:] = SCAN_PERIOD_S * np.arange(len(listing))[:, None]
+        starts_s, self.time_s = stamps_s[:, 0], stamps_s[:, 1]
         period_s = np.median(np.diff(np.sort(starts_s))) if len(listing) > 1 else SCAN_PERIOD_S
         self.span = Span(float(starts_s.min()), float(starts_s.max() + period_s))
         self.found: dict[int, ScanLabels] = {}  # by each scan's position in the recording
@@ -114,8 +120,7 @@ def label_frames(
         )
     frames, scans = [asked[at] for at in pairs.frame], pairs.scan.tolist()
     if moving and math.isfinite(offset_s):
-        middle_s = frame_s[pairs.frame] + offset_s + half_frame_s(capture)
-        tables = _at_times(recording, scans, middle_s)
+        tables = _at_times(recording, scans, middles_s(capture, frames) + offset_s)
     else:
         table = _in_radar_frame(recording.labels(scans), pose)
         tables = [table[table["position"] == scan] for scan in scans]
@@ -137,11 +142,6 @@ def radar_span(capture: Capture) -> Span:
     return Span(capture.start_s, capture.start_s + float(capture.time_s.max()) + capture.waveform.frame_period_s)
 
 
-def half_frame_s(capture: Capture) -> float:
-    """From a frame's time to the middle of its chirps."""
-    return capture.waveform.loops * capture.waveform.loop_period_s / 2
-
-
 def _clock_offset(recording: Recording, capture: Capture, moving: bool) -> tuple[float, float]:
     """The LiDAR's clock minus the board's, and its standard deviation if it was measured."""
     given, source = recording.entry.clock_offset, recording.entry.lidar or capture.path
@@ -150,6 +150,12 @@ def _clock_offset(recording: Recording, capture: Capture, moving: bool) -> tuple
             remedy = "Leave the offset out, or give it as start+SECONDS, end or auto"
             raise RadarSafeError(source, "its scans carry no time, so a clock offset has no meaning", remedy)
         warn(f"scans that carry no time are taken to be {SCAN_PERIOD_S} s apart")
+    if given is not None and given.reference == pairing.AUTO:
+        calibration = load_calibration(recording.entry.calibration) if recording.entry.calibration else None
+        movers = read_movers(capture, calibration, SEARCHED_S)
+        labels = recording.labels(np.flatnonzero(recording.time_s <= recording.span.start_s + SEARCHED_S).tolist())
+        match = measure_offset(movers, recording.tracks(labels), recording.pose, source)
+        return match.offset_s, match.std_s
     radar = radar_span(capture)
     if moving and given is None and not pairing.share_calendar(radar, recording.span):
         warn(

@@ -21,6 +21,7 @@ from radar_safe.dataset.layout import (
     write_texts,
     writing,
 )
+from radar_safe.dataset.movers import need_doppler
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
 from radar_safe.dataset.walls import scenario_walls, wall_sources
 from radar_safe.lidar.extrinsics import Extrinsics
@@ -29,7 +30,7 @@ from radar_safe.lidar.scans import scan_files
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.ranging.background import Background
-from radar_safe.ranging.moving.frame import check_loops, read_doppler
+from radar_safe.ranging.moving.frame import read_doppler
 from radar_safe.ranging.options import read_background
 from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.source import FrameSource
@@ -68,7 +69,7 @@ def build_part(task: Task) -> Part | RadarSafeError:
         if task.entry.upside_down is not None:
             capture = replace(capture, upside_down=task.entry.upside_down)
         if task.moving:
-            check_loops(capture)
+            need_doppler(capture, "--moving")
         background = _background_part(task, capture)
         path = task.folder / f"{fingerprint(task, input_files(task.entry))}.h5"
         if not _is_whole(path):
@@ -176,13 +177,23 @@ def _write_radar(group: h5py.Group, task: Task, capture: Capture, frames: list[i
     write_array(group, "first_frames", np.asarray(capture.first_frames, "<i8"))
     if task.entry.radar_background is None:
         source = FrameSource.of_capture(capture)
-        if others := sorted({other for index in frames for other in neighbours(source, index)} - set(frames)):
+        others = sorted({other for index in frames for other in neighbours(source, index)} - set(frames))
+        if others := [index for index in others if _is_readable(capture, index)]:
             write_frames(group.create_group("neighbours"), capture, others, capture.frame)
     if task.moving:
         for index in frames:
             write_doppler(group.create_group(f"doppler/{index}"), read_doppler(capture, capture.frame(index)))
     group.attrs["simulated"] = int("radar-safe simulate" in read_text(capture.settings.path))
     group.attrs.update(upside_down=int(capture.upside_down), radar_duration_s=radar_span(capture).duration_s)
+
+
+def _is_readable(capture: Capture, index: int) -> bool:
+    try:
+        capture.frame(index)
+    except RadarSafeError as error:
+        warn(f"a neighbouring frame is not stored: {error}")
+        return False
+    return True
 
 
 def _write_labels(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:

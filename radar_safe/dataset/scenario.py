@@ -216,4 +216,5 @@ def _waveform(group: h5py.Group) -> Waveform:
     """Fields that a file lacks were added later, and take their defaults."""
     stored = group["waveform"].attrs
     values = {each.name: stored[each.name].tolist() for each in fields(Waveform) if each.name in stored}
-    return Waveform(**{name: tuple(value) if isinstance(value, list) else value for name, value in values.items()})
+    values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+    return Waveform(**values)

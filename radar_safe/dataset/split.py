@@ -23,7 +23,7 @@ def split_scenarios(people: Mapping[str, int], content_ids: Mapping[str, str], s
         groups[people[names[0]]].append(names)
         if len(names) > 1:
             warn(f"scenarios {', '.join(names)} hold the same radar capture, so they stay on one side of the split")
-    split = {}
+    split: dict[str, str] = {}
     for captures in groups.values():
         captures.sort(key=lambda names: hashlib.sha256(f"{seed}:{names[0]}".encode(errors="replace")).digest())
         tests = round(TEST_SHARE * len(captures))

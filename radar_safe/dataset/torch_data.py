@@ -14,6 +14,10 @@ class TorchDataset(Dataset[dict[str, torch.Tensor]]):
 
     `signal` is complex, zero-padded after `length` samples. `range_m` and `frequency` (cycles per sample) hold `count`
     labels, then NaN. Signals are read when asked for, so loaders can have workers.
+
+    Args:
+        path: the file that `radar-safe dataset` wrote.
+        split: "train", "test" or "all".
     """
 
     def __init__(self, path: PathLike, split: str = "train") -> None:
