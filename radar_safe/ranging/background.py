@@ -98,12 +98,14 @@ class Background:
 def _drift(spectrum: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each channel's complex gain `(channel, 1)` from `room` to `spectrum`, both `(channel, bin)`, and its misfit.
 
-    A bin counts by the inverse of what the last fit left there, so people and moved things hardly pull the fit.
+    At first all bins count alike, however strong. Then a bin counts by the inverse of what the last fit left there,
+    so people, their shadows and moved things hardly pull the fit.
     Bins of mere noise do not count: they would pull every gain toward zero.
     """
     cross, power = spectrum * room.conj(), squared(room)
     steady = STEADY**2 * power.mean(axis=0) + 1e-9 * power.mean() + 1e-20
-    weight = clutter = _holds_clutter(power.mean(axis=0)).astype(np.float32)
+    clutter = _holds_clutter(power.mean(axis=0)).astype(np.float32)
+    weight = clutter / (power.mean(axis=0) + squared(spectrum).mean(axis=0) + steady)
     for _ in range(3):
         gain = ((cross @ weight) / np.maximum(power @ weight, 1e-20))[:, None].astype(np.complex64)
         left = squared(spectrum - gain * room)

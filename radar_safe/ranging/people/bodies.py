@@ -1,87 +1,71 @@
-"""From proposed ranges to echoes that pass the local threshold, and from echoes to bodies."""
+"""From direct echoes to bodies."""
 
-from math import asin, hypot, isnan
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from radar_safe.dsp.peaks import vertex
-from radar_safe.dsp.spectra import sidelobe_envelope, wrap
-from radar_safe.radar.waveform import Waveform
-from radar_safe.ranging.beams import SINES, Beams
-from radar_safe.ranging.people.power_map import PowerMap
+from radar_safe.ranging.people.paths import Paths
 
-GATE_BINS = 1.5  # how far the array's peak may lie from a proposed range
-MOST_ECHOES = 500
-# How far from a body's strongest echo its other echoes lie: any echo, and one of under half the amplitude.
+SPREAD_M = 0.2  # the rms distance of a body's echoes from its middle
+CORE_M = 0.35  # the echoes this near the middle give the body's place and power
+# How far from the middle a body's echoes lie: any, and those under half as dense, such as a hand or a foot.
 REACH_M = (0.5, 0.68)
+LEAST_REACH_BINS = 3.0  # with a coarse chirp, one echo fills the window's whole main lobe
 POOLED_REACH_M = (0.25, 0.45)  # by range alone, where a wider reach would swallow the neighbours
-SHADOW_M = 0.3  # half a body's width
 
 
-class Echo(NamedTuple):
-    range_m: float
-    sine: float  # of azimuth; NaN for pooled power
-    power: float
-    noise: float
-    std_m: float = 0.0  # of the range, once the torso is fitted
+@dataclass(frozen=True)
+class Bodies:
+    """What may be people. Every field is `(body,)`; powers are in squared ADC counts of one channel."""
+
+    range_m: np.ndarray  # as the radar reads it, before any range offset
+    sine: np.ndarray  # of azimuth; NaN for pooled power
+    power: np.ndarray  # summed over the body's cells, which fluctuates far less than its strongest echo does
+    added_power: np.ndarray  # the part of that which no dimming or delay of the empty room's echoes can give
+    peak_power: np.ndarray  # of its strongest echo
+    noise: np.ndarray  # in the beam and cell of that echo
+
+    def __len__(self) -> int:
+        return len(self.range_m)
+
+    def take(self, index: np.ndarray) -> "Bodies":
+        return Bodies(*(values[index] for values in vars(self).values()))
+
+    def join(self, other: "Bodies") -> "Bodies":
+        return Bodies(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
-def confirm_echoes(power: PowerMap, proposed: np.ndarray, beams: Beams | None, waveform: Waveform) -> list[Echo]:
-    """The peaks at the `proposed` frequencies that are neither clutter nor sidelobes, strongest first."""
-    values, cells = power.power, power.power.shape[1]
-    is_peak = (values > power.threshold) & (values == ndimage.maximum_filter(values, 3, mode=("nearest", "wrap")))
-    beam, cell = np.nonzero(is_peak)
-    order = np.argsort(-values[beam, cell])[:MOST_ECHOES]
-    beam, cell = beam[order], cell[order]
-    peak = values[beam, cell]
-
-    envelope = sidelobe_envelope(wrap((cell[:, None] - cell) / cells) * waveform.samples)
-    if beams is not None:
-        envelope *= beams.sidelobe_envelope(beam[:, None] - beam)
-    sidelobe = peak < np.tril(envelope**2, -1) @ peak
-    frequency = (cell + _log_vertex(values[beam, cell - 1], peak, values[beam, (cell + 1) % cells])) / cells
-    distance_bins = abs(frequency[:, None] - proposed).min(axis=1, initial=np.inf) * waveform.samples
-    keep = ~sidelobe & (distance_bins < GATE_BINS)
-
-    sine = np.full(len(peak), np.nan)
-    if beams is not None:
-        keep &= (beam > 0) & (beam < len(SINES) - 1)
-        shift = _log_vertex(values[beam - 1, cell], peak, values[(beam + 1) % len(SINES), cell])
-        sine = SINES[beam] + shift * (SINES[1] - SINES[0])
-    columns = np.stack([frequency * waveform.max_range_m, sine, peak, power.noise[beam, cell]], axis=1)
-    return [Echo(*row) for row in columns[keep].tolist()]
+def place_m(range_m: np.ndarray, sine: np.ndarray) -> np.ndarray:
+    """Places on the floor as complex numbers, x + jy. Without an azimuth they lie straight ahead."""
+    sine = np.nan_to_num(sine)
+    return range_m * (np.sqrt(1 - sine**2) + 1j * sine)
 
 
-def one_per_body(echoes: list[Echo]) -> list[Echo]:
-    """Each body's strongest echo, from `echoes` in falling strength."""
-    bodies: list[Echo] = []
-    for echo in echoes:
-        if not any(_same_body(strongest, echo) for strongest in bodies):
-            bodies.append(echo)
-    return bodies
+def group_bodies(paths: Paths, range_bin_m: float, clutter: np.ndarray | None = None) -> Bodies:
+    """The direct `paths`, gathered where they lie densest. `clutter` `(path,)` is the empty room's amplitude."""
+    echoes = paths.take(paths.direct)
+    room = np.zeros(len(echoes.cell)) if clutter is None else clutter[paths.direct]
+    power, place = echoes.power, place_m(echoes.range_m, echoes.arrival)
+    added = np.maximum(abs(echoes.amplitude + room) - abs(room), 0) ** 2
+    weight = np.sqrt(np.sqrt(power) * np.sqrt(added)) + 1e-30  # an amplitude, so that no one glint rules
+    apart_m = abs(place[:, None] - place) / max(LEAST_REACH_BINS * range_bin_m / REACH_M[1], 1.0)
+    density = np.exp(-0.5 * (apart_m / SPREAD_M) ** 2) @ weight
+    free, rows = np.ones(len(power), bool), []
+    for middle in np.argsort(-density):
+        if not free[middle]:
+            continue
+        core = free & (apart_m[middle] < CORE_M)
+        free &= apart_m[middle] >= np.where(density < density[middle] / 2, REACH_M[1], REACH_M[0])
+        share, strongest = weight * core / (weight @ core), np.argmax(power * core)
+        range_m, sine = share @ echoes.range_m, share @ echoes.arrival
+        rows.append((range_m, sine, power @ core, added @ core, power[strongest], echoes.noise[strongest]))
+    return Bodies(*np.array(rows, float).reshape(-1, 6).T)
 
 
-def out_of_shadow(echoes: list[Echo], power: PowerMap, waveform: Waveform) -> list[Echo]:
-    """Without the changes that people cause in the clutter behind them, whose echoes they dim and bend."""
-    range_m, sine = np.reshape([echo[:2] for echo in echoes], (-1, 2)).T
-    aside_m = abs(np.arcsin(sine)[:, None] - np.arcsin(sine)) * range_m
-    behind = ((range_m[:, None] > range_m + REACH_M[0]) & (aside_m < SHADOW_M)).any(axis=1)
-    hidden = behind & power.dimmed[power.cell_of(range_m / waveform.max_range_m, sine)]
-    return [echoes[index] for index in np.flatnonzero(~hidden)]
-
-
-def _same_body(strongest: Echo, echo: Echo) -> bool:
-    reach_m = POOLED_REACH_M if isnan(echo.sine) else REACH_M
-    return _distance_m(strongest, echo) < reach_m[echo.power < strongest.power / 4]
-
-
-def _distance_m(one: Echo, other: Echo) -> float:
-    across = 0.0 if isnan(one.sine) else (asin(other.sine) - asin(one.sine)) * one.range_m
-    return hypot(other.range_m - one.range_m, across)
-
-
-def _log_vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Where a parabola through three log powers peaks, in steps from the middle one."""
-    return vertex(*np.log(np.maximum([before, peak, after], 1e-6 * peak) / peak))
+def group_pooled(peaks: Paths) -> Bodies:
+    """Each body's strongest peak of pooled power."""
+    power, kept = peaks.power, np.zeros(len(peaks.cell), bool)
+    for peak in np.argsort(-power):
+        reach_m = np.where(power[peak] < power / 4, POOLED_REACH_M[1], POOLED_REACH_M[0])
+        kept[peak] = not (kept & (abs(peaks.range_m - peaks.range_m[peak]) < reach_m)).any()
+    return Bodies(peaks.range_m, peaks.arrival, power, power, power, peaks.noise).take(kept)

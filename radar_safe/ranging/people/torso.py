@@ -1,9 +1,11 @@
 """The torso's range within a body, and how sure it is.
 
-Limbs that add in phase can outshine the torso, but they lie mostly behind it. So the body is taken apart into point
-echoes, and each is the torso with a chance that rises with its strength and falls with what stands in front of it.
+The strongest echo is often a limb, or a bounce off the floor. But little of a body lies in front of the torso's
+surface, and most of it behind. So the body's outline along range says where the torso is, and the tone that the
+estimator finds there, in the beam on that body, gives the range.
 """
 
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,78 +15,120 @@ from radar_safe.dsp.windows import hann
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.ranging.beams import Beams
-from radar_safe.ranging.people.bodies import Echo
-from radar_safe.ranging.people.power_map import PowerMap
-from radar_safe.tones.result import atoms
+from radar_safe.ranging.leakage import remove_leakage, search_band
+from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.people.bodies import Bodies
+from radar_safe.tones.methods import estimate_each
+from radar_safe.tones.result import Tones
 
-DEPTH_M, POOLED_DEPTH_M, BESIDE_M = 0.33, 0.22, 0.33  # half the patch that is fitted about a body's strongest echo
-RANGE_STEP = 1 / 8  # of a bin
-SINE_STEP = 0.003
-MOST_PARTS = 6
-STRENGTH, SCREENING = 2.5, 2.5  # the weights of a part's log power, and of the amplitudes in front of it
-CENTRE_STD_M = 0.028  # the point on the 10 cm array that a range starts from is this unsure; it shows at an angle
-
-
-def fit_torso(new: Frame, beams: Beams | None, local: PowerMap, echo: Echo) -> Echo:
-    """The torso of the body whose strongest echo in the calibrated frame `new` is `echo`."""
-    bin_m = new.waveform.range_bin_m
-    basis, along = _range_patch(new.waveform, DEPTH_M if beams else POOLED_DEPTH_M)
-    signals, across = _azimuth_patch(new, beams, echo) if beams else (new.samples[:, None], np.ones(1, np.complex64))
-    centre = atoms(np.array(-echo.range_m / new.waveform.max_range_m), new.waveform.samples).astype(np.complex64)
-    field = (signals.reshape(-1, len(centre)) @ (centre[:, None] * basis)).reshape(*signals.shape[:2], -1)
-    side, cell, power = _take_apart(field, across, along, (10 if beams else 2) * echo.noise)
-
-    range_m = echo.range_m + cell * RANGE_STEP * bin_m
-    body = power > local.threshold[local.cell_of(range_m / new.waveform.max_range_m, echo.sine + SINE_STEP * side)]
-    if body.any():
-        range_m, side, share = range_m[body], side[body], power[body] / power[body].max()
-    else:
-        range_m, side, share = np.array([echo.range_m]), np.zeros(1), np.ones(1)
-    in_front = np.clip((range_m[:, None] - range_m) / 0.04, 0, 1)
-    chance = share**STRENGTH * np.exp(-SCREENING * in_front @ np.sqrt(share))
-    chance /= chance.sum()
-    torso_m, sine = chance @ range_m, echo.sine + SINE_STEP * chance @ side
-
-    blend_m = np.clip(1.1 * bin_m**2, 0.003, 0.07)  # coarser bins blend more of the body, and from further behind
-    variance = chance @ (range_m - torso_m) ** 2 + blend_m**2 + bin_m**2 * echo.noise / echo.power / 4
-    variance += (CENTRE_STD_M * sine) ** 2 if beams else (0.25 * bin_m) ** 2  # uncalibrated delays differ by this
-    return echo._replace(range_m=float(torso_m), sine=float(np.clip(sine, -1, 1)), std_m=float(np.sqrt(variance)))
+DEPTH_M, POOLED_DEPTH_M = 0.4, 0.22  # half the patch about a body's middle
+LEAST_DEPTH_BINS = 1.5
+ASIDE_M = np.linspace(-0.32, 0.32, 17)  # the patch's beams; the middle one is the beam on the body
+STEP_BINS = 1 / 6
+TAPER = 0.1  # the power of the Hann window: nearly none, as sharpness matters and only this body is near
+KEPT_BINS = 64  # the estimator gets this many range bins about the body, which makes it several times faster
+OUTLINE = 0.12  # of the strongest amplitude; the patch's sidelobes lie under it
+OUTLINE_NOISE = 2.5  # and of the noise's amplitude
+# The share of the outline that lies in front of the torso at 5 m, and its fall for each factor of e in range. Farther
+# off, the legs and the floor's bounce come into the antennas' beam, all of them behind the torso.
+FRONT_SHARE, FRONT_SHARE_FALL = 0.28, 0.06
+POWER_SHARE, POWER_WEIGHT = 0.15, 0.25  # the same share of the power, and its weight in the mean of the two ranges
+TONE_BINS = 0.45  # a tone this near the outline's torso is the torso's; one farther off is another part's
+LONE_TONE_BINS = 1.0  # the same for a body's only tone, whose own width moves the outline forward
+POSE_STD_M = 0.028  # an arm in front of the torso cannot be told from it
+STD_PER_DEPTH = 0.2  # of the depth of the outline's front half
 
 
-@lru_cache(maxsize=4)
-def _range_patch(waveform: Waveform, depth_m: float) -> tuple[np.ndarray, np.ndarray]:
-    """The transform `(sample, cell)` to the cells about zero range, and a point's spread over twice as many."""
-    reach = max(round(depth_m / (RANGE_STEP * waveform.range_bin_m)), 4)
-    window = hann(waveform.samples) ** 0.25  # sharper than the detector's, as only this body is near
-    frequency = np.arange(-2 * reach, 2 * reach + 1) * RANGE_STEP / waveform.samples
-    table = (atoms(-frequency, waveform.samples) * window / window.sum()).astype(np.complex64)
-    return table[reach:-reach].T, table.sum(axis=1)
+@dataclass(frozen=True)
+class Torsos:
+    """Every field is `(body,)`. The range is NaN where the estimator finds no tone on the body."""
+
+    range_m: np.ndarray
+    std_m: np.ndarray
 
 
-def _azimuth_patch(new: Frame, beams: Beams, echo: Echo) -> tuple[np.ndarray, np.ndarray]:
-    """Close beams `(1, beam, sample)` about the echo, and a point's spread over twice as many."""
+def fit_torsos(new: Frame, beams: Beams | None, bodies: Bodies, options: RangeOptions) -> Torsos:
+    """The torsos of `bodies` in the calibrated frame `new`."""
+    if not len(bodies):
+        return Torsos(np.empty(0), np.empty(0))
     waveform = new.waveform
-    reach = int(np.clip(round(BESIDE_M / echo.range_m / SINE_STEP), 3, 60))
+    depth_m = max(DEPTH_M if beams else POOLED_DEPTH_M, LEAST_DEPTH_BINS * waveform.range_bin_m)
+    offset_m, zoom = _zoom(waveform, depth_m)
+    if beams:
+        fans = [_fan(new, beams, *place) for place in zip(bodies.range_m, bodies.sine, strict=True)]
+        signals = _centred(remove_leakage(replace(new, samples=np.array(fans))).samples, bodies, waveform)
+        amplitude = abs(signals @ zoom)
+        tones_m = _beam_tones_m(signals[:, len(ASIDE_M) // 2], waveform, depth_m, options)
+    else:
+        samples = remove_leakage(new).samples[new.samples.any(axis=1)]
+        power = squared(_centred(samples[None], bodies, waveform) @ zoom).mean(axis=1, keepdims=True)
+        amplitude = np.sqrt(np.maximum(power - bodies.noise[:, None, None], 0))
+        found = estimate_each(samples[None], options.method, band=search_band(waveform), weights=options.weights)[0]
+        tones_m = list(found.frequency * waveform.max_range_m - bodies.range_m[:, None])
+    noise = bodies.noise / (1 if beams else np.sqrt(len(new.samples)))
+    rows = [
+        _torso(*body, offset_m, waveform.range_bin_m)
+        for body in zip(amplitude, noise, bodies.range_m, tones_m, strict=True)
+    ]
+    range_m, std_m = np.transpose(rows)
+    noise_m = waveform.range_bin_m / 2 * np.sqrt(bodies.noise / bodies.peak_power)
+    return Torsos(range_m, np.hypot(std_m, noise_m))
+
+
+def _torso(
+    amplitude: np.ndarray, noise: float, middle_m: float, tones_m: np.ndarray, offset_m: np.ndarray, bin_m: float
+) -> tuple[float, float]:
+    """The range and its standard deviation, from a patch `(beam, offset)` and tones, both about `middle_m`."""
+    tones_m = tones_m[abs(tones_m) < offset_m[-1] + bin_m]
+    if not len(tones_m) or not amplitude.any():
+        return np.nan, np.nan
+    floor = np.clip(OUTLINE_NOISE * np.sqrt(noise), OUTLINE * amplitude.max(), amplitude.max() / 2)
+    above = np.maximum(amplitude - floor, 0)
+    front_share = FRONT_SHARE - FRONT_SHARE_FALL * np.log(np.clip(middle_m, 2, 14) / 5)
+    front_m, outline_m, half_m = _quantiles(np.sqrt(above).sum(axis=0), offset_m, [0.05, front_share, 0.5])
+    (power_m,) = _quantiles((amplitude**2 * (above > 0)).sum(axis=0), offset_m, [POWER_SHARE])
+    torso_m = outline_m + POWER_WEIGHT * (power_m - outline_m)
+    tone_m = tones_m[abs(tones_m - torso_m).argmin()]
+    lone = half_m - front_m < 2 * bin_m and abs(tone_m - half_m) < TONE_BINS * bin_m
+    if abs(tone_m - torso_m) < (LONE_TONE_BINS if lone else TONE_BINS) * bin_m:
+        torso_m = tone_m
+    return middle_m + torso_m, float(np.hypot(POSE_STD_M, STD_PER_DEPTH * (half_m - front_m)))
+
+
+def _quantiles(profile: np.ndarray, offset_m: np.ndarray, shares: list[float]) -> np.ndarray:
+    return np.interp(shares, (np.cumsum(profile) - profile / 2) / profile.sum(), offset_m)
+
+
+def _fan(new: Frame, beams: Beams, range_m: float, sine: float) -> np.ndarray:
+    """Close beams `(beam, sample)` across a body."""
+    waveform = new.waveform
     # The wavelength shrinks by 3 % over the default chirp, enough to smear an echo that comes from the side.
     time_s = (np.arange(waveform.samples) - (waveform.samples - 1) / 2) / waveform.sample_rate_hz
     rise = 1 + waveform.slope_hz_per_s * time_s * waveform.wavelength_m / LIGHT_M_PER_S
-    steered = new.samples[beams.rows] * phasors(np.outer(-echo.sine * beams.steering_rad, rise))
-    fan = phasors(np.outer(np.arange(-2 * reach, 2 * reach + 1) * -SINE_STEP, beams.steering_rad)) * beams.taper.astype(
-        np.float32
-    )
-    return ((fan[reach:-reach] * beams.focus(np.array([echo.range_m])).T) @ steered)[None], fan.sum(axis=1)
+    steered = new.samples[beams.rows] * phasors(np.outer(-sine * beams.steering_rad, rise))
+    return (beams.steer(ASIDE_M / range_m) * beams.focus(np.array([range_m])).T) @ steered
 
 
-def _take_apart(field: np.ndarray, across: np.ndarray, along: np.ndarray, least_power: float) -> np.ndarray:
-    """CLEAN on `field` `(snapshot, beam, cell)`: each point's beam and cell from the middle, and power, `(3, part)`."""
-    _, beams, cells = field.shape
-    parts: list[tuple[np.intp, np.intp, float]] = []
-    for _ in range(MOST_PARTS):
-        power = squared(field).mean(axis=0)
-        beam, cell = np.unravel_index(power.argmax(), power.shape)
-        if parts and power[beam, cell] < max(least_power, 0.02 * parts[0][2]):
-            break
-        parts.append((beam - beams // 2, cell - cells // 2, power[beam, cell]))
-        spread = np.outer(across[beams - 1 - beam :][:beams], along[cells - 1 - cell :][:cells])
-        field = field - field[:, beam, cell, None, None] * spread
-    return np.array(parts, float).T
+def _centred(signals: np.ndarray, bodies: Bodies, waveform: Waveform) -> np.ndarray:
+    """`(body, snapshot, sample)`, with each body's middle moved to zero range."""
+    cycles = np.outer(bodies.range_m / waveform.max_range_m, np.arange(waveform.samples)) % 1
+    return signals * phasors(-2 * np.pi * cycles)[:, None]
+
+
+@lru_cache(maxsize=4)
+def _zoom(waveform: Waveform, depth_m: float) -> tuple[np.ndarray, np.ndarray]:
+    """Fine steps of range about zero, and the transform `(sample, offset)` to them."""
+    reach = round(depth_m / (STEP_BINS * waveform.range_bin_m))
+    offset_bins, window = np.arange(-reach, reach + 1) * STEP_BINS, hann(waveform.samples) ** TAPER
+    transform = phasors(-2 * np.pi * np.outer(np.arange(waveform.samples), offset_bins / waveform.samples))
+    return offset_bins * waveform.range_bin_m, transform * (window / window.sum())[:, None]
+
+
+def _beam_tones_m(signals: np.ndarray, waveform: Waveform, depth_m: float, options: RangeOptions) -> list[np.ndarray]:
+    """The ranges that the estimator finds in each of the centred beams `(body, sample)`."""
+    kept = min(KEPT_BINS, waveform.samples)
+    narrow = np.fft.ifft(np.fft.fft(signals)[:, np.fft.fftfreq(kept, 1 / kept).round().astype(int)])
+    span_m = kept * waveform.range_bin_m
+    edge = min((depth_m + 3 * waveform.range_bin_m) / span_m, 0.5)
+    found: list[Tones] = estimate_each(narrow[:, None], options.method, band=(-edge, edge), weights=options.weights)
+    return [tones.frequency * span_m for tones in found]
