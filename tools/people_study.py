@@ -1,154 +1,177 @@
-"""Score the people finder on simulated people in real rooms, and print the tables of docs/people.md.
+"""Score `--people` on simulated people through real boards, and print the tables of docs/results/people.md.
 
-SCENES is a folder of TI calibration files named after the rooms. Each gives a real frame of its room, the real
-responses of its board's channels, and the calibration.
+SCENES is a folder of TI calibration files named as in BOARDS. Each gives its board's channel responses, the
+calibration, and one real frame.
 """
 
 import argparse
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from people_rooms import Recipe, occupy, place_people, read_room
+from people_points import as_frame, occupy, place_torsos
+from people_rooms import read_room
+from scipy.optimize import linear_sum_assignment
+from tables import print_table
 
-from radar_safe.evaluation.metrics import match_one_to_one, paper_scores, root_mean_square
+from radar_safe.evaluation.metrics import paper_scores, root_mean_square
 from radar_safe.radar.calibration.files import load_calibration
-from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
-from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people.finder import find_people
+from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
+from radar_safe.simulation.board import NOISE_POWER, Board
+from radar_safe.simulation.room import ROOM_KINDS
+from radar_safe.simulation.scene import empty_scene
 from radar_safe.support.errors import RadarSafeWarning
 
-TOLERANCE_M = 0.25
-ROOMS = ("clean_a", "cluttered", "weak")
-EXTRA_ROOMS = ("clean_b", "long_range_v73")
-ANTENNAS = 4  # a frame, spread over the board, for the per-antenna rows
-STRESSES = {
-    "Drift of 12° and 8 %, clutter change of 8 %": Recipe(drift_deg=12, drift_gain=0.08, clutter_change=0.08),
-    "No drift, change or fresh noise": Recipe(noise_power=0, drift_deg=0, drift_gain=0, clutter_change=0),
-    "Limbs at 0.3 to 0.9 of the torso": Recipe(limbs=(0.3, 0.9)),
-    "Limbs up to 15 cm in front of the torso": Recipe(nearest_limb_m=-0.15),
-    "People 30 dB stronger": Recipe(torso_counts=632),
-    "People 14 dB weaker": Recipe(torso_counts=4),
-    "Receivers of two chips only": Recipe(missing_rx=tuple(range(4, 12))),
-}
-
-Finder = Callable[[Frame, Background, Calibration], list[pd.DataFrame]]  # one table per separate answer
+BOARDS = ("clean_a", "cluttered", "weak")
+RANGE_TOLERANCE_M, PLACE_TOLERANCE_M = 0.25, 0.5
+GAIN_DB = (-8, 10)
+MOST_PEOPLE = 10
+BACKGROUND_FRAMES = 4
+HEADER = ("People", "Missed %", "False %", "RMSE cm", "NN-RMSE m", "Within 2 std %")
 
 
 @dataclass(frozen=True)
 class Trial:
-    truth_m: np.ndarray
-    found: pd.DataFrame
-    seconds: float
+    room: str
+    frame: Frame
+    options: RangeOptions
+    torsos_m: np.ndarray  # (person, xyz)
 
 
-def people(method: str, calibrated: bool = True) -> Finder:
-    return lambda frame, background, calibration: [
-        find_people(
-            FrameSource.of_frames([frame]),
-            0,
-            RangeOptions(background=background, calibration=calibration if calibrated else None, method=method),
+Answer = tuple[Trial, pd.DataFrame]
+
+
+def walled_trials(scenes: Path, repeats: int, seed: int, bounces: int = 1, in_sight: bool = True) -> Iterator[Trial]:
+    """For each board and kind of room, `repeats` random rooms at random gains, each with 1 to 10 people."""
+    rng = np.random.default_rng(seed)
+    for board in BOARDS:
+        real, calibration = read_room(scenes / f"{board}.mat"), load_calibration(scenes / f"{board}.mat")
+        for kind, _ in product(ROOM_KINDS, range(repeats)):
+            site = empty_scene(kind, int(rng.integers(2**31)), Board.measured(real.response))
+            site = replace(site, waveform=real.waveform, gain_db=rng.uniform(*GAIN_DB), bounces=bounces)
+            background = Background(replace(site, noise_power=NOISE_POWER / BACKGROUND_FRAMES).frame())
+            options = RangeOptions(people=True, walls_m=site.room.walls_m, calibration=calibration)
+            for count in range(1, MOST_PEOPLE + 1):
+                scene = site.occupied(count, seed, in_sight=in_sight)
+                torsos_m = np.array([person.torso_point_m for person in scene.people])
+                yield Trial(kind, scene.frame(), replace(options, background=background), torsos_m)
+
+
+def point_trials(scenes: Path, repeats: int, seed: int) -> Iterator[Trial]:
+    """For each board, `repeats` frames of its real room with each count of six-point bodies from 0 to 10."""
+    rng = np.random.default_rng(seed)
+    for board in BOARDS:
+        real, calibration = read_room(scenes / f"{board}.mat"), load_calibration(scenes / f"{board}.mat")
+        options = RangeOptions(
+            people=True, calibration=calibration, background=Background(as_frame(real, real.samples))
         )
+        for count, _ in product(range(MOST_PEOPLE + 1), range(repeats)):
+            torsos_m = place_torsos(count, rng)
+            yield Trial(board, occupy(real, torsos_m, rng), options, torsos_m)
+
+
+def answer(trials: list[Trial], change: Callable[[RangeOptions], RangeOptions] = replace) -> list[Answer]:
+    return [(trial, frame_rows(FrameSource.of_frames([trial.frame]), 0, change(trial.options))) for trial in trials]
+
+
+def misplace_walls(options: RangeOptions, rng: np.random.Generator) -> RangeOptions:
+    """As from a poor scan: the walls are 5 cm and 1 degree rms out of place, and a fifth of each is missing."""
+    assert options.walls_m is not None
+    corners = options.walls_m @ [1, 1j] * np.exp(1j * np.radians(rng.normal())) + rng.normal(0, 0.05, 2) @ [1, 1j]
+    gap = rng.uniform(0, 0.8, (len(corners), 1))
+    shares = np.hstack([0 * gap, gap, gap + 0.2, 0 * gap + 1])
+    ends = (corners[:, :1] + shares * np.diff(corners)).reshape(-1, 2)
+    return replace(options, walls_m=np.stack([ends.real, ends.imag], axis=-1))
+
+
+def score(answers: list[Answer]) -> list[str]:
+    """Rates over all people and all rows, matched one to one. NN-RMSE is the paper's, averaged over frames."""
+    errors_m, stds_m, nearest_m = [], [], []
+    for trial, rows in answers:
+        true_m, range_m = np.linalg.norm(trial.torsos_m, axis=1), rows["range_m"].to_numpy()
+        place_m = range_m * np.exp(1j * np.radians(rows["azimuth_deg"].to_numpy()))
+        error_m = range_m - true_m[:, None]
+        apart_m = abs(place_m - trial.torsos_m[:, :2] @ [[1], [1j]])  # NaN without azimuths, when range alone counts
+        near = (abs(error_m) <= RANGE_TOLERANCE_M) & ~(apart_m > PLACE_TOLERANCE_M)
+        pairs = linear_sum_assignment(np.where(near, error_m**2, 1e3))
+        errors_m.append(error_m[pairs][near[pairs]])
+        stds_m.append(rows["range_std_m"].to_numpy()[pairs[1]][near[pairs]])
+        nearest_m += [paper_scores(true_m, range_m, RANGE_TOLERANCE_M).nn_rmse] if len(true_m) else []
+    error_m, people = np.concatenate(errors_m), sum(len(trial.torsos_m) for trial, _ in answers)
+    return [
+        str(people),
+        f"{100 - 100 * len(error_m) / people:.1f}",
+        f"{100 - 100 * len(error_m) / max(sum(len(rows) for _, rows in answers), 1):.1f}",
+        f"{100 * root_mean_square(error_m):.1f}",
+        f"{np.nanmean(nearest_m):.3f}",
+        f"{100 * np.mean(abs(error_m) <= 2 * np.concatenate(stds_m)):.0f}",
     ]
 
 
-def pooled(method: str) -> Finder:
-    return lambda frame, background, calibration: [
-        range_frame(background.subtract(frame), RangeOptions(method=method, calibration=calibration))
-    ]
+def by_room(name: str, answers: list[Answer]) -> dict[str, list[Answer]]:
+    rooms = dict.fromkeys(trial.room for trial, _ in answers)
+    each = {f"{name}, {room}": [one for one in answers if one[0].room == room] for room in rooms}
+    return {f"**{name}**": answers} | each
 
 
-def per_antenna(method: str, subtract: bool) -> Finder:
-    def find(frame: Frame, background: Background, calibration: Calibration) -> list[pd.DataFrame]:
-        frame = calibration.apply(background.subtract(frame) if subtract else frame)
-        rows = np.linspace(0, len(frame.tx) - 1, ANTENNAS).astype(int)[:, None]
-        single = (replace(frame, samples=frame.samples[row], tx=frame.tx[row], rx=frame.rx[row]) for row in rows)
-        return [range_frame(one, RangeOptions(method=method, per_antenna=True)) for one in single]
-
-    return find
+def print_scores(heading: str, rows: dict[str, list[Answer]]) -> None:
+    print_table([heading, *HEADER], [[name, *score(answers)] for name, answers in rows.items()])
 
 
-def trials(scene: Path, finder: Finder, recipe: Recipe, repeats: int, seed: int) -> Iterator[Trial]:
-    """`repeats` frames for each count of people from 0 to 10; every finder gets the same frames."""
-    room, calibration = read_room(scene), load_calibration(scene)
-    background = Background.from_frames([room.frame(room.samples, recipe)])
-    for index in range(11 * repeats):
-        rng = np.random.default_rng([seed, index, *scene.stem.encode()])
-        torsos = place_people(index % 11, rng)
-        frame = occupy(room, torsos, recipe, rng)
-        start = time.process_time()
-        answers = finder(frame, background, calibration)
-        seconds = time.process_time() - start
-        yield from (Trial(np.linalg.norm(torsos, axis=1), found, seconds) for found in answers)
+def rooms_table(scenes: Path, repeats: int, seed: int) -> None:
+    trials = list(walled_trials(scenes, repeats, seed))
+    alone = answer(trials, partial(replace, walls_m=None))
+    print_scores("Walls", by_room("With `--room`", answer(trials)) | by_room("Radar alone", alone))
 
 
-def score(done: list[Trial]) -> dict[str, str]:
-    """Rates over all people and all detections, matched one to one; NN-RMSE is the paper's, averaged over frames."""
-    full, empty = ([trial for trial in done if (len(trial.truth_m) > 0) == wanted] for wanted in (True, False))
-    errors, stds, nearest = [], [], []
-    for trial in full:
-        range_m = trial.found["range_m"].to_numpy()
-        true, found = match_one_to_one(trial.truth_m, range_m, TOLERANCE_M)
-        errors.append(range_m[found] - trial.truth_m[true])
-        stds.append(trial.found["range_std_m"].to_numpy()[found])
-        nearest.append(paper_scores(trial.truth_m, range_m, TOLERANCE_M).nn_rmse)
-    error = np.concatenate(errors)
-    return {
-        "FNR %": f"{100 - 100 * len(error) / sum(len(trial.truth_m) for trial in full):.1f}",
-        "FPR %": f"{100 - 100 * len(error) / max(sum(len(trial.found) for trial in full), 1):.1f}",
-        "RMSE cm": f"{100 * root_mean_square(error):.1f}",
-        "NN-RMSE m": f"{np.nanmean(nearest):.3f}",
-        "Within 2 std %": f"{100 * np.mean(abs(error) <= 2 * np.concatenate(stds)):.0f}",
-        "Rows per empty room": f"{np.mean([len(trial.found) for trial in empty]):.2f}",
+def changes_table(scenes: Path, repeats: int, seed: int) -> None:
+    trials = list(walled_trials(scenes, repeats, seed))
+    rows = {
+        f"`--method {name}`": answer(trials, partial(replace, method=name)) for name in ("safe", "nomp", "fft-cfar")
     }
+    rows["Walls misplaced, with gaps"] = answer(trials, partial(misplace_walls, rng=np.random.default_rng(seed)))
+    rows["Two bounces each way"] = answer(list(walled_trials(scenes, repeats, seed, bounces=2)))
+    rows["People may hide each other"] = answer(list(walled_trials(scenes, repeats, seed, in_sight=False)))
+    rows["No calibration, and so no walls"] = answer(trials, partial(replace, calibration=None, walls_m=None))
+    print_scores("Change", rows)
 
 
-def print_table(heading: str, rows: dict[str, list[Trial]]) -> None:
-    scores = {name: score(done) for name, done in rows.items()}
-    columns = [heading, *next(iter(scores.values()))]
-    lines = [columns, ["---"] * len(columns), *([name, *row.values()] for name, row in scores.items())]
-    print("".join(f"| {' | '.join(line)} |\n" for line in lines), flush=True)
+def points_table(scenes: Path, repeats: int, seed: int) -> None:
+    trials = list(point_trials(scenes, repeats, seed))
+    answers = answer(trials)
+    rows = {
+        "`--people`": answers,
+        "`--people`, no calibration": answer(trials, partial(replace, calibration=None)),
+        "`--method fft-cfar`, without `--people`": answer(trials, partial(replace, people=False, method="fft-cfar")),
+    }
+    print_scores("Six-point bodies", rows)
+    print(
+        f"Rows of `--people` in the empty rooms: {sum(len(rows) for trial, rows in answers if not trial.torsos_m.size)}"
+    )
+
+
+TABLES = {"rooms": rooms_table, "changes": changes_table, "points": points_table}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", type=Path)
-    parser.add_argument("--repeats", type=int, default=10, help="frames a room for each count of people")
+    parser.add_argument("--repeats", type=int, default=4, help="for each board, room and count of people")
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--tables", nargs="+", choices=("rooms", "methods", "stress"))
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES)
     args = parser.parse_args()
-    tables, few = args.tables or ("rooms", "methods", "stress"), max(args.repeats // 3, 1)
     warnings.simplefilter("ignore", RadarSafeWarning)
-
-    def run(finder: Finder, rooms: tuple[str, ...], repeats: int, recipe: Recipe | None = None) -> list[Trial]:
-        scenes = (args.scenes / f"{room}.mat" for room in rooms)
-        return [trial for scene in scenes for trial in trials(scene, finder, recipe or Recipe(), repeats, args.seed)]
-
-    if "rooms" in tables:
-        rows = {f"`{room}`": run(people("safe"), (room,), args.repeats) for room in ROOMS}
-        rows["**All three**"] = together = [trial for done in rows.values() for trial in done]
-        print_table("Room", rows | {f"`{room}`": run(people("safe"), (room,), args.repeats) for room in EXTRA_ROOMS})
-        print(f"Median time a frame: {1e3 * np.median([trial.seconds for trial in together]):.0f} ms of one core\n")
-    if "methods" in tables:
-        finders = {
-            "`--people`": people("safe"),
-            "`--people --method fft-cfar`": people("fft-cfar"),
-            "`--people`, no calibration": people("safe", calibrated=False),
-            "`--method fft-cfar`": pooled("fft-cfar"),
-            "`--method safe-paper --per-antenna`": per_antenna("safe-paper", subtract=True),
-            "The same, no background": per_antenna("safe-paper", subtract=False),
-        }
-        print_table("Options", {name: run(finder, ROOMS, few) for name, finder in finders.items()})
-    if "stress" in tables:
-        print_table("Change", {name: run(people("safe"), ROOMS, few, recipe) for name, recipe in STRESSES.items()})
+    for name in args.tables:
+        TABLES[name](args.scenes, args.repeats, args.seed)
 
 
 if __name__ == "__main__":

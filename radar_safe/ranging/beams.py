@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import ndimage
 
 from radar_safe.dsp.spectra import phasors
 from radar_safe.radar.antennas import fullest_row, positions_m
@@ -44,11 +43,6 @@ class Beams:
     def fine_weights(self) -> np.ndarray:
         return self.steer(FINE_SINES)
 
-    @cached_property
-    def pattern(self) -> np.ndarray:
-        """`(offset in beams,)`: an echo's amplitude in other beams."""
-        return abs(self.steer(SINES - SINES[0]).sum(axis=1))
-
     @property
     def gain(self) -> float:
         """A beam's signal-to-noise ratio over one channel's."""
@@ -66,11 +60,6 @@ class Beams:
     def focus(self, range_m: np.ndarray) -> np.ndarray:
         """`(channel, range)`. A calibration has already taken out the curve of its own reflector's wavefront."""
         return phasors(np.outer(self.near_field_rad_m, 1 / self.reflector_m - 1 / range_m))
-
-    def sidelobe_envelope(self, offset_beams: np.ndarray) -> np.ndarray:
-        """A bound on an echo's amplitude this many beams from its peak, over the peak's."""
-        bound = np.clip(1.5 * ndimage.maximum_filter1d(self.pattern, 3), LEAST_SIDELOBE, 1)
-        return bound[abs(offset_beams)]
 
 
 def beams_of(frame: Frame, calibration: Calibration, fewest: int = FEWEST_ELEMENTS) -> Beams | None:

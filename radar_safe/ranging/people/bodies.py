@@ -22,8 +22,7 @@ class Bodies:
     sine: np.ndarray  # of azimuth; NaN for pooled power
     power: np.ndarray  # summed over the body's cells, which fluctuates far less than its strongest echo does
     added_power: np.ndarray  # the part of that which no dimming or delay of the empty room's echoes can give
-    peak_power: np.ndarray  # of its strongest echo
-    noise: np.ndarray  # in the beam and cell of that echo
+    noise: np.ndarray  # in the beam and cell of its strongest echo
 
     def __len__(self) -> int:
         return len(self.range_m)
@@ -58,8 +57,8 @@ def group_bodies(paths: Paths, range_bin_m: float, clutter: np.ndarray | None = 
         free &= apart_m[middle] >= np.where(density < density[middle] / 2, REACH_M[1], REACH_M[0])
         share, strongest = weight * core / (weight @ core), np.argmax(power * core)
         range_m, sine = share @ echoes.range_m, share @ echoes.arrival
-        rows.append((range_m, sine, power @ core, added @ core, power[strongest], echoes.noise[strongest]))
-    return Bodies(*np.array(rows, float).reshape(-1, 6).T)
+        rows.append((range_m, sine, power @ core, added @ core, echoes.noise[strongest]))
+    return Bodies(*np.array(rows, float).reshape(-1, 5).T)
 
 
 def group_pooled(peaks: Paths) -> Bodies:
@@ -68,4 +67,4 @@ def group_pooled(peaks: Paths) -> Bodies:
     for peak in np.argsort(-power):
         reach_m = np.where(power[peak] < power / 4, POOLED_REACH_M[1], POOLED_REACH_M[0])
         kept[peak] = not (kept & (abs(peaks.range_m - peaks.range_m[peak]) < reach_m)).any()
-    return Bodies(peaks.range_m, peaks.arrival, power, power, power, peaks.noise).take(kept)
+    return Bodies(peaks.range_m, peaks.arrival, power, power, peaks.noise).take(kept)

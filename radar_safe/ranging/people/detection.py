@@ -40,9 +40,9 @@ def detect_paths(new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bo
     pooled = squared(spectrum).mean(axis=1)
     rest = pooled / len(beams.rows)
     rest[cell] = paths.noise
-    noise = np.maximum(rest, _floor(rest, new, clutter, 0.4))
+    noise = _floor(rest, new, clutter, 0.4)
     paths = replace(paths, cell=cell, noise=noise[cell])
-    threshold = BEAM_FACTOR * paths.noise + _range_sidelobes(pooled)[cell]
+    threshold = BEAM_FACTOR * np.maximum(rest, noise)[cell] + _range_sidelobes(pooled)[cell]
     if clutter is None:
         return paths.take(power > threshold), None
 
@@ -50,7 +50,7 @@ def detect_paths(new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bo
     steering = path_steering(beams, paths.departure, paths.arrival) / len(beams.rows)
     before, here, after = (np.vecdot(steering, room[(cell + step) % len(room)]) for step in (-1, 0, 1))
     room_power = squared(room).mean(axis=1)
-    change = LEAST_CHANGE if swaying else max(LEAST_CHANGE, 4 * _typical_change(spectrum, room, noise, inside))
+    change = LEAST_CHANGE if swaying else max(LEAST_CHANGE, 4 * _typical_change(spectrum, room, np.maximum(rest, noise), inside))
     threshold += change**2 * squared(np.array([before, here, after])).max(axis=0) + GAIN_ERROR**2 * room_power[cell]
     # An echo that has gone, or that someone now hides, leaves its own negative behind.
     gone = squared(paths.amplitude + here) < (0.1 * power if swaying else squared(here))

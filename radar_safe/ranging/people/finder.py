@@ -79,8 +79,8 @@ def people_rows(found: Candidates, people: Bodies, options: RangeOptions) -> pd.
             "time_s": np.full(len(people), frame.time_s),
             "range_m": people.range_m,
             "beat_hz": people.range_m / waveform.max_range_m * waveform.sample_rate_hz,
-            "power_db": 10 * np.log10(people.peak_power, dtype=float),
-            "snr_db": 10 * np.log10(people.peak_power / sample_noise),
+            "power_db": 10 * np.log10(torsos.power[listed]),
+            "snr_db": 10 * np.log10(torsos.power[listed] / sample_noise),
             "range_std_m": torsos.std_m[listed],
             "azimuth_deg": np.degrees(np.arcsin(people.sine)),
         }

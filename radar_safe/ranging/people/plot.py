@@ -12,6 +12,8 @@ from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.beams import SINES, beams_of
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.people.finder import find_candidates
+from radar_safe.ranging.people.ghosts import find_ghosts
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.files import PathLike
 from radar_safe.support.pictures import CAPTION_BOX, save_picture
@@ -29,7 +31,7 @@ def plot_people(
     path: PathLike,
     labels: pd.DataFrame | None,
 ) -> None:
-    """Draw `people`, the rows of `frame`, over the room's echoes."""
+    """Draw `people`, the rows of a frame, over the room's echoes, with its walls and the ghosts that were removed."""
     frame = source.frame(index)
     figure = Figure(figsize=(10, 6), layout="constrained")
     axes = figure.subplots()
@@ -37,15 +39,19 @@ def plot_people(
         _draw_room(
             axes, options.background.frame if options.background else frame, options.calibration, options.range_offset_m
         )
+    found = find_candidates(source, index, options)
+    ghosts = found.bodies.take(find_ghosts(found.bodies, options, found.paths))
+    draw_walls(axes, options.walls_m)
+    draw_ghosts(axes, ghosts.range_m - options.range_offset_m, ghosts.sine)
     draw_people(axes, people, labels)
     axes.set_title(f"{name}, frame {frame.index}: {len(people)} found", parse_math=False)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     save_picture(figure, path)
 
 
 def draw_people(axes: Axes, people: pd.DataFrame, labels: pd.DataFrame | None = None) -> None:
     """Both tables have `range_m`, and may have `azimuth_deg` from the radar; a range without one is an arc."""
-    axes.plot(0, 0, "^", color="C0", markersize=11, label="Radar")
+    axes.plot(0, 0, "^", color="black", markersize=11, label="Radar")
     if labels is not None:
         _draw_rows(axes, labels, "LiDAR labels", color="C2", marker="x", linestyle="--")
     for left_m, ahead_m, range_m in _draw_rows(axes, people, "People", color="C3", marker="o", linestyle="-"):
@@ -56,6 +62,16 @@ def draw_people(axes: Axes, people: pd.DataFrame, labels: pd.DataFrame | None = 
     axes.set(xlim=(reach_m, -reach_m), ylim=(-0.5, reach_m), aspect="equal")
     axes.set(xlabel="y, left of the radar (m)", ylabel="x, ahead (m)")
     axes.grid(alpha=0.3)
+
+
+def draw_walls(axes: Axes, walls_m: np.ndarray | None) -> None:
+    if walls_m is not None and len(walls_m):
+        axes.plot(walls_m[..., 1].T, walls_m[..., 0].T, color="black", linewidth=2)[0].set_label("Walls")
+
+
+def draw_ghosts(axes: Axes, range_m: np.ndarray, sine: np.ndarray) -> None:
+    rows = pd.DataFrame({"range_m": range_m, "azimuth_deg": np.degrees(np.arcsin(sine))})
+    _draw_rows(axes, rows, "Rejected echoes", color="grey", marker="s", linestyle=":")
 
 
 def _draw_rows(axes: Axes, rows: pd.DataFrame, label: str, color: str, marker: str, linestyle: str) -> np.ndarray:
@@ -86,7 +102,7 @@ def _draw_room(axes: Axes, frame: Frame, calibration: Calibration, range_offset_
     mesh = axes.pcolormesh(
         *_place(edges_m, edges_deg[:, None]),
         level_db,
-        cmap="Greys",
+        cmap="Blues",
         vmin=top_db - SHOWN_DB,
         vmax=top_db,
         rasterized=True,

@@ -45,12 +45,13 @@ class Torsos:
 
     range_m: np.ndarray
     std_m: np.ndarray
+    power: np.ndarray  # of the body's strongest echo, in one channel
 
 
 def fit_torsos(new: Frame, beams: Beams | None, bodies: Bodies, options: RangeOptions) -> Torsos:
     """The torsos of `bodies` in the calibrated frame `new`."""
     if not len(bodies):
-        return Torsos(np.empty(0), np.empty(0))
+        return Torsos(*np.empty((3, 0)))
     waveform = new.waveform
     depth_m = max(DEPTH_M if beams else POOLED_DEPTH_M, LEAST_DEPTH_BINS * waveform.range_bin_m)
     offset_m, zoom = _zoom(waveform, depth_m)
@@ -71,8 +72,8 @@ def fit_torsos(new: Frame, beams: Beams | None, bodies: Bodies, options: RangeOp
         for body in zip(amplitude, noise, bodies.range_m, tones_m, strict=True)
     ]
     range_m, std_m = np.transpose(rows)
-    noise_m = waveform.range_bin_m / 2 * np.sqrt(bodies.noise / bodies.peak_power)
-    return Torsos(range_m, np.hypot(std_m, noise_m))
+    power = np.maximum(amplitude.max(axis=(1, 2)).astype(float) ** 2, bodies.noise)
+    return Torsos(range_m, np.hypot(std_m, waveform.range_bin_m / 2 * np.sqrt(bodies.noise / power)), power)
 
 
 def _torso(
