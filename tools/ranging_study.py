@@ -1,68 +1,144 @@
-"""Measure plain ranging with the default method, and print the tables of docs/method.md.
+"""Measure plain ranging, and print the tables of docs/results/ranging.md.
 
-    python tools/ranging_study.py [SCENES]
+    python tools/ranging_study.py [SCENES] [--trials 25] [--seed 2027]
 
-SCENES is a folder of TI calibration files, each of which also holds one real frame.
+SCENES is a folder of TI calibration files, each of which also holds one real frame of a corner reflector.
 """
 
 import argparse
+import warnings
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from people_rooms import Recipe, read_room
-from speed import print_table
+from people_rooms import read_room
+from scipy.signal import find_peaks
+from tables import print_table
 
-from radar_safe.radar.antennas import ALL_RX, ALL_TX
+from radar_safe import RadarSafeError, RadarSafeWarning, load_calibration
+from radar_safe.dsp.cfar import tapered_periodogram
+from radar_safe.radar.antennas import ALL_RX, ALL_TX, positions_m
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.echoes import range_frame
+from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
-from radar_safe.simulation.scenario import NOISE_POWER
+from radar_safe.simulation.board import DEFAULT_WAVEFORM, NOISE_POWER, Board
 
-# The mean of the channels' peaks in each file, over those within a bin of the median.
-TI_REFLECTOR_M = {
-    "clean_a": 4.5051,
-    "clean_b": 4.7315,
-    "cluttered": 5.0178,
-    "weak": 6.0774,
-    "short_chirp": 5.5789,
-    "long_range_v73": 6.4478,
-}
-TRIALS, COUNTS, SEED = 100, 300, 2026
+GAPS_BINS = (0.5, 0.75, 1, 1.5, 2)
+WIDEST_SINE = 0.1  # between the two echoes of a real pair
+GAP_TOLERANCE_BINS = 0.2
+NEAR_BINS = 1.5  # rows this close to a pair count as its rows
+PEAK_DB, NARROW_BINS = 6, 4  # a narrow peak's prominence, and its greatest width at half of that
+SIMULATED_TRIALS, COUNTS = 100, 300
 
 
-def real_row(scenes: Path, name: str) -> list[str]:
-    room = read_room(scenes / f"{name}.mat")
-    range_m = range_frame(room.frame(room.samples, Recipe()), RangeOptions()).range_m.to_numpy()
-    offset_bins = (range_m - TI_REFLECTOR_M[name]) / room.waveform.range_bin_m
-    nearest = abs(offset_bins).argmin()
-    cells = [f"{TI_REFLECTOR_M[name]:.4f}", f"{range_m[nearest]:.4f}", f"{offset_bins[nearest]:+.3f}"]
-    return [f"`{name}`", *cells, str(np.sum(abs(offset_bins) < 2)), str(len(range_m))]
+@dataclass(frozen=True)
+class Scene:
+    name: str
+    frame: Frame
+    calibration: Calibration
+
+    @property
+    def reflector_bins(self) -> float:
+        """TI's figure: the mean of the channels' peaks, over those within a bin of the median."""
+        return self.calibration.reflector_m / self.frame.waveform.range_bin_m
+
+
+def read_scenes(folder: Path) -> list[Scene]:
+    scenes = []
+    for path in sorted(folder.glob("*.mat")):
+        try:
+            calibration = load_calibration(path)
+        except RadarSafeError as error:
+            print(f"Left out: {error}\n")
+            continue
+        room = read_room(path)
+        samples = room.samples.reshape(len(ALL_TX), -1).astype(np.complex64)
+        scenes.append(Scene(path.stem, Frame(samples, ALL_TX, ALL_RX, room.waveform), calibration))
+    return scenes
+
+
+def rows_bins(frame: Frame, method: str = "safe", calibration: Calibration | None = None) -> np.ndarray:
+    rows = range_frame(frame, RangeOptions(method, calibration=calibration))
+    return rows.range_m.to_numpy() / frame.waveform.range_bin_m
+
+
+def doubled(frame: Frame, gap_bins: float, rng: np.random.Generator) -> Frame:
+    """The scene plus a weaker copy of itself, `gap_bins` farther, with a random phase and a random direction."""
+    waveform, nearer_m = frame.waveform, positions_m(frame.tx, frame.rx)[:, 0] * rng.uniform(-WIDEST_SINE, WIDEST_SINE)
+    across = np.exp(2j * np.pi * (rng.random() - nearer_m / waveform.wavelength_m))
+    along = np.exp(2j * np.pi * gap_bins * np.arange(waveform.samples) / waveform.samples)
+    return replace(frame, samples=(frame.samples * (0.5 + 0.4 * np.outer(across, along))).astype(np.complex64))
+
+
+def pair_row(scenes: list[Scene], method: str, calibrated: bool, trials: int, seed: int) -> list[str]:
+    """The per cent of real pairs that give exactly two rows, the right distance apart. All methods get the same."""
+    rng, cells = np.random.default_rng(seed), []
+    for gap_bins in GAPS_BINS:
+        resolved = []
+        for scene in scenes * trials:
+            found = rows_bins(doubled(scene.frame, gap_bins, rng), method, scene.calibration if calibrated else None)
+            near = found[abs(found - scene.reflector_bins - gap_bins / 2) < gap_bins / 2 + NEAR_BINS]
+            resolved.append(len(near) == 2 and abs(near[1] - near[0] - gap_bins) < GAP_TOLERANCE_BINS)
+        cells.append(f"{100 * np.mean(resolved):.0f}")
+    return [f"`{method}`", "yes" if calibrated else "no", *cells]
+
+
+def narrow_peaks_bins(frame: Frame) -> np.ndarray:
+    """The narrow peaks of the pooled Hann profile, inside the search."""
+    profile_db, (low, high) = 10 * np.log10(tapered_periodogram(frame.samples)), search_band(frame.waveform)
+    column = find_peaks(profile_db, prominence=PEAK_DB, width=(0, 2 * NARROW_BINS))[0]
+    return column[(column > low * len(profile_db)) & (column < high * len(profile_db))] / 2
+
+
+def scene_row(scene: Scene) -> list[str]:
+    found, bin_m = rows_bins(scene.frame), scene.frame.waveform.range_bin_m
+    offset_bins = found - scene.reflector_bins
+    nearest, peaks = abs(offset_bins).argmin(), narrow_peaks_bins(scene.frame)
+    with_row = np.sum(abs(peaks[:, None] - found).min(axis=1) < 1)
+    cells = [f"{scene.reflector_bins * bin_m:.4f}", f"{found[nearest] * bin_m:.4f}", f"{offset_bins[nearest]:+.3f}"]
+    return [
+        f"`{scene.name}`",
+        *cells,
+        str(np.sum(abs(offset_bins) < 2)),
+        str(len(found)),
+        f"{with_row} of {len(peaks)}",
+    ]
 
 
 def simulated_row(label: str, offsets_bins: list[float], widest_deg: float, rng: np.random.Generator) -> list[str]:
     errors_m = []
-    for _ in range(TRIALS):
+    for _ in range(SIMULATED_TRIALS):
         board, count = Board.random(int(rng.integers(2**31))), len(offsets_bins)
         true_m = rng.uniform(1, 14) + np.array(offsets_bins) * DEFAULT_WAVEFORM.range_bin_m
         azimuth = np.radians(rng.uniform(-widest_deg, widest_deg, count))
-        positions_m = true_m[:, None] * np.c_[np.cos(azimuth), np.sin(azimuth), np.zeros(count)]
-        samples = board.signals(DEFAULT_WAVEFORM, positions_m, COUNTS * np.exp(2j * np.pi * rng.random(count)))
+        points_m = true_m[:, None] * np.c_[np.cos(azimuth), np.sin(azimuth), np.zeros(count)]
+        samples = board.signals(DEFAULT_WAVEFORM, points_m, COUNTS * np.exp(2j * np.pi * rng.random(count)))
         samples += rng.normal(0, np.sqrt(NOISE_POWER / 2), (*samples.shape, 2)).view(complex)[..., 0]
         frame = Frame(samples, ALL_TX, ALL_RX, DEFAULT_WAVEFORM)
         range_m = range_frame(frame, RangeOptions(calibration=board.calibration(DEFAULT_WAVEFORM))).range_m.to_numpy()
         if len(range_m) == count:
             errors_m.append(abs(range_m - true_m))
-    return [label, f"{len(errors_m)} of {TRIALS}", f"{1e3 * np.median(errors_m):.2f}", f"{1e3 * np.max(errors_m):.2f}"]
+    cells = [f"{1e3 * np.median(errors_m):.2f}", f"{1e3 * np.max(errors_m):.2f}"]
+    return [label, f"{len(errors_m)} of {SIMULATED_TRIALS}", *cells]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenes", type=Path, nargs="?", metavar="SCENES")
-    if scenes := parser.parse_args().scenes:
-        header = ["Scene", "TI's reflector, m", "Ours, m", "Difference, bins", "Rows within 2 bins", "Rows in all"]
-        print_table(header, [real_row(scenes, name) for name in TI_REFLECTOR_M])
-    rng = np.random.default_rng(SEED)
+    parser.add_argument("--trials", type=int, default=25, help="real pairs for each scene and gap")
+    parser.add_argument("--seed", type=int, default=2027)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", RadarSafeWarning)
+    if arguments.scenes:
+        scenes = read_scenes(arguments.scenes)
+        variants = [(method, calibrated) for method in ("safe", "fft-cfar") for calibrated in (False, True)]
+        rows = [pair_row(scenes, *variant, arguments.trials, arguments.seed) for variant in variants]
+        print_table(["Method", "Calibration", *(f"{gap:g} bin" for gap in GAPS_BINS)], rows)
+        header = ["Scene", "TI's range, m", "Ours, m", "Difference, bins", "Rows within 2 bins", "All rows"]
+        print_table([*header, "Narrow peaks with a row"], map(scene_row, scenes))
+    rng = np.random.default_rng(arguments.seed)
     rows = [
         simulated_row("One, within 40°", [0], 40, rng),
         simulated_row("Two half a bin apart, straight ahead", [0, 0.5], 0, rng),

@@ -7,7 +7,7 @@ It takes about ten minutes of one core. Every variant starts from the same seed 
 
 import numpy as np
 import torch
-from speed import print_table
+from tables import print_table
 
 from radar_safe.evaluation.metrics import bootstrap_interval, paper_scores
 from radar_safe.simulation.tones import PAPER_TOLERANCE

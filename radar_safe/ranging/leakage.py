@@ -1,9 +1,11 @@
 """TX-to-RX leakage: often the strongest tone, near 0.13 m, with a mirror just under the alias limit."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from radar_safe.dsp.cfar import local_floor, tapered_periodogram
 from radar_safe.dsp.windows import dpss_basis
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
@@ -12,7 +14,8 @@ from radar_safe.tones.result import Band, Tones
 
 LEAKAGE_M = 0.35  # single channels of real boards peak as far out as 0.28 m
 NEAREST_M = 0.6
-_RESIDUE_BINS, _RESIDUE_SHARE = 6, 1e-6
+_RESIDUE_BINS, _RESIDUE_SHARE = 6, 1e-6  # see `is_residue`
+_NOISE_CHANNELS = 24  # enough to measure the noise to a few per cent
 
 
 def search_band(waveform: Waveform) -> Band:
@@ -31,6 +34,29 @@ def remove_leakage(frame: Frame) -> Frame:
     """The frame without what lies within `LEAKAGE_M` of zero range, on either side, and so without its sidelobes."""
     basis = dpss_basis(frame.waveform.samples, LEAKAGE_M / frame.waveform.range_bin_m)
     return replace(frame, samples=frame.samples - (frame.samples @ basis) @ basis.T)
+
+
+def replace_leakage(frame: Frame) -> Frame:
+    """`remove_leakage`, with the gap that it leaves filled by noise as strong as the receiver's.
+
+    Estimators take the lowest part of a spectrum for the noise, so a gap makes the true noise look like echoes.
+    The filling is always the same, and lies outside `search_band`.
+    """
+    frame, (channels, samples) = remove_leakage(frame), frame.samples.shape
+    if not channels:
+        return frame
+    some = frame.samples[:: -(-channels // _NOISE_CHANNELS)]
+    noise_power = np.quantile(local_floor(tapered_periodogram(some), len(some)), 0.25)
+    filling = _unit_filling(channels, samples, LEAKAGE_M / frame.waveform.range_bin_m)
+    return replace(frame, samples=frame.samples + np.float32(np.sqrt(noise_power)) * filling)
+
+
+@lru_cache(maxsize=4)
+def _unit_filling(channels: int, samples: int, half_width_bins: float) -> np.ndarray:
+    """`(channel, sample)`: the part of white noise of power 1 that `remove_leakage` takes out."""
+    basis = dpss_basis(samples, half_width_bins)
+    draws = np.random.default_rng(0).standard_normal((channels, 2 * basis.shape[1]), np.float32)
+    return draws.view(np.complex64) @ basis.T * np.float32(np.sqrt(0.5))
 
 
 def is_residue(tones: Tones, waveform: Waveform) -> np.ndarray:

@@ -13,6 +13,7 @@ from radar_safe.support.threads import one_thread
 from radar_safe.tones.result import Band, Tones
 
 MIN_SAMPLES, MAX_SAMPLES = 16, 8192
+_ROUNDING = 3e-7  # in amplitude: snapshots that differ by less are one snapshot, rounded to single precision
 
 # Each is called as `function(signals, count, band, **settings)` with signals `(signal, snapshot, sample)`, and returns
 # one `Tones` a signal. They are imported when asked for, because some need torch.
@@ -28,8 +29,6 @@ METHODS = {
     "nomp": "baselines.nomp:nomp",
     "fft-cfar": "baselines.fft_cfar:fft_cfar",
 }
-# These check their own tones against the floor, and can split a pair further when given an array's beams.
-SELF_CHECKING = ("safe",)
 TRAINED = ("safe", "safe-paper", "swinfreq", "cvswinfreq")
 
 
@@ -43,8 +42,12 @@ def estimate_tones(
 ) -> Tones:
     """The tones in a complex signal, `(sample,)` or `(snapshot, sample)` with the same tones in each snapshot.
 
-    `count` is the number of tones when it is known, and `band` the span to search, in cycles per sample.
-    `weights` is a file written by `radar-safe train`, in place of the shipped one.
+    Args:
+        signal: the complex samples.
+        method: the estimator's name, such as "safe", "safe-paper", "nomp" or "fft-cfar".
+        count: the number of tones, if it is known.
+        band: the span to search, `(low, high)` in cycles per sample.
+        weights: a file written by `radar-safe train`, in place of the shipped one.
     """
     try:
         array = np.asarray(signal, complex)
@@ -64,26 +67,27 @@ def estimate_each(
     band: Band = (0.0, 1.0),
     *,
     weights: PathLike | None = None,
+    groups: np.ndarray | None = None,
     **settings: object,
 ) -> list[Tones]:
-    """`estimate_tones` for a batch of unrelated signals `(signal, snapshot, sample)`, with a method's own settings."""
+    """`estimate_tones` for a batch of unrelated signals `(signal, snapshot, sample)`, with a method's own settings.
+
+    `groups` `(kind, snapshot)` labels the snapshots that share a frequency offset, for a method that models one.
+    """
     check_method(method)
     _check(signals, count, band)
     if weights is not None:
         if method not in TRAINED:
             raise RadarSafeError(weights, f"method {method} has no weights", "Leave the weights out")
         settings["weights"] = weights
+    if method == "safe":  # it works in single precision where the signals have no more
+        signals, settings["groups"] = signals.astype(np.result_type(signals, np.complex64), copy=False), groups
+    else:
+        signals = np.asarray(signals, complex)
     module, name = METHODS[method].split(":")
     function: Callable[..., list[Tones]] = getattr(import_module(f"radar_safe.tones.{module}"), name)
     with one_thread():
-        return function(np.asarray(signals, complex), count, (float(band[0]), float(band[1])), **settings)
-
-
-def split_pairs(method: str, signal: np.ndarray, tones: Tones, weights: np.ndarray, shift_bins: Callable) -> Tones:
-    """`tones`, with the close pairs that `method` can split given an array's beams; see `split_steered`."""
-    if method not in SELF_CHECKING:
-        return tones
-    return import_module("radar_safe.tones.safe.steered").split_steered(signal, tones, weights, shift_bins)
+        return function(signals, count, (float(band[0]), float(band[1])), **settings)
 
 
 def check_method(method: str) -> None:
@@ -94,15 +98,13 @@ def check_method(method: str) -> None:
 @one_thread()
 def _independent(signal: np.ndarray) -> np.ndarray:
     """Without snapshots that are zero or repeat others: thresholds take each snapshot to bring noise of its own."""
-    snapshots, samples = signal.shape
-    if not 1 < snapshots <= samples:
+    if len(signal) == 1:
         return signal
-    gram = signal @ signal.conj().T
-    power = np.linalg.eigvalsh(gram)
-    rank = int(np.sum(power > 1e-13 * power[-1]))
-    if rank == snapshots:
+    _, strength, mixtures = np.linalg.svd(signal, full_matrices=False)
+    rank = int(np.sum(strength > _ROUNDING * strength[0]))
+    if rank == len(strength):
         return signal
-    return np.linalg.eigh(gram)[1][:, -rank:].conj().T @ signal * np.sqrt(rank / snapshots)
+    return strength[:rank, None] * mixtures[:rank] * np.sqrt(rank / len(signal))
 
 
 def _check(signals: np.ndarray, count: int | None, band: Band) -> None:
@@ -112,11 +114,11 @@ def _check(signals: np.ndarray, count: int | None, band: Band) -> None:
     if not MIN_SAMPLES <= samples <= MAX_SAMPLES:
         remedy = f"Give {MIN_SAMPLES} to {MAX_SAMPLES}, along the last axis"
         raise RadarSafeError("signal", f"has {samples} samples", remedy)
-    if not np.isfinite(signals).all():
-        raise RadarSafeError("signal", "holds NaN or infinite samples", "Leave out the damaged signals")
-    if not signals.any(axis=(1, 2)).all():
-        raise RadarSafeError("signal", "is all zeros", "Check that the channel was recorded")
     peaks = abs(signals).max(axis=(1, 2)).astype(float)
+    if not np.isfinite(peaks).all():
+        raise RadarSafeError("signal", "holds NaN or infinite samples", "Leave out the damaged signals")
+    if not peaks.all():
+        raise RadarSafeError("signal", "is all zeros", "Check that the channel was recorded")
     if not 1e-100 < peaks.min() <= peaks.max() < 1e100:
         raise RadarSafeError("signal", "is too large or too small to square", "Scale it toward 1")
     if count is not None and not (isinstance(count, Integral) and 0 <= count <= samples // 3):

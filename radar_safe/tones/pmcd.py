@@ -55,16 +55,21 @@ def pmcd_frequencies(signal: np.ndarray, count: int) -> np.ndarray:
 
 
 def small_pmcd(signals: np.ndarray, count: int, rounds: int = 2) -> np.ndarray:
-    """`count` frequencies in [-0.5, 0.5] for each of a batch of very short signals `(signal, snapshot, sample)`."""
+    """Prony's `count` roots for each of a batch of very short signals `(signal, snapshot, sample)`.
+
+    A root is a tone's factor from one sample to the next: its angle is the frequency, and its modulus the damping.
+    """
     samples = signals.shape[-1]
     rows = samples // 2
     cell = np.add.outer(np.arange(samples - rows + 1), np.arange(rows)).ravel()
     average = np.eye(samples)[cell] / np.bincount(cell)
-    for _ in range(rounds):
+    for remaining in reversed(range(rounds)):
         hankel = signals[..., cell].reshape(len(signals), -1, rows)  # transposed
         left = np.linalg.eigh(hankel.swapaxes(1, 2) @ hankel.conj())[1][..., -count:]
-        signals = (hankel @ left.conj() @ left.swapaxes(1, 2)).reshape(len(signals), -1, len(cell)) @ average
-    return root_frequencies(left)
+        if remaining:
+            signals = (hankel @ left.conj() @ left.swapaxes(1, 2)).reshape(len(signals), -1, len(cell)) @ average
+    head = left[:, :-1].conj().mT
+    return np.linalg.eigvals(np.linalg.solve(head @ left[:, :-1] + 1e-12 * np.eye(count), head @ left[:, 1:]))
 
 
 def principal_snapshots(signal: np.ndarray, most: int) -> np.ndarray:

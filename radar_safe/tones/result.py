@@ -1,6 +1,6 @@
 """What every estimator returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -21,6 +21,11 @@ class Tones:
 
     def __len__(self) -> int:
         return len(self.frequency)
+
+    @classmethod
+    def joined(cls, parts: "list[Tones]") -> "Tones":
+        """The tones of several signals, one signal after another."""
+        return cls(*(np.concatenate([np.empty(0), *(getattr(part, f.name) for part in parts)]) for f in fields(cls)))
 
     def take(self, index: np.ndarray) -> "Tones":
         return Tones(self.frequency[index], self.snr_db[index], self.power[index], self.frequency_std[index])

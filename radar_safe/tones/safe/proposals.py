@@ -1,63 +1,107 @@
-"""The detections that the networks of `safe` propose: the peaks of TFINet's output, with OS-CFAR on FR_MUL."""
+"""The tones that the networks of `safe` propose: the peaks of TFINet's output that pass OS-CFAR on FR_MUL."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from radar_safe.dsp.peaks import local_peaks
+from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.spectra import sidelobe_envelope, wrap
 from radar_safe.tones.result import Band
+from radar_safe.tones.safe import thresholds
+from radar_safe.tones.safe.fit import pack
 from radar_safe.tones.safe.inference import Networks, multiply
-from radar_safe.tones.safe.views import safe_view
-
-LOG_ODDS = 0.1  # the network's word that a peak needs
-_PAPER_BINS = 100  # the width of the band that this was set on
+from radar_safe.tones.safe.views import View, safe_view
 
 
 @dataclass(frozen=True)
 class Proposals:
-    """One signal's peaks, likeliest first; every field is `(peak,)`."""
+    """Each field is `(signal, tone)`, and NaN past a signal's last tone."""
 
-    frequency: np.ndarray
-    log_odds: np.ndarray
-    snr_db: np.ndarray  # by SENet
-    fr_mul: np.ndarray  # over its OS-CFAR floor
-
-    def take(self, index: np.ndarray | slice) -> "Proposals":
-        return Proposals(*(values[index] for values in vars(self).values()))
-
-    def detected(self, threshold: float, shape: tuple[int, ...], band: Band) -> "Proposals":
-        """The likely peaks that pass OS-CFAR, and those far above it of which only the exact place is in doubt."""
-        snapshots, samples = shape
-        factor = (1 + 1.5 / np.sqrt(snapshots)) / (1 + np.exp(-min(threshold, LOG_ODDS)))
-        # A wider band gives noise more chances. There a peak needs more, and the best one more still.
-        wider = max(0, np.log(samples * (band[1] - band[0]) / _PAPER_BINS))
-        found = (self.log_odds > threshold + 1.25 * wider) & (self.fr_mul > factor)
-        prominent = (self.log_odds > -2) & (self.fr_mul > 6 + 10 / snapshots)
-        if not prominent.any() and self.log_odds[0] < threshold + 2.75 * wider:
-            found[:] = False
-        for peak in np.flatnonzero(prominent & ~found):
-            found[peak] = np.all(abs(self.frequency[:peak] - self.frequency[peak]) * samples > 3)
-        return self.take(found)
+    frequency: np.ndarray  # likeliest first
+    snr_db: np.ndarray  # of the same tones, by SENet
+    prominent: np.ndarray  # the frequencies of the peaks that plainly stand out; each has a tone within a bin
 
 
-def propose(model: Networks, signals: np.ndarray, band: Band, without: frozenset[str]) -> list[Proposals]:
-    """The peaks inside the band for each of `(signal, snapshot, sample)`; there is always at least one."""
+def propose(
+    model: Networks, signals: np.ndarray, count: int | None, band: Band, sensitivity: float, without: frozenset[str]
+) -> Proposals:
+    """The detections in each of `(signal, snapshot, sample)`, or the `count` likeliest peaks."""
     snapshots, samples = signals.shape[1:]
     view = safe_view(signals, band, without)
     log_odds = model.run_tfinet(view, without)
-    curves = multiply(view.projection, log_odds)
-    snr_db = np.nan * curves if "senet" in without else model.run_senet(curves, samples)
+    fr_mul = multiply(view.projection, log_odds)
+    snr_db = model.run_senet(fr_mul, samples)
     if "network" in without:  # the power stands in, with the threshold at a false-alarm rate of 0.3 % a cell
-        log_odds = (view.projection - 1 - 2.7 / np.sqrt(snapshots) - 2.1 / snapshots) * np.sqrt(snapshots) + LOG_ODDS
-    inside = np.flatnonzero(view.in_band)
-    found = []
-    for row, line in enumerate(log_odds[:, inside]):
-        cell, place = local_peaks(np.concatenate([[line.min() - 1], line, [line.min() - 1]]))
-        frequency = view.frequency[inside[0]] + (place - 1) * view.column_width
-        order = np.argsort(-line[cell - 1])
-        if len(order) > 1 and (frequency[0] - frequency[-1]) % 1 < 0.75 / samples:  # one peak, seen at both ends
-            order = np.delete(order, np.flatnonzero(np.isin(order, [0, len(order) - 1]))[1])
-        column = inside[cell[order] - 1]
-        fr_mul = curves[row, column + np.array([[-1], [0], [1]])].max(axis=0)
-        found.append(Proposals(frequency[order], log_odds[row, column], snr_db[row, column], fr_mul))
-    return found
+        excess = view.projection - 1 - 2.7 / np.sqrt(snapshots) - 2.1 / snapshots
+        log_odds = excess * np.sqrt(snapshots) + thresholds.LOG_ODDS
+
+    is_peak, frequency = _peaks(log_odds, view, view.in_band, samples)
+    prominent, summit = np.zeros_like(is_peak), frequency
+    if count is None:
+        is_peak &= _detected(log_odds, fr_mul, view, signals.shape[1:], band, sensitivity)
+        if "prominence" not in without:
+            prominent, summit = _prominent(view, snapshots, samples)
+            added = prominent & ~_beside(is_peak, round(1 / (view.column_width * samples)))
+            is_peak, frequency = is_peak | added, np.where(added, summit, frequency)
+    likeliest = np.argsort(-log_odds, axis=1, kind="stable")
+    is_peak, frequency, snr_db = (np.take_along_axis(each, likeliest, 1) for each in (is_peak, frequency, snr_db))
+    most = samples // 4 if count is None else count
+    return Proposals(pack(frequency, is_peak)[:, :most], pack(snr_db, is_peak)[:, :most], pack(summit, prominent))
+
+
+def _peaks(curves: np.ndarray, view: View, searched: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which `searched` columns top their neighbours, and each one's interpolated frequency; both `(signal, column)`."""
+    inside = np.flatnonzero(searched)
+    line = curves[:, inside]
+    before, after = np.roll(line, 1, axis=1), np.roll(line, -1, axis=1)
+    if len(inside) * view.column_width < 1 - 0.5 / samples:  # the band's ends do not meet
+        before[:, 0] = after[:, -1] = line.min(axis=1) - 1
+    is_peak, frequency = np.zeros(curves.shape, bool), np.zeros(curves.shape)
+    is_peak[:, inside] = (line > before) & (line >= after)
+    frequency[:, inside] = view.frequency[inside] + vertex(before, line, after) * view.column_width
+    return is_peak, frequency
+
+
+def _detected(
+    log_odds: np.ndarray, fr_mul: np.ndarray, view: View, shape: tuple[int, ...], band: Band, sensitivity: float
+) -> np.ndarray:
+    """`(signal, column)`: where TFINet's log-odds are above threshold, and FR_MUL passes OS-CFAR within a column."""
+    snapshots, samples = shape
+    least = thresholds.LOG_ODDS - np.log(sensitivity)
+    wider = max(0, np.log(samples * (band[1] - band[0]) / thresholds.PAPER_BINS))
+    likely = log_odds > least + thresholds.WIDE_LOG_ODDS * wider
+    likely &= log_odds[:, view.in_band].max(axis=1, keepdims=True) > least + thresholds.WIDE_FIRST_LOG_ODDS * wider
+    least_chance = 1 / (1 + np.exp(-min(least, thresholds.LOG_ODDS)))
+    return likely & _beside(fr_mul > (1 + thresholds.CFAR_DEVIATIONS / np.sqrt(snapshots)) * least_chance, 1)
+
+
+def _prominent(view: View, snapshots: int, samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """The peaks of the tapered periodogram that plainly stand out, as `_peaks` gives them.
+
+    TFINet doubts the place of a broad echo, and looks only inside the band. A peak just outside must be fitted too, or
+    it would disturb its neighbours inside.
+    """
+    factor = thresholds.prominence_factor(snapshots)
+    reach = round(thresholds.PROMINENCE_BINS / (view.column_width * samples))
+    from_middle = view.frequency - view.frequency[view.in_band].mean() + view.column_width / 4
+    is_peak, frequency = _peaks(np.log(view.periodogram), view, abs(from_middle) < 0.5, samples)
+    is_peak &= view.periodogram > thresholds.noise_factor(snapshots)
+    signal, column = np.nonzero(is_peak)
+    padded = np.pad(view.periodogram, ((0, 0), (reach, reach)), mode="edge")
+    around = sliding_window_view(padded, 2 * reach + 1, axis=1)[signal, column]
+    sides = np.stack([around[:, reach::-1], around[:, reach:]])  # (side, peak, distance)
+    top = sides[..., :1]
+    has_valley = (sides * factor < top) & (np.maximum.accumulate(sides, axis=-1) <= top)
+    is_peak[signal, column] = has_valley.any(axis=-1).all(axis=0)
+
+    signal, column = np.nonzero(is_peak)
+    offset_bins = wrap(view.frequency - view.frequency[column, None]) * samples
+    sidelobes = view.periodogram[signal] * sidelobe_envelope(offset_bins) ** 2
+    is_peak[signal, column] = view.periodogram[signal, column] >= sidelobes.max(axis=1)
+    return is_peak, frequency
+
+
+def _beside(mask: np.ndarray, reach: int) -> np.ndarray:
+    """The columns within `reach` of those that `mask` `(signal, column)` marks."""
+    return np.any([np.roll(mask, shift, axis=1) for shift in range(-reach, reach + 1)], axis=0)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
 from radar_safe.dsp.cfar import local_floor, median_over_mean
 from radar_safe.dsp.windows import taper
@@ -21,6 +22,7 @@ class View:
     image: np.ndarray  # (signal, channel, row, column)
     profiles: np.ndarray  # (signal, profile, column): further inputs of the head; the paper has none
     projection: np.ndarray  # (signal, column): FR_MLTS
+    periodogram: np.ndarray  # (signal, column) in units of the noise; tapered for `safe`
     frequency: np.ndarray  # (column,) cycles per sample; the margins pass the band's ends
     in_band: np.ndarray  # (column,) bool
 
@@ -35,6 +37,19 @@ def unit_power(signals: np.ndarray) -> np.ndarray:
     return (signals * np.maximum(power, np.finfo(power.dtype).tiny)[:, None, None] ** -0.5).astype(np.complex64)
 
 
+def tapered_periodograms(signals: np.ndarray) -> np.ndarray:
+    """`(signal, column)`, two columns a bin, of `(signal, snapshot, sample)`; white noise gives its own power."""
+    snapshots, samples = signals.shape[1:]
+    spectra = scipy.fft.fft(np.multiply(signals, taper(samples), dtype=np.complex64), 2 * samples).view(np.float32)
+    parts = np.einsum("isc,isc->ic", spectra, spectra).astype(float)
+    return (parts[:, ::2] + parts[:, 1::2]) / (snapshots * samples)
+
+
+def quiet_level(floor: np.ndarray) -> np.ndarray:
+    """`(signal,)`: the receiver's own noise, taken as the lower quartile of the floor `(signal, column)`."""
+    return np.sort(floor, axis=1)[:, floor.shape[1] // 4]
+
+
 def mlts_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
     """The paper's input: zero padding to N = 300 and one MLTS image.
 
@@ -46,7 +61,8 @@ def mlts_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
     image, noise = image[..., columns], _trimmed_mean(periodogram, signals.shape[1]) + 1e-9
     profiles = np.empty((len(signals), 0, len(columns)), np.float32)
     projection = np.maximum(image.mean(axis=1) / noise, 1e-4)
-    return View(np.arcsinh(image[:, None] / 4).astype(np.float32), profiles, projection, frequency, in_band)
+    image = np.arcsinh(image[:, None] / 4).astype(np.float32)
+    return View(image, profiles, projection, periodogram[:, columns] / noise, frequency, in_band)
 
 
 def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
@@ -87,6 +103,7 @@ def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
         np.arcsinh((image / 4).astype(np.float32)),
         np.stack(cropped, axis=1, dtype=np.float32),
         projection[:, columns],
+        tapered[:, columns] / quiet_level(floor)[:, None] + _TINY,
         frequency,
         in_band,
     )

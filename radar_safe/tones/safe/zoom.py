@@ -1,117 +1,67 @@
-"""PMCD on each strong detection's own few bins, and the test of whether it is one echo or two.
+"""A close look at a cluster of tones: its own few bins, as eight samples in which each tone is still an exact tone.
 
-With the other tones subtracted, summing blocks of samples around a detection leaves eight samples in which its tones
-are still exact tones. PMCD then costs microseconds, and its order is one or two however many echoes the room holds.
-
-A single real echo is no pure tone: it fades along the chirp, and channels disagree on its frequency. Two tones always
-fit it better than one. So a pair must beat that rival too, and leave almost nothing.
+PMCD then costs microseconds, and its order is one to three however many echoes the room holds.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from radar_safe.tones.pmcd import small_pmcd
-from radar_safe.tones.safe.fit import Fit, descend
+from radar_safe.dsp.spectra import phasors
+from radar_safe.dsp.windows import hann
+from radar_safe.tones.safe.fit import Fit
 
 BLOCKS = 8
-_GROUP_BINS = 1.8  # two tones in antiphase look like two peaks this far apart, however close they are
-_CLOSEST_BINS = 0.35  # a closer pair is as likely one echo that the receiver has bent
-_WIDEST_BINS = 2.5
-_MAX_SPREAD_BINS = 0.45  # rms disagreement of channels, up to an echo far off axis on an uncalibrated board
 
 
-@dataclass(frozen=True)
-class Resolved:
-    """PMCD's answer for each tone of a fit, all `(tone,)`."""
-
-    frequency: np.ndarray
-    partner: np.ndarray  # the frequency of a second tone that the detection hid, or NaN
-    paired: np.ndarray  # confirmed as one of a close pair
-
-
-def resolve(fits: list[Fit], strong: list[np.ndarray], split: bool) -> list[Resolved]:
-    """PMCD on the `strong` tones of fits of one shape, all in one batch. Other tones keep their frequency."""
-    answers = [
-        Resolved(f.frequency.copy(), np.full_like(f.frequency, np.nan), np.zeros(len(f.power), bool)) for f in fits
-    ]
-    snapshots, samples = fits[0].residual.shape
-    block = samples // BLOCKS
-    groups, pieces, noise = [], [], []
-    for fit, chosen, answer in zip(fits, strong, answers, strict=True):
-        if chosen.any():
-            members = _groups(fit, chosen)
-            centres = members @ fit.frequency / members.sum(axis=1)
-            pieces.append(zoom(fit, members, centres))
-            noise += [fit.white_power * block] * len(centres)
-            groups += [(answer, np.flatnonzero(row), centre) for row, centre in zip(members, centres, strict=True)]
-    if not groups:
-        return answers
-    zoomed = np.concatenate(pieces, dtype=complex)
-    if snapshots > BLOCKS:  # more snapshots than blocks hold nothing that their triangular factor does not
-        zoomed = np.asarray(np.linalg.qr(zoomed, mode="r"))
-    single_bins = small_pmcd(zoomed, 1) * BLOCKS
-    is_pair, pair_bins = find_pairs(zoomed, single_bins, np.array(noise), snapshots)
-    for group, (answer, tones, centre) in enumerate(groups):
-        if split and is_pair[group]:
-            low, high = centre + pair_bins[group] / (block * BLOCKS)
-            answer.frequency[tones[0]] = low
-            (answer.frequency if len(tones) == 2 else answer.partner)[tones[-1]] = high
-            answer.paired[tones] = True
-        elif len(tones) == 1 and abs(single_bins[group, 0]) < 0.25:
-            answer.frequency[tones] = centre + single_bins[group] / (block * BLOCKS)
-    return answers
-
-
-def _groups(fit: Fit, strong: np.ndarray) -> np.ndarray:
-    """`(group, tone)` bool: the strong tones, alone or with their one close neighbour."""
-    apart = abs(fit.frequency - fit.frequency[:, None]) * fit.residual.shape[1]
-    np.fill_diagonal(apart, np.inf)
-    apart[:, ~strong] = np.inf
-    tone, nearest = np.arange(len(strong)), apart.argmin(axis=1)
-    close = strong & (nearest[nearest] == tone) & (apart.min(axis=1) < _GROUP_BINS)
-    leader = np.where(close, np.minimum(tone, nearest), tone)
-    return leader == np.flatnonzero(strong & (leader == tone))[:, None]
+def block_time(samples: int) -> np.ndarray:
+    """The middles of the blocks in chirps, from the middle of the chirp. Each block overlaps half of the next."""
+    return (np.arange(BLOCKS) - (BLOCKS - 1) / 2) * (samples // (BLOCKS + 1)) / samples
 
 
 def zoom(fit: Fit, members: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """`(group, snapshot, block)`: each group with the residual, shifted to zero frequency and summed in blocks."""
-    block = fit.residual.shape[1] // BLOCKS
-    used = block * BLOCKS
-    turn = -2j * np.pi * centre
-    shift = np.exp(turn * block * np.arange(BLOCKS)[:, None, None]) * np.exp(turn * np.arange(block)[:, None])
-    shift = shift.astype(fit.basis.dtype)
+    """`(signal, cluster, block, snapshot)`: each cluster without the other tones, shifted to zero and summed in blocks.
+
+    `members` is `(signal, cluster, tone)` and `centre` `(signal, cluster)`. Noise near the centre keeps its power.
+    """
+    samples = fit.signals.shape[2]
+    hop = samples // (BLOCKS + 1)
+    length = samples - (BLOCKS - 1) * hop
+    phase = -2j * np.pi * centre[:, None, :, None]
+    within = np.exp(phase * np.arange(length)) * hann(length) * np.sqrt(hop)  # (signal, 1, cluster, sample)
+    between = np.exp(phase * hop * np.arange(BLOCKS)[:, None, None])  # (signal, block, cluster, 1)
+    kernel = within.astype(fit.signals.dtype) * between.astype(fit.signals.dtype)
 
     def summed(rows: np.ndarray) -> np.ndarray:
-        return (rows[:, :used].reshape(-1, BLOCKS, block).swapaxes(0, 1) @ shift).T
+        return kernel @ sliding_window_view(rows, length, axis=2)[:, :, ::hop].transpose(0, 2, 3, 1)
 
-    return summed(fit.residual) + fit.amplitude.T @ (summed(fit.basis) * members[..., None])
-
-
-def find_pairs(
-    zoomed: np.ndarray, single_bins: np.ndarray, noise: np.ndarray | float, snapshots: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each zoomed signal is a pair, and the pair's offsets in bins. `noise` is the power of one block."""
-    flat = np.ones(BLOCKS)
-    pair_bins, basis, amplitude = descend(zoomed, np.sort(small_pmcd(zoomed, 2)) * BLOCKS, 0.5, flat, 3, fade=True)
-    pair_left = _energy(zoomed - amplitude.swapaxes(1, 2) @ basis)
-    _, basis, amplitude = descend(zoomed, single_bins, 0.5, flat, 2, fade=True)
-    left = zoomed - amplitude.swapaxes(1, 2) @ basis
-    rival_left, total = _energy(left), _energy(zoomed)
-    if snapshots > 1:
-        time, power = (np.arange(BLOCKS) - (BLOCKS - 1) / 2) / BLOCKS, abs(basis) ** 2
-        slope = basis * (time - np.sum(power * time, axis=-1, keepdims=True) / power.sum(axis=-1, keepdims=True))
-        explained = _energy(left @ slope.conj().swapaxes(1, 2)) / _energy(slope)
-        plausible = explained < (total - rival_left) * (2 * np.pi * _MAX_SPREAD_BINS) ** 2 / 12
-        rival_left = rival_left - explained * plausible
-    freedom = (BLOCKS - 2) * snapshots
-    down_to_noise = pair_left < noise * (freedom + 4 * np.sqrt(freedom))
-    beats_rival = rival_left - pair_left > 8 * noise + 0.5 * pair_left
-    nearly_exact = rival_left > np.where(pair_left < 1e-3 * total, 6, 20) * pair_left
-    gap_bins = pair_bins[:, 1] - pair_bins[:, 0]
-    near = (gap_bins > _CLOSEST_BINS) & (abs(pair_bins).max(axis=1) < _WIDEST_BINS)
-    return near & beats_rival & (down_to_noise | nearly_exact), pair_bins
+    own = (summed(fit.projection.basis) * members[:, None]) @ fit.projection.amplitude[:, None]
+    return (summed(fit.residual) + own).swapaxes(1, 2)
 
 
-def _energy(values: np.ndarray) -> np.ndarray:
-    return np.sum(values.real**2 + values.imag**2, axis=(1, 2))
+def align(zoomed: np.ndarray, time: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
+    """`zoomed` `(cluster, block, snapshot)` with each snapshot's mean frequency moved to that of all snapshots.
+
+    A second tone makes the snapshots beat, but hardly moves their mean frequencies; a channel's delay only moves them.
+    With `groups` `(kind, snapshot)`, a snapshot's offset is a sum of one for each group that it belongs to.
+    """
+    turn = np.vecdot(zoomed[:, :-1], zoomed[:, 1:], axis=1)  # (cluster, snapshot): the phase step, times the power
+    weight, step_rad = abs(turn), np.angle(turn * turn.sum(axis=1, keepdims=True).conj())
+    offset_rad = step_rad
+    if groups is not None:
+        offset_rad = np.zeros_like(step_rad)
+        for labels in groups:
+            same = (labels == np.unique(labels)[:, None]).astype(weight.dtype)  # (group, snapshot)
+            offset_rad += ((weight * (step_rad - offset_rad)) @ same.T / (weight @ same.T + 1e-30)) @ same
+    blocks = (time / (time[1] - time[0])).astype(weight.dtype)
+    return zoomed * phasors(-offset_rad[:, None] * blocks[:, None])
+
+
+def principal(zoomed: np.ndarray) -> np.ndarray:
+    """At most `BLOCKS` snapshots with the same covariance, scaled so that their energy is that of a mean snapshot."""
+    snapshots = zoomed.shape[2]
+    zoomed = zoomed.astype(complex)
+    if snapshots <= BLOCKS:
+        return zoomed / np.sqrt(snapshots)
+    covariance = zoomed @ zoomed.conj().mT / snapshots
+    ridge = 1e-14 * np.trace(covariance, axis1=1, axis2=2).real + 1e-30
+    return np.linalg.cholesky(covariance + ridge[:, None, None] * np.eye(BLOCKS))

@@ -1,0 +1,68 @@
+"""The azimuths of a calibrated frame's echoes, and the ranges of close echoes that lie in different directions."""
+
+import numpy as np
+
+from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.spectra import phasors, squared
+from radar_safe.dsp.windows import hann
+from radar_safe.radar.frame import Frame
+from radar_safe.radar.waveform import LIGHT_M_PER_S
+from radar_safe.ranging.beams import SINES, Beams
+
+CLOSE_BINS = 1.5  # farther apart, the estimator separates two echoes well without their directions
+MOST_OVERLAP = 0.7  # of two steering vectors; separating them then doubles the noise
+OFFSETS_BINS = np.linspace(-0.5, 0.5, 21)  # where an echo is looked for in its own beam
+
+
+def azimuth_sines(frame: Frame, beams: Beams, frequency: np.ndarray) -> np.ndarray:
+    """The sine of the strongest direction of each echo, from the amplitudes that least squares gives the channels."""
+    samples = frame.waveform.samples
+    basis = phasors(2 * np.pi * (np.outer(frequency, np.arange(samples) - (samples - 1) / 2) % 1))
+    analysis = basis.conj() * hann(samples)
+    gram = analysis @ basis.T + 1e-6 * np.eye(len(frequency), dtype=np.float32)
+    amplitude = np.linalg.solve(gram, analysis @ frame.samples[beams.rows].T)  # (echo, channel)
+    level = np.log(squared(amplitude @ beams.weights.T) + 1e-30)  # (echo, beam)
+    echo, beam = np.arange(len(level)), level[:, 1:-1].argmax(axis=1) + 1
+    between = vertex(level[echo, beam - 1], level[echo, beam], level[echo, beam + 1])
+    return SINES[beam] + between * (SINES[1] - SINES[0])
+
+
+def separate_by_direction(frame: Frame, beams: Beams, frequency: np.ndarray, sine: np.ndarray) -> np.ndarray:
+    """The ascending `frequency`, with each close pair measured again in two beams that each null the other echo.
+
+    An echo from the side reaches one end of the array up to a range bin before the other. So the gap between echoes
+    from two directions differs from channel to channel, and reads too wide when the channels are pooled.
+    """
+    samples, frequency = frame.waveform.samples, frequency.copy()
+    close = np.r_[False, np.diff(frequency) * samples < CLOSE_BINS, False]
+    for first in np.flatnonzero(close[1:-1] & ~close[:-2] & ~close[2:]):
+        pair = slice(first, first + 2)
+        if abs(phasors(np.diff(sine[pair]) * beams.steering_rad).mean()) < MOST_OVERLAP:
+            signals = _two_beams(frame, beams, frequency[pair], sine[pair])
+            frequency[pair] += _peak_bins(signals, frequency[pair]) / samples
+    return frequency
+
+
+def _two_beams(frame: Frame, beams: Beams, frequency: np.ndarray, sine: np.ndarray) -> np.ndarray:
+    """`(echo, sample)`: least squares at each sample, with steering that follows the wavelength along the chirp."""
+    waveform = frame.waveform
+    time_s = (np.arange(waveform.samples) - (waveform.samples - 1) / 2) / waveform.sample_rate_hz
+    rise = (1 + waveform.slope_hz_per_s * time_s * waveform.wavelength_m / LIGHT_M_PER_S).astype(np.float32)
+    steering = phasors(np.outer(sine, beams.steering_rad).astype(np.float32)[..., None] * rise)
+    focused = frame.samples[beams.rows] * beams.focus(frequency[:1] * waveform.max_range_m)
+    one, other = np.mean(steering.conj() * focused, axis=1)
+    overlap = np.mean(steering[0].conj() * steering[1], axis=0)
+    return np.array([one - overlap * other, other - overlap.conj() * one]) / (1 - squared(overlap))
+
+
+def _peak_bins(signals: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """How far each signal's peak lies from its `frequency`; zero unless both have one within half a bin."""
+    samples = signals.shape[1]
+    sample = np.arange(samples)
+    shifted = signals * hann(samples) * np.exp(-2j * np.pi * np.outer(frequency, sample))
+    power = squared(shifted @ phasors(-2 * np.pi / samples * np.outer(sample, OFFSETS_BINS)))
+    echo, cell = np.arange(len(power)), power.argmax(axis=1)
+    if np.isin(cell, [0, len(OFFSETS_BINS) - 1]).any():
+        return np.zeros(len(power))
+    between = vertex(power[echo, cell - 1], power[echo, cell], power[echo, cell + 1])
+    return OFFSETS_BINS[cell] + between * (OFFSETS_BINS[1] - OFFSETS_BINS[0])
