@@ -10,6 +10,7 @@ import pytest
 
 from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_capture, open_dataset, read_scans
 from radar_safe.dataset import part
+from radar_safe.lidar.extrinsics import load_extrinsics, save_extrinsics
 
 POSE = "calibration/extrinsics.toml"
 
@@ -224,3 +225,37 @@ def test_an_empty_room_among_the_scans_labels_no_frame(sample, tmp_path):
     with pytest.warns(RadarSafeWarning, match="carry no time"):
         (scenario,) = build_dataset(tmp_path, tmp_path / "d.h5", extrinsics=sample / POSE, frames=0).select("all")
     assert scenario.people == 3
+
+
+def test_the_closing_table_fits_the_terminal_and_shows_a_lidar_that_ran_on(cli, sample, taped, tmp_path):
+    taped(tmp_path / "a name that is far too long for one column", [4.0, 6.0], frames=3, samples=16)
+    shutil.copytree(sample / "scenario/radar", tmp_path / "early/radar")
+    (tmp_path / "early/lidar").mkdir()
+    points_m = next(read_scans(sample / "scenario/lidar.pcap")).points_m
+    for time_s in (0.5, 10.5, 20.5):
+        np.pad(points_m, [(0, 0), (0, 1)]).astype("<f4").tofile(tmp_path / f"early/lidar/{1.7e9 + time_s:.6f}.bin")
+    shutil.copy(sample / "empty/lidar.pcap", tmp_path / "early/empty.pcap")
+    narrow = load_extrinsics(sample / POSE).model_copy(update={"field_of_view_deg": 20.0})
+    save_extrinsics(narrow, tmp_path / "early/extrinsics.toml")
+
+    result = cli("dataset", tmp_path, "--out", tmp_path / "d.h5")
+    lines = result.out.splitlines()[1:]
+    assert max(map(len, lines)) <= 80 and "lasts 30.0 s and the radar's capture 1.0 s" in result.err
+    assert lines[-4].split()[-5:] == ["2", "0", "0.3", "none", "none"]
+    assert lines[-3].split() == ["early", "1", "2", "1.0", "30.0", "B1", "C1"]
+    assert lines[-2:] == ["B1  no capture, early/empty.pcap", "C1  no board calibration, early/extrinsics.toml"]
+
+
+def test_scans_without_times_take_only_a_relative_offset(sample, tmp_path):
+    shutil.copytree(sample / "scenario/radar", tmp_path / "s")
+    shutil.copy(sample / "empty/lidar.pcap", tmp_path / "empty.pcap")
+    points_m = next(read_scans(sample / "scenario/lidar.pcap")).points_m
+    for number in range(3):
+        np.pad(points_m, [(0, 0), (0, 1)]).astype("<f4").tofile(tmp_path / f"s/scan{number}.bin")
+    options = {"extrinsics": sample / POSE, "frames": 5}
+    with pytest.raises(RadarSafeError, match="no meaning"):
+        build_dataset(tmp_path, tmp_path / "d.h5", clock_offset_s=1.0, **options)
+    with pytest.warns(RadarSafeWarning, match="carry no time"):
+        dataset = build_dataset(tmp_path, tmp_path / "d.h5", clock_offset_s="start-0.4", **options)
+    with h5py.File(dataset.path) as file:
+        assert file["scenarios/000000/scan"].asstr()[()].tolist() == ["scan1.bin"]

@@ -1,8 +1,12 @@
 """Finding scenarios reads only names and first bytes, so these trees hold stubs."""
 
+import shutil
+from pathlib import Path
+
+import numpy as np
 import pytest
 
-from radar_safe import RadarSafeError
+from radar_safe import RadarSafeError, read_scans
 from radar_safe.dataset.entry import read_list
 from radar_safe.dataset.folder import find_background, find_scenarios
 from radar_safe.dataset.pairing import ClockOffset
@@ -121,3 +125,13 @@ def test_single_scans_are_one_recording_whatever_lies_beside_them(tmp_path):
     tree(tmp_path, "empty_lab/empty_0.pcd", "empty_lab/empty_1.pcd")
     assert found(tmp_path, "lidar", "lidar_background") == {"a": ["a", "empty_lab"], "b": ["b/l", "b/l/empty.pcd"]}
     assert find_background([tmp_path / "empty_lab"]) == {"lidar_background": tmp_path / "empty_lab"}
+
+
+def test_numbered_arrays_are_told_apart_as_frames_and_scans(sample, tmp_path):
+    tree(tmp_path, "s/radar/notes.txt", "s/lidar/notes.txt")
+    shutil.copy(Path(__file__).parents[1] / "radar/samples/settings_v1.toml", tmp_path / "s/radar")
+    points_m = next(read_scans(sample / "scenario/lidar.pcap")).points_m
+    for number in range(2):
+        np.save(tmp_path / f"s/radar/{number}.npy", np.ones((192, 32), np.complex64))
+        np.save(tmp_path / f"s/lidar/{number}.npy", points_m)
+    assert found(tmp_path, "radar", "lidar") == {"s": ["s/radar", "s/lidar"]}
