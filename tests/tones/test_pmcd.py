@@ -18,4 +18,6 @@ def test_the_fast_form_equals_the_textbook(snapshots, samples):
 @given(st.floats(-0.4, 0.3), st.floats(0.02, 0.15), st.floats(0, 6))
 def test_eight_clean_samples_give_a_pair_exactly(low, gap, phase):
     signal = np.exp(2j * np.pi * np.outer(np.arange(8), [low, low + gap])) @ [1, 0.5 * np.exp(1j * phase)]
-    assert np.sort(np.angle(small_pmcd(signal[None, None], 2)[0]) / (2 * np.pi)) == pytest.approx([low, low + gap], abs=1e-7)
+    assert np.sort(np.angle(small_pmcd(signal[None, None], 2)[0]) / (2 * np.pi)) == pytest.approx(
+        [low, low + gap], abs=1e-7
+    )
