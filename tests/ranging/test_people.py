@@ -91,10 +91,11 @@ def test_safe_finds_people_among_stronger_furniture_and_two_at_one_range():
 def test_columns_and_levels_are_those_of_plain_ranging():
     frame = record([*FURNITURE, (8.2, 0, 10)])
     found = find(frame)
-    assert list(found) == list(range_frame(frame, RangeOptions(method="fft-cfar")))
+    plain = range_frame(frame, RangeOptions(method="fft-cfar", calibration=CALIBRATION))
+    assert list(found) == list(plain)
     assert (found["frame"].item(), found["time_s"].item()) == (3, 0.3)
     assert found["beat_hz"].item() == pytest.approx(2 * 8.2 * 78.986e12 / 299_792_458, rel=1e-3)
-    assert found["power_db"].item() == pytest.approx(20, abs=1)
+    assert found["power_db"].item() == pytest.approx(plain.query("8.1 < range_m < 8.3")["power_db"].item(), abs=0.5)
     assert found["snr_db"].item() == pytest.approx(20 - 10 * np.log10(2 * NOISE_POWER), abs=1)  # the background's too
 
 

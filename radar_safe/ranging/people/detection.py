@@ -12,12 +12,13 @@ from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.beams import Beams
 from radar_safe.ranging.leakage import search_band
-from radar_safe.ranging.people.paths import Paths, path_steering, resolve_paths
+from radar_safe.ranging.people.paths import Paths, measure_along, resolve_paths
 
 BEAM_FACTOR = 20.0  # over a beam's noise power, which a frame gives some 50,000 chances to pass
 LEAST_CHANGE = 0.12  # of the clutter's amplitude in the same cell: less than this is never a person
 LEAST_POOLED_CHANGE = 0.05  # the same for pooled power, once the clutter's own pattern is taken out
 GAIN_ERROR = 0.005  # errors in the fitted drift scatter this much of the clutter's amplitude into other beams
+LEFT = 0.03  # a cell that keeps this little of its change has been left by someone; a chest's own fades are shallower
 STRONG = 300.0  # clutter this far over the noise power shows how much the room has changed
 ROUNDING = 1e-11  # in power: the error of single precision, which is all the noise of a frame less itself
 FLOOR_BINS = 24  # to either side of a cell, for the noise along range
@@ -41,19 +42,19 @@ def detect_paths(new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bo
     rest = pooled / len(beams.rows)
     rest[cell] = paths.noise
     noise = _floor(rest, new, clutter, 0.4)
+    local = np.maximum(rest, noise)
     paths = replace(paths, cell=cell, noise=noise[cell])
-    threshold = BEAM_FACTOR * np.maximum(rest, noise)[cell] + _range_sidelobes(pooled)[cell]
+    threshold = BEAM_FACTOR * local[cell] + _range_sidelobes(pooled)[cell]
     if clutter is None:
         return paths.take(power > threshold), None
 
     room = beams.focused_spectra(clutter)
-    steering = path_steering(beams, paths.departure, paths.arrival) / len(beams.rows)
-    before, here, after = (np.vecdot(steering, room[(cell + step) % len(room)]) for step in (-1, 0, 1))
+    here = measure_along(paths, room, beams)
     room_power = squared(room).mean(axis=1)
-    change = LEAST_CHANGE if swaying else max(LEAST_CHANGE, 4 * _typical_change(spectrum, room, np.maximum(rest, noise), inside))
-    threshold += change**2 * squared(np.array([before, here, after])).max(axis=0) + GAIN_ERROR**2 * room_power[cell]
+    change = LEAST_CHANGE if swaying else max(LEAST_CHANGE, 4 * _typical_change(spectrum, room, local, inside))
+    threshold += change**2 * squared(here) + GAIN_ERROR**2 * room_power[cell]
     # An echo that has gone, or that someone now hides, leaves its own negative behind.
-    gone = squared(paths.amplitude + here) < (0.1 * power if swaying else squared(here))
+    gone = squared(paths.amplitude + here) < (LEFT * power if swaying else squared(here))
     keep = (power > threshold) & ~gone
     return paths.take(keep), None if swaying else here[keep]
 
@@ -68,7 +69,7 @@ def detect_pooled(new: Frame, clutter: Frame | None, *, swaying: bool) -> Paths:
         room = range_spectra(clutter.samples, POOLED_PADDING).T
         room_power, change = squared(room).mean(axis=1), LEAST_CHANGE
         if swaying:
-            threshold[squared(spectrum + room).mean(axis=1) < 0.25 * power] = np.inf  # it was there, and has left
+            threshold[squared(spectrum + room).mean(axis=1) < LEFT * power] = np.inf
         else:
             if channels >= 16:  # clutter that grew, faded or went keeps its pattern over the channels
                 power = power - squared(np.vecdot(room, spectrum) / channels) / (room_power + 1e-3 * noise)

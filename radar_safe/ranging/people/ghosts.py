@@ -17,7 +17,7 @@ from radar_safe.ranging.people.paths import Paths
 
 HALF_POWER_DEG = 50.0  # of one antenna, in azimuth
 WALL_ERROR_M = 0.1  # a torso is at least this far from a wall, so the wall may be twice as far out of place
-AT_WALL_M = 0.2  # nearer to a wall than this, the wall's own echoes are in the same cells
+AT_WALL_M = 0.15  # nearer to a wall than this, the wall's own echoes are in the same cells
 SHADOW_M = 0.2  # half a body's width
 PENUMBRA_M = 0.4  # as far to the side as a body's arms and diffraction dim the clutter behind it
 BEHIND_M = 0.3  # less than this farther away is beside a body, not behind it
@@ -30,13 +30,13 @@ PARTNER_M = 0.7  # how near to a person the mirror image of a ghost falls, with 
 # In dB over the strength of a typical person. Pose moves a body's summed power by about 3 dB rms.
 # Of each pair, the first holds where the map has a wall in that direction, and the second where it has none.
 TYPICAL_SPAN_DB = (15.0, 10.0)  # the bodies within this of the strongest say what is typical
-WEAKEST_DB = (-19.0, -15.0)
-SHADOW_DB = -8.0  # a real body there would be 40 dB down, but the shadow's edge is not known well
-AT_WALL_DB = -3.0
+WEAKEST_DB = (-17.0, -15.0)
+SHADOW_DB = -7.0  # a real body there would be 40 dB down, but the shadow's edge is not known well
+AT_WALL_DB = 6.0
 MIRRORED_DB, BEYOND_DB = 3.0, -5.0  # behind a wall that bounces have shown: opposite a person, or anywhere
 STRONGEST_DB = 3.0  # a stronger body owes it to one glint, which its limbs and bounces do not share
 # In dB over the body that causes them.
-FLOOR_BOUNCE_DB, LIMB_DB, IMAGE_DB = -4.0, -8.0, 6.0
+FLOOR_BOUNCE_DB, LIMB_DB, IMAGE_DB = -6.0, -8.0, 6.0
 # In dB over the one-way bounce that shows them. They are at most as strong, but part of the bounce may be hidden.
 TWO_WAY_DB, TWIN_DB = 7.0, 3.0
 
@@ -62,7 +62,9 @@ def find_ghosts(bodies: Bodies, options: RangeOptions, paths: Paths | None = Non
     at_wall = depth_m > -AT_WALL_M
     shadow = typical * _ratio(SHADOW_DB) * np.exp(-((shadow_m / SHADOW_M) ** 2))
     shadow += typical * _ratio(AT_WALL_DB) * (at_wall[:, None] & (shadow_m < PENUMBRA_M))
-    floor = np.exp(-((shadow_m / FLOOR_BOUNCE_ASIDE_M) ** 2)) * (behind_m < FLOOR_BOUNCE_M)
+    # The array measures y over range, so a bounce off the floor or the ceiling lies between its body's azimuth and y.
+    floor = np.exp(-((np.minimum(aside_m, abs(place.imag[:, None] - place.imag)) / FLOOR_BOUNCE_ASIDE_M) ** 2))
+    floor *= (behind_m > BEHIND_M) & (behind_m < FLOOR_BOUNCE_M)
     explains = shadow + source * _ratio(FLOOR_BOUNCE_DB) * floor
     explains += _double_bounce(bodies) * (shadow_m < SHADOW_M) * loss[:, None]
     limb = np.exp(-((abs(place[:, None] - place) / LIMB_M) ** 4)) * (inside & (added > added[:, None]))

@@ -57,14 +57,24 @@ def resolve_paths(amplitude: np.ndarray, range_m: np.ndarray, beams: Beams) -> P
         departure, arrival, direct, power = search.strongest(left)
         clear = (power * channels > STANDS_OUT * (left_power[cell] - power)) & (power > least_power[cell])
         cell, left, departure, arrival, direct = (each[clear] for each in (cell, left, departure, arrival, direct))
-        steering = path_steering(beams, departure, arrival)
-        aligned = left * steering.conj()
-        found.append((cell, departure, arrival, direct, aligned.mean(axis=1)))
-        left = left - steering * (aligned @ search.spread @ search.spread.T)
+        value, left = search.subtract(left, path_steering(beams, departure, arrival))
+        found.append((cell, departure, arrival, direct, value))
         left_power[cell] = squared(left).mean(axis=1)
         least_power[cell] = np.maximum(least_power[cell], DYNAMIC_RANGE * power[clear])
     cell, departure, arrival, direct, value = map(np.concatenate, zip(*found, strict=True))
     return Paths(cell, range_m[cell], departure, arrival, direct, value, left_power[cell] / channels, search.period)
+
+
+def measure_along(paths: Paths, amplitude: np.ndarray, beams: Beams) -> np.ndarray:
+    """`(path,)`: what other cells `(cell, channel)` hold along all of `paths`, taken out in the order of CLEAN.
+
+    So where the paths came from a multiple of these cells, each has that multiple of this amplitude.
+    """
+    left, steering = amplitude.copy(), path_steering(beams, paths.departure, paths.arrival)
+    measured = np.empty(len(steering), np.complex64)
+    for step in np.split(np.arange(len(steering)), 1 + np.flatnonzero(np.diff(paths.cell) <= 0)):
+        measured[step], left[paths.cell[step]] = _search(beams).subtract(left[paths.cell[step]], steering[step])
+    return measured
 
 
 def path_steering(beams: Beams, departure: np.ndarray, arrival: np.ndarray) -> np.ndarray:
@@ -83,6 +93,11 @@ class _Search:
     receive: np.ndarray  # (receiver, arrival)
     both: np.ndarray  # (channel, arrival)
     spread: np.ndarray  # (channel, 3), orthonormal: a path, and its first-order change with either direction
+
+    def subtract(self, cells: np.ndarray, steering: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The amplitude of one path in each of `(cell, channel)`, and what is left without it."""
+        aligned = cells * steering.conj()
+        return aligned.mean(axis=1), cells - steering * (aligned @ self.spread @ self.spread.T)
 
     def strongest(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The departure, arrival, directness and power of the strongest path in each of `(cell, channel)`."""

@@ -31,12 +31,12 @@ OUTLINE = 0.12  # of the strongest amplitude; the patch's sidelobes lie under it
 OUTLINE_NOISE = 2.5  # and of the noise's amplitude
 # The share of the outline that lies in front of the torso at 5 m, and its fall for each factor of e in range. Farther
 # off, the legs and the floor's bounce come into the antennas' beam, all of them behind the torso.
-FRONT_SHARE, FRONT_SHARE_FALL = 0.28, 0.06
+FRONT_SHARE, FRONT_SHARE_FALL = 0.29, 0.06
 POWER_SHARE, POWER_WEIGHT = 0.15, 0.25  # the same share of the power, and its weight in the mean of the two ranges
 TONE_BINS = 0.45  # a tone this near the outline's torso is the torso's; one farther off is another part's
 LONE_TONE_BINS = 1.0  # the same for a body's only tone, whose own width moves the outline forward
-POSE_STD_M = 0.028  # an arm in front of the torso cannot be told from it
-STD_PER_DEPTH = 0.2  # of the depth of the outline's front half
+POSE_STD_M = 0.033  # an arm in front of the torso cannot be told from it
+STD_PER_DEPTH = 0.17  # of the depth of the outline's front half
 
 
 @dataclass(frozen=True)
