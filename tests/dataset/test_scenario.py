@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_dataset, range_capture
+from radar_safe.dataset.identity import content_id
 from radar_safe.ranging.rows import frame_rows
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -120,3 +121,21 @@ def test_a_simulated_dataset_of_version_1_keeps_its_azimuths(tmp_path):
     with h5py.File(scenario.path, "r+") as file:
         file[scenario.key].attrs["simulated"] = 0
     assert not open_dataset(scenario.path).scenarios[0].frame().upside_down
+
+
+def test_the_stored_sample_of_version_2_opens():
+    """Each scenario has an echo at 10 m that is in the empty room too, one at 4 m, and one at 7 m in Doppler bin 2."""
+    dataset = open_dataset(SAMPLES / "dataset_v2.h5")
+    one, two = dataset
+    assert (one.name, one.split, one.people, list(dataset.skipped)) == ("one", "train", 2, ["lost"])
+    assert (one.upside_down, one.walls_origin, one.walls_m()[..., 0].max()) == (True, "given", 10)
+    assert one.labels()[["range_m", "confidence"]].tolist() == [(4, 1), (7, 1)]
+    assert rows_of(one, calibration=None)["range_m"].tolist() == pytest.approx([4], abs=0.05)
+    assert one.calibration().usable.all()
+
+    source = two.source()
+    assert [source.frame(index).index for index in range(3) if source.is_valid(index)] == [1, 2]
+    doppler = source.doppler(two.source_index(0))
+    strongest, _, cell = np.unravel_index(abs(doppler.spectra).argmax(), doppler.spectra.shape)
+    assert (doppler.bins[strongest], cell) == (2, round(7 / two.waveform.range_bin_m))
+    assert content_id(two.frame()) != content_id(source.frame(2)) == two.content_id  # weights record these
