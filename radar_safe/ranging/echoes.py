@@ -43,7 +43,7 @@ def range_frame(frame: Frame, options: RangeOptions) -> pd.DataFrame:
     }
     if options.per_antenna:
         table |= {"tx": np.repeat(frame.tx, counts), "rx": np.repeat(frame.rx, counts)}
-    return pd.DataFrame(table)
+    return pd.DataFrame(table, copy=False)
 
 
 def _estimate(frame: Frame, options: RangeOptions) -> list[Tones]:

@@ -15,7 +15,7 @@ from radar_safe.tones.result import Band, Tones
 LEAKAGE_M = 0.35  # single channels of real boards peak as far out as 0.28 m
 NEAREST_M = 0.6
 _RESIDUE_BINS, _RESIDUE_SHARE = 6, 1e-6  # see `is_residue`
-_NOISE_CHANNELS = 24  # enough to measure the noise to a few per cent
+_NOISE_CHANNELS = 16  # enough to measure the noise to a few per cent
 
 
 def search_band(waveform: Waveform) -> Band:
@@ -46,7 +46,7 @@ def replace_leakage(frame: Frame) -> Frame:
     if not channels:
         return frame
     some = frame.samples[:: -(-channels // _NOISE_CHANNELS)]
-    noise_power = np.quantile(local_floor(tapered_periodogram(some), len(some)), 0.25)
+    noise_power = np.sort(local_floor(tapered_periodogram(some), len(some)))[samples // 2]  # the lower quartile
     filling = _unit_filling(channels, samples, LEAKAGE_M / frame.waveform.range_bin_m)
     return replace(frame, samples=frame.samples + np.float32(np.sqrt(noise_power)) * filling)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from radar_safe import load_calibration, open_capture
-from radar_safe.radar.antennas import ALL_RX, ALL_TX
+from radar_safe.radar.antennas import ALL_RX, ALL_TX, positions_m
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
@@ -57,10 +57,45 @@ def test_leakage_and_noise_give_no_echoes_at_any_waveform(changes):
     assert range_frame(simulated([], [], [], replace(DEFAULT_WAVEFORM, **changes)), RangeOptions()).empty
 
 
-@pytest.mark.parametrize("method", ["safe-paper", "nomp", "fft-cfar", "periodogram"])
-def test_other_methods_find_nothing_in_pooled_noise(method):
+@pytest.mark.parametrize("channels", [4, 47, 192])
+@pytest.mark.parametrize("method", ["safe", "safe-paper", "fft-cfar", "periodogram"])
+def test_pooled_noise_gives_no_echoes_with_any_number_of_channels(method, channels):
     noise = np.random.default_rng(3).normal(0, 6, (192, 512)).astype(np.float32).view(np.complex64)
-    assert range_frame(Frame(noise, ALL_TX, ALL_RX, DEFAULT_WAVEFORM), RangeOptions(method=method)).empty
+    frame = Frame(noise, ALL_TX, ALL_RX, DEFAULT_WAVEFORM).take(np.arange(channels))
+    assert range_frame(frame, RangeOptions(method=method)).empty
+
+
+def rippled(seed):
+    """An echo at 80.3 bins as real boards record one: a curved envelope, and each antenna's own delay and ripple."""
+    rng, time = np.random.default_rng(seed), np.linspace(-0.5, 0.5, 256)
+    shapes = np.array([2j * np.pi * time, time, np.cos(9 * time), 1j * np.sin(11 * time), 1j + 0 * time])
+    tx, rx = (rng.normal(0, [0.12, 0.15, 0.05, 0.05, 3], (antennas, 5)) @ shapes for antennas in (12, 16))
+    echo = 300 * np.exp(tx[ALL_TX] + rx[ALL_RX] - time - 1.5 * time**2 + 2j * np.pi * 80.3 * np.arange(256) / 256)
+    return Frame(
+        (echo + rng.normal(0, 6, (192, 512)).view(complex)).astype(np.complex64), ALL_TX, ALL_RX, DEFAULT_WAVEFORM
+    )
+
+
+def doubled_bins(frame, gap_bins, calibration=None):
+    """The rows of the frame plus a weaker copy of itself, farther by the gap and 3 degrees aside."""
+    across = np.exp(2j * np.pi * 0.05 * positions_m(frame.tx, frame.rx)[:, 0] / frame.waveform.wavelength_m)
+    along = np.exp(2j * np.pi * gap_bins * np.arange(frame.waveform.samples) / frame.waveform.samples)
+    frame = replace(frame, samples=(frame.samples * (0.5 + 0.4 * np.outer(across, along))).astype(np.complex64))
+    return range_frame(frame, RangeOptions(calibration=calibration)).range_m.to_numpy() / frame.waveform.range_bin_m
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_uncalibrated_rippled_echo_is_one_row_and_two_are_two(seed):
+    frame = rippled(seed)
+    lone_bins = range_frame(frame, RangeOptions()).range_m.to_numpy() / DEFAULT_WAVEFORM.range_bin_m
+    assert lone_bins == pytest.approx([80.3], abs=0.15)
+    for gap_bins in (0.75, 1, 2):
+        assert doubled_bins(frame, gap_bins) == pytest.approx(lone_bins + np.array([0, gap_bins]), abs=0.12)
+
+
+def test_two_reflectors_at_one_range_are_not_given_two_ranges():
+    echoes = range_frame(simulated([5.0, 5.0], [-35, 35], [400, 400]), RangeOptions(calibration=CALIBRATION))
+    assert echoes.range_m.to_numpy() == pytest.approx(5.0, abs=2e-3)
 
 
 @pytest.mark.parametrize("range_m", [1.0, 4.0, 14.0])
@@ -83,7 +118,20 @@ def test_real_scenes(scene, shared, tmp_path):
     if scene == "cluttered":
         assert all(abs(range_m - echo_m).min() < 0.5 * bin_m for echo_m in (2.67, 4.49, 6.52))
     if scene == "clean_a":
-        assert range_m.between(8.2, 13.8).sum() <= 1
+        assert not range_m.between(8.2, 13.8).any()
+    if scene.startswith("clean"):
+        assert abs(range_m - 7.26).min() < bin_m
+    for gap_bins in (0.75, 1.5):
+        offset_bins = doubled_bins(frame, gap_bins) - TI_REFLECTOR_M[scene] / bin_m
+        assert offset_bins[abs(offset_bins - gap_bins / 2) < 2] == pytest.approx([0, gap_bins], abs=0.2)
     aligned = range_frame(frame, RangeOptions(calibration=load_calibration(source)))
     reflector = aligned[abs(aligned.range_m - TI_REFLECTOR_M[scene]) < 1.5 * bin_m]
     assert reflector.azimuth_deg.to_list() == pytest.approx([0], abs=0.3)
+
+
+def test_real_arrays(shared):
+    def range_m(name):
+        return range_frame(open_capture(shared / f"data/radar/arrays/{name}.npy").frame(0), RangeOptions()).range_m
+
+    assert range_m("no_target").empty
+    assert all(abs(range_m("dense_room") - peak_m).min() < 0.06 for peak_m in (3.4, 3.93))

@@ -1,4 +1,4 @@
-"""The summary as the Markdown tables that docs/benchmark.md holds."""
+"""The summary as the Markdown tables of tables.md."""
 
 from collections.abc import Callable, Iterable
 
@@ -85,9 +85,9 @@ def _equal_fpr(table: pd.DataFrame) -> pd.DataFrame:
         "Method": _names(table),
         "Signals": table["signals"],
         "FPR %": _cells(table, "fpr", ".1f", 100),
-        "Its FNR %": _cells(table, "fnr", ".1f", 100),
+        "FNR %": _cells(table, "fnr", ".1f", 100),
         "FNR % of `safe`": _cells(table, "safe_fnr", ".1f", 100),
-        "`safe` less it": _cells(table, "difference", "+.1f", 100, interval=True),
+        "Difference": _cells(table, "difference", "+.1f", 100, interval=True),
     }
     return pd.DataFrame(columns)
 
@@ -122,7 +122,7 @@ def _ablation(table: pd.DataFrame) -> pd.DataFrame:
         "Method": _names(table),
         "Variant": table["variant"],
         "FNR %, K known": _cells(table, "known_fnr", ".1f", 100),
-        "Its change": change.where(table["variant"] != DEFAULT, ""),
+        "Change from default": change.where(table["variant"] != DEFAULT, ""),
         "FPR %, K known": _cells(table, "known_fpr", ".1f", 100),
         "FNR %": _cells(table, "fnr", ".1f", 100),
         "FPR %": _cells(table, "fpr", ".1f", 100),

@@ -16,7 +16,7 @@ ABLATION_SCENES = (("paper", 10), ("pair", 0.5), ("unequal", 50))  # beside the 
 SENSITIVITIES = (0.25, 0.5, 1, 2, 4)
 # The rival's curve is interpolated, and a chord lies above a convex curve: finer steps keep that from flattering SAFE.
 RIVAL_SENSITIVITIES = (0.125, 0.25, 0.5, 0.7, 1, 1.4, 2, 4)
-SELECTORS_DB = (-12, -9, -3, 0)
+SELECTORS_DB = (-12, -9, -6, 0)
 DEFAULT = "default"
 
 _SLOW_CURVES = ("safe-paper", "music", "esprit", "pmcd", "swinfreq", "cvswinfreq")
@@ -86,5 +86,9 @@ def _ablations(method: str) -> dict[str, Settings]:
     variants |= {f"without {stage}": {"without": frozenset([stage])} for stage in stages}
     variants |= {"network's frequencies alone": {"selector_db": inf}, "PMCD's frequencies alone": {"selector_db": -inf}}
     if method == "safe-paper":
-        variants |= {f"selector at {level} dB": {"selector_db": level} for level in SELECTORS_DB}
+        # The gate drops PMCD's wild roots, and so would hide what the selector is for.
+        ungated = {"ungated, PMCD's frequencies alone": -inf} | {
+            f"ungated, selector at {db} dB": db for db in SELECTORS_DB
+        }
+        variants |= {name: {"selector_db": db, "without": frozenset(["gate"])} for name, db in ungated.items()}
     return variants

@@ -44,10 +44,21 @@ def run_benchmark(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Run the simulation studies, by default all of them on every method, with `signals` signals at each SNR.
+    """Run the simulation studies. Returns the summary's tables by name, and under "errors" one row a signal.
 
-    Returns the summary's tables by name, and under "errors" one row a signal; rates are fractions. The folder `out`
-    gets errors.csv, summary.json, tables.md and the figures. `weights` serve the method that they were trained for.
+    Rates are fractions.
+
+    Args:
+        out: a folder for errors.csv, summary.json, tables.md and the figures.
+        studies: some of "snr", "tradeoff", "bound", "pair", "unequal" and "ablation"; by default all.
+        methods: the estimators' names; by default all.
+        snrs_db: the SNRs to simulate, in place of each study's own.
+        signals: how many signals at each SNR; the costlier studies take a third as many.
+        seed: the same seed gives every method the same signals.
+        weights: a file written by `radar-safe train`, for the method that it was trained for.
+        jobs: how many processes to use.
+        scheduler: the address of a Dask scheduler to run on.
+        progress: called with the number of finished tasks and their total.
     """
     studies, methods = _choose("study", studies, STUDIES), _choose("method", methods, METHODS)
     snrs_db = None if snrs_db is None else sorted({float(snr) for snr in snrs_db})

@@ -5,23 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_safe.dsp.spectra import squared, wrap
-from radar_safe.tones.pmcd import small_pmcd
 from radar_safe.tones.safe import thresholds
+from radar_safe.tones.safe.envelope import FIXED, fit_cluster
 from radar_safe.tones.safe.fit import Fit, gaps_bins, pack, padded_with
-from radar_safe.tones.safe.least_squares import diagonal, inverse
-from radar_safe.tones.safe.zoom import BLOCKS, align, block_time, principal, zoom
+from radar_safe.tones.safe.zoom import BLOCKS, align, block_time, leak_share, principal, zoom
 
 MOST_TONES = 3  # in a cluster; eight samples hold no more
 
 
 @dataclass(frozen=True)
 class Resolved:
-    """The tones after PMCD. A signal that has not `changed` has its tones in their old places."""
+    """The tones after PMCD."""
 
     frequency: np.ndarray  # (signal, tone)
     close: np.ndarray  # (signal, tone) bool: one of several in its cluster
     strong: np.ndarray  # (signal, tone) bool
-    changed: np.ndarray  # (signal,) bool: a tone was split, merged or paired
 
 
 @dataclass(frozen=True)
@@ -35,26 +33,26 @@ class _Clusters:
     zoomed: np.ndarray  # (cluster, block, snapshot)
 
 
-def resolve(fit: Fit, strong: np.ndarray, searched: np.ndarray, groups: np.ndarray | None) -> Resolved:
-    """The fit's tones, with PMCD's in place of those that are `strong` and `searched`."""
+def resolve(
+    fit: Fit, strong: np.ndarray, searched: np.ndarray, floor: np.ndarray, groups: np.ndarray | None
+) -> Resolved:
+    """The fit's tones, with PMCD's in place of those that are `strong` and `searched`; `floor` is at each tone."""
     count, _, samples = fit.signals.shape
     frequency = np.full((*strong.shape, MOST_TONES), np.nan)  # (signal, detection, part)
     frequency[..., 0] = fit.frequency
-    changed = np.zeros(count, bool)
     if np.any(strong & searched):
         clusters = _clusters(fit, strong & searched)
-        found_bins = _choose(fit, clusters, groups)
+        found_bins = _choose(fit, clusters, floor[clusters.signal, clusters.members.argmax(axis=1)], groups)
         found = np.isfinite(found_bins).sum(axis=1)
         new = (found > 1) | (found > 0) & (clusters.members.sum(axis=1) > 1)
         signal, members = clusters.signal[new], clusters.members[new]
         cluster, tone = np.nonzero(members)
         frequency[signal[cluster], tone] = np.nan
         frequency[signal, members.argmax(axis=1)] = clusters.centre[new, None] + found_bins[new] / samples
-        changed[signal] = True
     close, frequency = np.isfinite(frequency[..., 1]), frequency.reshape(count, -1)
     used = np.isfinite(frequency)
     close, strong = (pack(flags.repeat(MOST_TONES, axis=1), used, False) for flags in (close, strong))
-    return Resolved(pack(frequency, used), close, strong, changed)
+    return Resolved(pack(frequency, used), close, strong)
 
 
 def _clusters(fit: Fit, strong: np.ndarray) -> _Clusters:
@@ -74,74 +72,60 @@ def _clusters(fit: Fit, strong: np.ndarray) -> _Clusters:
     return _Clusters(np.nonzero(used)[0], members[used], centre[used], others_bins[used], zoomed[used])
 
 
-def _choose(fit: Fit, clusters: _Clusters, groups: np.ndarray | None) -> np.ndarray:
+def _choose(fit: Fit, clusters: _Clusters, floor: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
     """`(cluster, MOST_TONES)`: the tones' offsets from the centre in bins, padded with NaN; none if it is clutter.
 
     One tone may have another frequency in each snapshot. Several tones may differ only as the `groups` do.
     """
     snapshots, samples = fit.signals.shape[1:]
     time = block_time(samples)
-    column = np.rint(clusters.centre * 2 * samples).astype(int) % (2 * samples)
-    noise_gain = thresholds.cluster_noise_factor(snapshots) * fit.floor[clusters.signal, column]
     # Tones may be exact on a level floor, but not in clutter, nor on an array, whose channels never quite agree.
-    exact = thresholds.is_level(fit.floor, snapshots)[clusters.signal] & (groups is None)
-    receiver_noise = fit.receiver_noise[clusters.signal] * exact
+    exact = np.zeros(len(floor), bool)
+    if groups is None:
+        exact = thresholds.is_level(fit.floor, snapshots)[clusters.signal]
+        floor = np.where(exact, fit.floor.mean(axis=1)[clusters.signal], floor)
+    noise_gain, receiver_noise = thresholds.cluster_noise_factor(snapshots) * floor, floor * exact
+    # The other tones are subtracted, but their misfit stays.
+    leaked = fit.energy[clusters.signal] * leak_share(padded_with(clusters.others_bins, np.inf))
+    noise_gain += thresholds.MISFIT_SHARE * leaked.max(axis=1) * ~exact
 
     lone = principal(align(clusters.zoomed, time) if snapshots > 1 else clusters.zoomed)
     energy = squared(lone).sum(axis=(1, 2))
     found_bins = np.full((len(lone), MOST_TONES), np.nan)
-    found_bins[:, :1], left = _fit_order(lone, 1, time, exact)
+    found_bins[:, :1], left = _fit_order(lone, 1, time, exact, noise_gain)
     tried = np.arange(len(lone))
     for order in range(2, MOST_TONES + 1):
         tried = tried[left[tried] > noise_gain[tried]]
         if not len(tried):
             break
         zoomed = clusters.zoomed[tried] if groups is None else align(clusters.zoomed[tried], time, groups)
-        bins, now_left = _fit_order(principal(zoomed), order, time, exact[tried])
+        bins, now_left = _fit_order(principal(zoomed), order, time, exact[tried], noise_gain[tried])
         misfit = now_left - receiver_noise[tried] * thresholds.noise_left(BLOCKS - order, snapshots)
         needed = noise_gain[tried] + thresholds.misfit_allowance(energy[tried], misfit, snapshots)
         gain, added = left[tried] - now_left, order - np.isfinite(found_bins[tried]).sum(axis=1)
-        passed = (gain > added * needed) & _is_distinct(bins, clusters.others_bins[tried])
+        passed = (gain > added * needed) & _is_distinct(bins, clusters.others_bins[tried], exact[tried])
         found_bins[tried[passed], :order], left[tried[passed]] = bins[passed], now_left[passed]
         tried = tried[exact[tried] & (gain > 0)]  # elsewhere a third tone would only fit the misfit
     found_bins[left > thresholds.MOST_LEFT_SHARE * energy] = np.nan
     return found_bins
 
 
-def _is_distinct(bins: np.ndarray, others_bins: np.ndarray) -> np.ndarray:
+def _is_distinct(bins: np.ndarray, others_bins: np.ndarray, exact: np.ndarray) -> np.ndarray:
     """Whether each cluster's tones are apart, and lie nearer to its centre than to any tone outside it."""
     to_others = padded_with(abs(bins[..., None] - others_bins[:, None]), np.inf).min(axis=2)
     inside = abs(bins) < np.minimum(to_others, thresholds.ZOOM_BINS)
-    return inside.all(axis=1) & (np.diff(bins, axis=1).min(axis=1) > thresholds.CLOSEST_BINS[bins.shape[1]])
+    closest_bins = np.where(exact, thresholds.CLOSEST_EXACT_BINS[bins.shape[1]], thresholds.CLOSEST_BINS[bins.shape[1]])
+    return inside.all(axis=1) & (np.diff(bins, axis=1).min(axis=1) > closest_bins)
 
 
-def _fit_order(zoomed: np.ndarray, order: int, time: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`order` tones under one smooth complex envelope: their offsets in bins, ascending, and the energy left.
-
-    PMCD gives the start, and as many Gauss-Newton steps as there are tones refine it. The envelope's logarithm is a
-    damping, and a curvature of both amplitude and phase; for `exact` tones it is the damping alone.
-    """
-    most = thresholds.MOST_DAMPING
-    exponents = np.log(small_pmcd(zoomed.mT, order) + 1e-30) / (time[1] - time[0])
-    bins, envelope = exponents.imag / (2 * np.pi), np.outer(exponents.real.mean(axis=1).clip(-most, most), [1, 0, 0])
-    shapes = np.array([time, time**2, 1j * time**2])
-    cost = np.outer(
-        squared(zoomed).sum(axis=(1, 2)) * np.where(exact, 1e3, thresholds.CURVATURE_COST[order]), [0, 1, 1]
-    )
-    for remaining in reversed(range(order + 1)):
-        basis = np.exp((envelope @ shapes)[..., None] + 2j * np.pi * time[:, None] * bins[:, None])
-        analysis = inverse(basis.conj().mT @ basis) @ basis.conj().mT
-        amplitude = analysis @ zoomed
-        model = basis @ amplitude
-        if not remaining:
-            break
-        by_tone = 2j * np.pi * (time * basis.mT)[..., None] * amplitude[:, :, None]
-        slopes = np.concatenate([by_tone, shapes[..., None] * model[:, None]], axis=1)
-        slopes = ((np.eye(BLOCKS) - basis @ analysis)[:, None] @ slopes).reshape(len(zoomed), order + len(shapes), -1)
-        hessian, gradient = (slopes.conj() @ slopes.mT).real, np.vecdot(slopes, zoomed.reshape(len(zoomed), 1, -1)).real
-        diagonal(hessian)[:, order:] += cost
-        gradient[:, order:] -= cost * envelope
-        change = (inverse(hessian) @ gradient[..., None])[..., 0]
-        bins = bins + change[:, :order].clip(-thresholds.STEP_BINS, thresholds.STEP_BINS)
-        envelope = (envelope + change[:, order:]).clip(-most, most)
-    return np.sort(bins), squared(zoomed - model).sum(axis=(1, 2)) + np.sum(cost * envelope**2, axis=1)
+def _fit_order(
+    zoomed: np.ndarray, order: int, time: np.ndarray, exact: np.ndarray, noise_gain: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`fit_cluster`. Exact tones have no curvature, and several of them have a damping only if it passes the test."""
+    cost = np.outer(np.where(exact, FIXED, thresholds.CURVATURE_COST[order]), [0, 1, 1])
+    bins, left = fit_cluster(zoomed, order, time, cost)
+    if order > 1 and exact.any():
+        undamped_bins, undamped_left = fit_cluster(zoomed, order, time, np.full_like(cost, FIXED))
+        undamped = exact & (undamped_left < left + noise_gain)
+        bins[undamped], left[undamped] = undamped_bins[undamped], undamped_left[undamped]
+    return bins, left

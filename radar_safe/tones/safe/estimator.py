@@ -50,11 +50,11 @@ class _Safe:
 
         # The selector (equation 20): a weak tone keeps TFINet's frequency, and a strong one goes to PMCD.
         strong = proposals.snr_db >= thresholds.selector_level_db(self.selector_db, snapshots)
-        fit = fit_tones(signals, proposals.frequency, held=~strong)
+        fit = fit_tones(signals, proposals.frequency, held=~strong, rough=True)
         searched = in_band(fit.frequency, self.band, samples) & ("pairs" not in self.without)
-        resolved = resolve(fit, strong, searched, self.groups)
+        resolved = resolve(fit, strong, searched, proposals.floor, self.groups)
         close, held = resolved.close, resolved.close | ~resolved.strong
-        fit = fit.again(resolved.changed, resolved.frequency, held)
+        fit = fit_tones(signals, resolved.frequency, held, fit.damping)
 
         # With the strong tones taken out, weak ones may show where their sidelobes were.
         if "residual" not in self.without:

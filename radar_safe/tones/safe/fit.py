@@ -114,10 +114,13 @@ def fit_tones(
     held: np.ndarray,
     damping: np.ndarray | None = None,
     tapered: np.ndarray | bool = True,
+    rough: bool = False,
 ) -> Fit:
     """Tones near the frequencies `start`; those that `held` marks stay where they are.
 
     The taper keeps what is not modelled from pulling at distant tones. Without it the fit reaches the Cramer-Rao bound.
+    A step is the last, and gets no new amplitudes, if it saves less than a mean bin of the residual; in a `rough` fit,
+    less than `ROUGH_SHARE` of the whole residual.
     """
     count, snapshots, samples = signals.shape
     window = np.where(np.broadcast_to(tapered, count)[:, None], samples * hann(samples), 1).astype(signals.real.dtype)
@@ -128,6 +131,7 @@ def fit_tones(
     lowest, highest = bins - reach_bins, bins + reach_bins
     damping = np.zeros(count) if damping is None else damping.copy()
 
+    least_bins = thresholds.ROUGH_SHARE * samples if rough else 1
     rows = np.arange(count)  # the signals whose fit still moves
     latest = projection = project(signals, window, bins, damping)
     for remaining in reversed(range(MOST_STEPS)):
@@ -137,9 +141,8 @@ def fit_tones(
         step_bins = change[:, :-1].clip(-thresholds.STEP_BINS, thresholds.STEP_BINS)
         bins[rows] = (bins[rows] + step_bins).clip(lowest[rows], highest[rows])
         damping[rows] = (damping[rows] + change[:, -1]).clip(-thresholds.MOST_DAMPING, thresholds.MOST_DAMPING)
-        # A step that saves less than a mean bin of the residual is the last, and needs no new amplitudes.
         saving = worth * (np.column_stack([bins[rows], damping[rows]]) - before) ** 2
-        rows = rows[np.any(saving > left[:, None] + thresholds.LEAST_NOISE, axis=1)]
+        rows = rows[np.any(saving > least_bins * left[:, None] + thresholds.LEAST_NOISE, axis=1)]
         if not (len(rows) and remaining):
             break
         latest = project(signals[rows], window[rows], bins[rows], damping[rows])

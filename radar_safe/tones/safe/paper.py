@@ -15,6 +15,7 @@ from radar_safe.tones.safe.inference import BATCH, Networks, inference_model, mu
 from radar_safe.tones.safe.views import View, mlts_view
 
 SELECTOR_DB = -6.0  # where PMCD breaks down at N = 300
+GATE_BINS = 1.0  # our addition to equation 20: below its breakdown, PMCD's roots land anywhere
 _TRAINED_DB = 10.0  # SENet has seen no stronger tone, so above this the fitted SNR is reported
 _PLAIN_FACTOR = 4.0  # for FR_MLTS alone, in the ablation without the network
 
@@ -30,10 +31,10 @@ def safe_paper(
     selector_db: float = SELECTOR_DB,
     without: Collection[str] = (),
 ) -> list[Tones]:
-    """`without` names stages to leave out, for ablations: "chirp-rates", "attention" or "network"."""
+    """`without` names stages to leave out, for ablations: "chirp-rates", "attention", "network" or "gate"."""
     model = model or inference_model("safe-paper", weights)
     factor = (_PLAIN_FACTOR if "network" in without else float(model.cfar_factor)) / sensitivity
-    found = []
+    gate_bins, found = np.inf if "gate" in without else GATE_BINS, []
     for start in range(0, len(signals), BATCH):
         batch = signals[start : start + BATCH]
         view = mlts_view(batch, band, frozenset(without))
@@ -44,7 +45,7 @@ def safe_paper(
         for signal, columns, snr_curve_db in zip(batch, detections, snr_curves_db, strict=True):
             columns = columns[: len(signal.T) // 3]  # the most tones that PMCD can fit
             by_network, snr_db = view.frequency[columns], snr_curve_db[columns]
-            by_pmcd = pmcd(signal, by_network) if np.any(snr_db >= selector_db) else by_network
+            by_pmcd = pmcd(signal, by_network, gate_bins) if np.any(snr_db >= selector_db) else by_network
             frequency = select(by_pmcd, by_network, snr_db, selector_db)
             found.append(_measure(signal, into_band(frequency, band), snr_db))
     return found
@@ -63,12 +64,12 @@ def cfar_ratio(view: View, fr_mul: np.ndarray) -> np.ndarray:
     return fr_mul / ordered_floor(fr_mul + 0.1 * view.projection, reach=96, quantile=0.25, guard=3, step=2)
 
 
-def pmcd(signal: np.ndarray, detected: np.ndarray) -> np.ndarray:
-    """PMCD's frequency for each detection. Below its breakdown roots land anywhere, so each must lie within a bin."""
+def pmcd(signal: np.ndarray, detected: np.ndarray, gate_bins: float) -> np.ndarray:
+    """PMCD's frequency for each detection, paired one to one; a detection with no root in its gate keeps its own."""
     from scipy.optimize import linear_sum_assignment
 
     offset = wrap(pmcd_frequencies(signal, len(detected)) - detected[:, None])  # (detection, root)
-    gate = 1 / signal.shape[-1]
+    gate = gate_bins / signal.shape[-1]
     paired = offset[linear_sum_assignment(np.minimum(abs(offset), gate))]
     return np.where(abs(paired) < gate, detected + paired, detected)
 

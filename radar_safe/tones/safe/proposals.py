@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from radar_safe.dsp.peaks import vertex
 from radar_safe.dsp.spectra import sidelobe_envelope, wrap
 from radar_safe.tones.result import Band
 from radar_safe.tones.safe import thresholds
-from radar_safe.tones.safe.fit import pack
+from radar_safe.tones.safe.fit import gaps_bins, pack
 from radar_safe.tones.safe.inference import Networks, multiply
-from radar_safe.tones.safe.views import View, safe_view
+from radar_safe.tones.safe.views import View, quiet_level, safe_view
 
 
 @dataclass(frozen=True)
@@ -20,6 +19,7 @@ class Proposals:
 
     frequency: np.ndarray  # likeliest first
     snr_db: np.ndarray  # of the same tones, by SENet
+    floor: np.ndarray  # the noise and clutter power around them
     prominent: np.ndarray  # the frequencies of the peaks that plainly stand out; each has a tone within a bin
 
 
@@ -42,12 +42,12 @@ def propose(
         is_peak &= _detected(log_odds, fr_mul, view, signals.shape[1:], band, sensitivity)
         if "prominence" not in without:
             prominent, summit = _prominent(view, snapshots, samples)
-            added = prominent & ~_beside(is_peak, round(1 / (view.column_width * samples)))
+            added = _without_detection(prominent, summit, pack(frequency, is_peak), samples)
             is_peak, frequency = is_peak | added, np.where(added, summit, frequency)
-    likeliest = np.argsort(-log_odds, axis=1, kind="stable")
-    is_peak, frequency, snr_db = (np.take_along_axis(each, likeliest, 1) for each in (is_peak, frequency, snr_db))
     most = samples // 4 if count is None else count
-    return Proposals(pack(frequency, is_peak)[:, :most], pack(snr_db, is_peak)[:, :most], pack(summit, prominent))
+    likeliest = np.arange(len(signals))[:, None], np.argsort(-pack(log_odds, is_peak), axis=1, kind="stable")[:, :most]
+    frequency, snr_db, floor = (pack(each, is_peak)[likeliest] for each in (frequency, snr_db, view.floor))
+    return Proposals(frequency, snr_db, floor, pack(summit, prominent))
 
 
 def _peaks(curves: np.ndarray, view: View, searched: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +73,8 @@ def _detected(
     likely = log_odds > least + thresholds.WIDE_LOG_ODDS * wider
     likely &= log_odds[:, view.in_band].max(axis=1, keepdims=True) > least + thresholds.WIDE_FIRST_LOG_ODDS * wider
     least_chance = 1 / (1 + np.exp(-min(least, thresholds.LOG_ODDS)))
-    return likely & _beside(fr_mul > (1 + thresholds.CFAR_DEVIATIONS / np.sqrt(snapshots)) * least_chance, 1)
+    passed = fr_mul > (1 + thresholds.CFAR_DEVIATIONS / np.sqrt(snapshots)) * least_chance
+    return likely & (passed | np.roll(passed, 1, axis=1) | np.roll(passed, -1, axis=1))
 
 
 def _prominent(view: View, snapshots: int, samples: int) -> tuple[np.ndarray, np.ndarray]:
@@ -86,22 +87,24 @@ def _prominent(view: View, snapshots: int, samples: int) -> tuple[np.ndarray, np
     reach = round(thresholds.PROMINENCE_BINS / (view.column_width * samples))
     from_middle = view.frequency - view.frequency[view.in_band].mean() + view.column_width / 4
     is_peak, frequency = _peaks(np.log(view.periodogram), view, abs(from_middle) < 0.5, samples)
-    is_peak &= view.periodogram > thresholds.noise_factor(snapshots)
+    is_peak &= view.periodogram > thresholds.noise_factor(snapshots) * quiet_level(view.floor)[:, None]
     signal, column = np.nonzero(is_peak)
-    padded = np.pad(view.periodogram, ((0, 0), (reach, reach)), mode="edge")
-    around = sliding_window_view(padded, 2 * reach + 1, axis=1)[signal, column]
-    sides = np.stack([around[:, reach::-1], around[:, reach:]])  # (side, peak, distance)
+    around = (column[:, None] + np.array([-1, 1])[:, None, None] * np.arange(reach + 1)).clip(0, is_peak.shape[1] - 1)
+    sides = view.periodogram[signal[:, None], around]  # (side, peak, distance)
     top = sides[..., :1]
     has_valley = (sides * factor < top) & (np.maximum.accumulate(sides, axis=-1) <= top)
     is_peak[signal, column] = has_valley.any(axis=-1).all(axis=0)
 
-    signal, column = np.nonzero(is_peak)
-    offset_bins = wrap(view.frequency - view.frequency[column, None]) * samples
-    sidelobes = view.periodogram[signal] * sidelobe_envelope(offset_bins) ** 2
-    is_peak[signal, column] = view.periodogram[signal, column] >= sidelobes.max(axis=1)
+    # The sidelobes of an exact tone stand out too.
+    top = pack(view.periodogram, is_peak, 0)
+    sidelobes = top[:, None] * sidelobe_envelope(gaps_bins(pack(frequency, is_peak), samples)) ** 2
+    is_peak[is_peak] = (top >= sidelobes.max(axis=2, initial=0))[top > 0]
     return is_peak, frequency
 
 
-def _beside(mask: np.ndarray, reach: int) -> np.ndarray:
-    """The columns within `reach` of those that `mask` `(signal, column)` marks."""
-    return np.any([np.roll(mask, shift, axis=1) for shift in range(-reach, reach + 1)], axis=0)
+def _without_detection(is_peak: np.ndarray, frequency: np.ndarray, detected: np.ndarray, samples: int) -> np.ndarray:
+    """The peaks `(signal, column)` that have none of the `detected` frequencies `(signal, tone)` within a bin."""
+    signal, column = np.nonzero(is_peak)
+    alone = is_peak.copy()
+    alone[signal, column] = ~np.any(abs(wrap(detected[signal] - frequency[signal, column, None])) * samples < 1, axis=1)
+    return alone

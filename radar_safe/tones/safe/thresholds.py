@@ -14,7 +14,7 @@ from radar_safe.dsp.cfar import noise_ceiling
 from radar_safe.dsp.spectra import sidelobe_envelope
 
 # Detection. The first four were set on simulated signals, for an FPR near 9 % on the paper's protocol.
-LOG_ODDS = 0.1  # what TFINet must give a peak, in a band as wide as the paper's
+LOG_ODDS = 0.07  # what TFINet must give a peak, in a band as wide as the paper's
 PAPER_BINS = 100  # that width. A wider band gives noise more chances, so for each factor of e in width...
 WIDE_LOG_ODDS = 1.25  # ...every peak needs this much more,
 WIDE_FIRST_LOG_ODDS = 2.75  # ...and the likeliest this much, which keeps 19 in 20 signals of pure noise empty
@@ -40,12 +40,14 @@ MOST_LEFT_SHARE = 0.2  # of a cluster's energy. If PMCD's tones leave more, it i
 # By the number of tones. A closer pair cannot be told from one echo whose envelope is curved, nor three closer tones
 # from a pair whose gap differs between snapshots.
 CLOSEST_BINS = {2: 0.35, 3: 0.6}
+CLOSEST_EXACT_BINS = {2: 0.2, 3: 0.6}  # exact tones have no curved envelope to be mistaken for
 MAIN_LOBE_BINS = 1.5  # a false tone this near has pushed its neighbour aside, so the fit is repeated without it
 
 # The fits.
 STEP_BINS = 0.25  # of one Gauss-Newton step, well inside a tone's main lobe
 REACH_BINS = 0.5  # of all steps together: a tone that moves farther has left the peak that was detected
 REACH_SHARE = 0.35  # of the gap to the nearest tone, so that no two merge
+ROUGH_SHARE = 0.25  # of the residual's energy; the first fit stops at a step that saves less
 EDGE_BINS = 0.3  # in white noise, a tone fitted this far past the end of the band is reported at the end
 MOST_DAMPING = 3.0  # nepers over the chirp; real echoes show 0.1 to 2.5
 # By the number of tones: the share of a cluster's energy that an envelope's curvature of 1 costs. One tone's envelope
@@ -95,8 +97,8 @@ def prominence_factor(snapshots: int) -> float:
 
 
 def selector_level_db(selector_db: float, snapshots: int) -> float:
-    """The SNR from which PMCD is used. Its breakdown falls with the square root of the number of snapshots."""
-    return selector_db - 5 * np.log10(snapshots)
+    """The SNR from which PMCD is used. The snapshots add their energy."""
+    return selector_db - 10 * np.log10(snapshots)
 
 
 def is_level(spectrum: np.ndarray, snapshots: int) -> np.ndarray:

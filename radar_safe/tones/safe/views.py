@@ -22,7 +22,8 @@ class View:
     image: np.ndarray  # (signal, channel, row, column)
     profiles: np.ndarray  # (signal, profile, column): further inputs of the head; the paper has none
     projection: np.ndarray  # (signal, column): FR_MLTS
-    periodogram: np.ndarray  # (signal, column) in units of the noise; tapered for `safe`
+    periodogram: np.ndarray  # (signal, column) in units of the signal's power; tapered for `safe`
+    floor: np.ndarray  # (signal, column): its noise and clutter
     frequency: np.ndarray  # (column,) cycles per sample; the margins pass the band's ends
     in_band: np.ndarray  # (column,) bool
 
@@ -34,7 +35,9 @@ class View:
 def unit_power(signals: np.ndarray) -> np.ndarray:
     """Each of `(signal, snapshot, sample)` scaled to a mean power of 1, in single precision."""
     power = np.vecdot(signals, signals).real.mean(axis=1) / signals.shape[-1]
-    return (signals * np.maximum(power, np.finfo(power.dtype).tiny)[:, None, None] ** -0.5).astype(np.complex64)
+    return (signals * np.maximum(power, np.finfo(power.dtype).tiny)[:, None, None] ** -0.5).astype(
+        np.complex64, copy=False
+    )
 
 
 def tapered_periodograms(signals: np.ndarray) -> np.ndarray:
@@ -62,7 +65,7 @@ def mlts_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
     profiles = np.empty((len(signals), 0, len(columns)), np.float32)
     projection = np.maximum(image.mean(axis=1) / noise, 1e-4)
     image = np.arcsinh(image[:, None] / 4).astype(np.float32)
-    return View(image, profiles, projection, periodogram[:, columns] / noise, frequency, in_band)
+    return View(image, profiles, projection, periodogram[:, columns], noise * np.ones(len(columns)), frequency, in_band)
 
 
 def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
@@ -93,17 +96,18 @@ def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
         5 * (1 - samples / length),
     )
     cropped = [profile[:, columns] for profile in profiles] + [np.broadcast_to(in_band, (len(signals), len(columns)))]
-    image = np.stack([plain_image, tapered_image], axis=1)[..., columns] / noise[..., None, None]
+    image = np.stack([plain_image, tapered_image], axis=1, dtype=np.float32)[..., columns]
     # The plain periodogram has the finer peak, unless it is lifted by some other tone's sidelobes.
     peaks = np.clip(plain, tapered, 3 * tapered)
     # The local floor is a noisy figure, so it counts only as far as it clearly departs from the whole band's.
     doubt = np.exp(0.6 / np.sqrt(snapshots))
     projection = peaks / np.clip(1, floor / doubt, floor * doubt) + _TINY
     return View(
-        np.arcsinh((image / 4).astype(np.float32)),
+        np.arcsinh(image / (4 * noise[..., None, None]).astype(np.float32)),
         np.stack(cropped, axis=1, dtype=np.float32),
         projection[:, columns],
-        tapered[:, columns] / quiet_level(floor)[:, None] + _TINY,
+        tapered[:, columns] * noise + _TINY,
+        floor[:, columns] * noise,
         frequency,
         in_band,
     )
@@ -111,7 +115,9 @@ def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
 
 def _trimmed_mean(spectra: np.ndarray, snapshots: int) -> np.ndarray:
     """The noise power `(signal, 1)`: the mean over columns, with peaks cut off."""
-    limit = np.median(spectra, axis=1, keepdims=True) / median_over_mean(snapshots) * (1 + 2.5 / np.sqrt(snapshots))
+    middle = spectra.shape[1] // 2
+    median = np.sort(spectra, axis=1)[:, middle - 1 : middle + 1].mean(axis=1, keepdims=True)
+    limit = median / median_over_mean(snapshots) * (1 + 2.5 / np.sqrt(snapshots))
     return np.minimum(spectra, limit).mean(axis=1, keepdims=True)
 
 

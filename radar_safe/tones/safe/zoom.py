@@ -6,7 +6,7 @@ PMCD then costs microseconds, and its order is one to three however many echoes 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from radar_safe.dsp.spectra import phasors
+from radar_safe.dsp.spectra import phasors, sidelobe_envelope
 from radar_safe.dsp.windows import hann
 from radar_safe.tones.safe.fit import Fit
 
@@ -18,6 +18,11 @@ def block_time(samples: int) -> np.ndarray:
     return (np.arange(BLOCKS) - (BLOCKS - 1) / 2) * (samples // (BLOCKS + 1)) / samples
 
 
+def leak_share(offset_bins: np.ndarray) -> np.ndarray:
+    """A bound on the share of an echo's energy that enters a zoom this far away."""
+    return sidelobe_envelope(offset_bins * 2 / (BLOCKS + 1)) ** 2
+
+
 def zoom(fit: Fit, members: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """`(signal, cluster, block, snapshot)`: each cluster without the other tones, shifted to zero and summed in blocks.
 
@@ -27,15 +32,15 @@ def zoom(fit: Fit, members: np.ndarray, centre: np.ndarray) -> np.ndarray:
     hop = samples // (BLOCKS + 1)
     length = samples - (BLOCKS - 1) * hop
     phase = -2j * np.pi * centre[:, None, :, None]
-    within = np.exp(phase * np.arange(length)) * hann(length) * np.sqrt(hop)  # (signal, 1, cluster, sample)
+    within = np.exp(phase * np.arange(length)) * (hann(length) * np.sqrt(hop))  # (signal, 1, cluster, sample)
     between = np.exp(phase * hop * np.arange(BLOCKS)[:, None, None])  # (signal, block, cluster, 1)
     kernel = within.astype(fit.signals.dtype) * between.astype(fit.signals.dtype)
 
     def summed(rows: np.ndarray) -> np.ndarray:
         return kernel @ sliding_window_view(rows, length, axis=2)[:, :, ::hop].transpose(0, 2, 3, 1)
 
-    own = (summed(fit.projection.basis) * members[:, None]) @ fit.projection.amplitude[:, None]
-    return (summed(fit.residual) + own).swapaxes(1, 2)
+    others = (summed(fit.projection.basis) * ~members[:, None]) @ fit.projection.amplitude[:, None]
+    return (summed(fit.signals) - others).swapaxes(1, 2)
 
 
 def align(zoomed: np.ndarray, time: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:

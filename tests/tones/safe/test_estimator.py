@@ -1,12 +1,16 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from radar_safe import RadarSafeError, estimate_tones
+from radar_safe.dsp.spectra import wrap
 from radar_safe.evaluation.metrics import paper_scores
 from radar_safe.simulation.tones import PAPER_BAND, PAPER_TOLERANCE, noisy_tones, paper_signal
 from radar_safe.tones.methods import estimate_each
+from radar_safe.tones.safe.inference import inference_model
 
 
 @given(st.floats(0, 1, exclude_max=True), st.floats(0, 60), st.sampled_from([64, 90, 256, 300, 512]))
@@ -55,11 +59,52 @@ def test_three_tones_within_two_bins_are_resolved():
     assert sum(tones == pytest.approx(frequency, abs=0.1 / 300) for tones in found) >= 8
 
 
-def test_repeated_snapshots_count_once():
-    signal = noisy_tones(np.random.default_rng(1), np.array([0.3]), 10)
-    once, repeated = estimate_tones(signal), estimate_tones(np.tile(signal, (50, 1)))
+def test_a_pair_across_zero_frequency_is_resolved_as_well_as_any():
+    rng = np.random.default_rng(3)
+    frequency = (rng.uniform(-0.45, -0.05, (24, 1)) + np.array([0, 0.5])) / 256 % 1
+    found = estimate_each(np.array([[noisy_tones(rng, pair, 20, 256)] for pair in frequency]))
+    for tones, pair in zip(found, frequency, strict=True):
+        assert len(tones) == 2
+        assert abs(wrap(tones.frequency[:, None] - pair)).min(axis=0).max() < 0.15 / 256
+
+
+@pytest.mark.parametrize("snapshots", [2, 50, 256, 257, 600])
+def test_repeated_snapshots_count_once(snapshots):
+    signal = noisy_tones(np.random.default_rng(1), np.array([0.3]), 10, 256)
+    once, repeated = estimate_tones(signal), estimate_tones(np.tile(signal, (snapshots, 1)))
     assert repeated.frequency == pytest.approx(once.frequency)
     assert repeated.power == pytest.approx(once.power)
+
+
+def test_a_signals_tones_do_not_depend_on_the_rest_of_its_batch():
+    rng = np.random.default_rng(4)
+    tones = [np.empty(0), np.array([0.2]), 0.5 + np.array([0, 0.6, 5]) / 128, rng.random(9)]
+    signals = np.array([[noisy_tones(rng, each, rng.uniform(0, 50, len(each)), 128)] for each in tones])
+    for together, signal in zip(estimate_each(signals), signals, strict=True):
+        alone = estimate_each(signal[None])[0]
+        assert together.frequency == pytest.approx(alone.frequency, abs=1e-6)
+        assert together.snr_db == pytest.approx(alone.snr_db, abs=0.01)
+
+
+def test_the_networks_decide():
+    """With TFINet's answer turned to no, faint tones go; with SENet's turned low, a close pair is one tone."""
+    rng, model = np.random.default_rng(5), inference_model("safe", None)
+    faint = noisy_tones(rng, np.array([0.1, 0.2]), -8)[None, None]
+    pair = noisy_tones(rng, np.array([0.1, 0.1 + 0.5 / 300]), 20)[None, None]
+    doubter = SimpleNamespace(run_tfinet=lambda *given: model.run_tfinet(*given) - 30, run_senet=model.run_senet)
+    deaf = SimpleNamespace(run_tfinet=model.run_tfinet, run_senet=lambda *given: model.run_senet(*given) - 60)
+    assert [len(estimate_each(faint, model=each)[0]) for each in (model, doubter)] == [2, 0]
+    assert [len(estimate_each(pair, model=each)[0]) for each in (model, deaf)] == [2, 1]
+
+
+@given(st.integers(16, 140), st.sampled_from([1, 2, 9, 40]), st.integers(0, 6), st.floats(-20, 130), st.booleans())
+def test_any_signal_gives_finite_ascending_tones(samples, snapshots, count, snr_db, single):
+    rng = np.random.default_rng(samples)
+    frequency = rng.random() + rng.uniform(0, 6, count) / samples
+    signal = np.array([noisy_tones(rng, frequency, snr_db, samples) for _ in range(snapshots)])
+    tones = estimate_each(signal[None].astype(np.complex64 if single else complex))[0]
+    assert np.isfinite(list(vars(tones).values())).all()
+    assert np.all(np.diff(tones.frequency) > 0) and np.all((tones.frequency >= 0) & (tones.frequency < 1))
 
 
 def test_one_tone_reaches_the_bound_and_states_its_error():
