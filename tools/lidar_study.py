@@ -1,13 +1,15 @@
-"""Measure the LiDAR labels and the radar-LiDAR calibration.
+"""Measure the LiDAR labels and the radar-LiDAR calibration, for docs/results/labels.md.
 
-    python tools/lidar_study.py [REAL_DATA] [--rooms 300] [--seed 10000]
+    python -m tools.lidar_study [REAL_DATA] [--rooms 150] [--seed 10000]
 
-REAL_DATA holds `people/` (scans and labels.csv), `people_other_view/` and `reflector_pairs/`.
+REAL_DATA holds `indoors/` (a folder for each day, and labels.csv), `people/` (the yard's scans, and labels.csv),
+`people_other_view/` and `reflector_pairs/`.
 """
 
 import argparse
 import time
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +17,59 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from radar_safe.lidar.background import LidarBackground
-from radar_safe.lidar.labels import find_people, label_scan, label_scans
+from radar_safe.lidar.corrections import DOUBTFUL_BELOW
+from radar_safe.lidar.extrinsics import Extrinsics
+from radar_safe.lidar.labels import Labeller, label_scans
 from radar_safe.lidar.reflectors import fit_extrinsics
 from radar_safe.lidar.scans import Scan, read_scans
-from radar_safe.simulation.room import Room, place_people
-from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, sweep
+from radar_safe.simulation.body import Person
+from radar_safe.simulation.scene import empty_scene
+from radar_safe.simulation.vlp16 import TURN_S
+from tools.tables import print_table
 
 MATCH_M = 0.4
+TARGET_M = 0.05
 REFLECTOR_BEHIND_BOARD_M = 0.105
+ROOMS = ("lab", "office", "corridor")
+WALK_M_PER_S, WALK_S, START_S = 1.2, 1.0, 0.5
+# Each recording's folder, and that of its background.
+REAL_CASES: dict[str, dict[str, str | None]] = {
+    "Indoors, as their own background": {f"indoors/day_{day}": f"indoors/day_{day}" for day in "123"},
+    "Indoors, with the old background": {"indoors/day_3": "indoors/day_2"},
+    "Indoors, no background": {f"indoors/day_{day}": None for day in "123"},
+    "The yard, as its own background": {"people": "people"},
+    "The yard, no background": {"people": None},
+}
+
+
+@dataclass(frozen=True)
+class Score:
+    """Labels against the people who should have one."""
+
+    people: int
+    errors_m: np.ndarray  # (found,) of the range
+    found_confidence: np.ndarray  # (found,)
+    other_confidence: np.ndarray  # of the labels that match nobody
+    cpu_s: float  # for each scan
+
+    @property
+    def found(self) -> float:
+        return len(self.errors_m) / self.people
+
+    @property
+    def within_target(self) -> float:
+        return float(np.sum(np.abs(self.errors_m) <= TARGET_M)) / self.people
+
+    @property
+    def rows_per_person(self) -> float:
+        return (len(self.errors_m) + len(self.other_confidence)) / self.people
+
+    def cells(self) -> list[str]:
+        """Doubtful labels among the found and the others, the errors' mean and spread, and the time."""
+        kinds = (self.found_confidence, self.other_confidence)
+        doubtful = [f"{np.sum(each < DOUBTFUL_BELOW)} of {len(each)}" for each in kinds]
+        errors = f"{100 * self.errors_m.mean():.1f} ± {100 * self.errors_m.std(ddof=1):.1f}"
+        return [*doubtful, errors, f"{1000 * self.cpu_s:.0f}"]
 
 
 def match(truth_m: np.ndarray, found_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,47 +80,62 @@ def match(truth_m: np.ndarray, found_m: np.ndarray) -> tuple[np.ndarray, np.ndar
     return rows[close], columns[close]
 
 
-def simulated(seeds: range, *, subtract: bool = True, max_turn_deg: float = 60.0) -> dict[str, float]:
-    """Rooms with 1 to 10 people in turn, each labelled from one scan."""
-    errors_m: list[float] = []
-    people_count = visible = labelled = false = 0
+def simulated(seeds: range, *, subtract: bool = True, walking: bool = False) -> Score:
+    """Rooms of each kind in turn with 1 to 10 people, who may hide each other, each labelled from one scan."""
+    errors_m, found, others, visible, spent_s = [], [], [], 0, 0.0
     for seed in seeds:
-        rng, room = np.random.default_rng([seed, 1]), Room.random(seed)
-        people = place_people(room, seed % 10 + 1, rng, max_turn_deg=max_turn_deg)
-        empty = LidarBackground.from_scans([Scan("", None, sweep(room).points_m(rng))]) if subtract else None
-        turn = sweep(room, people)
-        labels = label_scan(Scan("", None, turn.points_m(rng)), empty, DEFAULT_EXTRINSICS)
-        truth_m = DEFAULT_EXTRINSICS.to_lidar(np.array([person.torso_point_m for person in people]))
+        kind = ROOMS[seed % len(ROOMS)]
+        site = empty_scene(kind, seed)
+        count = seed % (10 if kind == "lab" else 4) + 1
+        scene = site.occupied(count, seed, speed_m_per_s=WALK_M_PER_S * walking, duration_s=WALK_S, in_sight=False)
+        pose = scene.extrinsics.model_copy(update={"field_of_view_deg": 360.0})
+        labeller = Labeller(LidarBackground.from_scans([site.scan()]) if subtract else None, pose)
+        turn = scene.sweep(START_S)
+        distance_m = turn.measure_m(np.random.default_rng(seed))
+        ray_time_s = START_S + np.linspace(0, TURN_S, len(distance_m))
+        points_m = turn.directions * distance_m[:, None]
+        scan = Scan("0", START_S, points_m[distance_m > 0], point_time_s=ray_time_s[distance_m > 0])
+        began_s = time.process_time()
+        labels = labeller.label(scan).table
+        spent_s += time.process_time() - began_s
+
+        truth_m = np.array([_when_swept_m(person, pose) for person in scene.people])
         rows, columns = match(truth_m, labels[["x_m", "y_m"]].to_numpy())
-        error_m = labels["range_m"].to_numpy()[columns] - [people[row].range_m for row in rows]
-        errors_m += list(error_m[turn.visible[rows]])
-        people_count, visible = people_count + len(people), visible + turn.visible.sum()
-        labelled, false = labelled + len(labels), false + len(labels) - len(rows)
-    return {
-        "people": people_count,
-        "visible": visible,
-        "within_5_cm": np.sum(np.abs(errors_m) <= 0.05) / visible,
-        "false": false / labelled,
-        "bias_m": float(np.mean(errors_m)),
-        "spread_m": float(np.std(errors_m)),
-    }
+        seen = turn.visible[rows]
+        errors_m += list(labels["range_m"].to_numpy()[columns[seen]] - pose.range_m(truth_m[rows[seen]]))
+        found += list(labels["confidence"].to_numpy()[columns[seen]])
+        others += list(np.delete(labels["confidence"].to_numpy(), columns))
+        visible += turn.visible.sum()
+    return Score(visible, np.array(errors_m), np.array(found), np.array(others), spent_s / len(seeds))
 
 
-def real_people(folder: Path, labels: pd.DataFrame) -> dict[str, float]:
-    """Against the centres of the published boxes, in which some people are left out."""
-    truth = pd.read_csv(folder / "labels.csv")
-    errors_m: list[float] = []
-    for scan, boxes in truth.groupby("scan"):
-        truth_m, found = boxes[["x_m", "y_m"]].to_numpy(), labels[labels["scan"] == scan]
-        rows, columns = match(truth_m, found[["x_m", "y_m"]].to_numpy())
-        errors_m += list(found["range_m"].to_numpy()[columns] - np.linalg.norm(truth_m[rows], axis=1))
-    return {
-        "boxes": len(truth),
-        "found": len(errors_m) / len(truth),
-        "rows_per_box": len(labels) / len(truth),
-        "offset_m": float(np.mean(errors_m)),
-        "spread_m": float(np.std(errors_m, ddof=1)),
-    }
+def _when_swept_m(person: Person, pose: Extrinsics) -> np.ndarray:
+    """The torso's point (3,) as the beams pass it. They turn clockwise, and look ahead halfway through the turn."""
+    ahead_s = START_S + TURN_S / 2
+    x_m, y_m, _ = pose.to_lidar(person.torso_points_m(np.array([ahead_s]))[0])
+    return pose.to_lidar(person.torso_points_m(np.array([ahead_s - TURN_S * np.arctan2(y_m, x_m) / (2 * np.pi)]))[0])
+
+
+def real(data: Path, case: str) -> Score:
+    """Against the centres of the published boxes, which leave some people out."""
+    errors_m, found, others, boxes, scan_count, spent_s = [], [], [], 0, 0, 0.0
+    for name, room in REAL_CASES[case].items():
+        place, _, day = name.partition("/")
+        truth = pd.read_csv(data / place / "labels.csv")
+        truth = truth[truth["day"] == day] if day else truth
+        scans = list(read_scans(data / name))
+        background = LidarBackground.from_scans(read_scans(data / room)) if room else None
+        began_s = time.process_time()
+        labels = label_scans(scans, background)
+        spent_s += time.process_time() - began_s
+        for scan, here in labels.groupby("scan"):
+            truth_m = truth.loc[truth["scan"] == scan, ["x_m", "y_m"]].to_numpy()
+            rows, columns = match(truth_m, here[["x_m", "y_m"]].to_numpy())
+            errors_m += list(here["range_m"].to_numpy()[columns] - np.linalg.norm(truth_m[rows], axis=1))
+            found += list(here["confidence"].to_numpy()[columns])
+            others += list(np.delete(here["confidence"].to_numpy(), columns))
+        boxes, scan_count = boxes + len(truth), scan_count + len(scans)
+    return Score(boxes, np.array(errors_m), np.array(found), np.array(others), spent_s / scan_count)
 
 
 def reflector_pairs(folder: Path, ending: str = "") -> tuple[np.ndarray, np.ndarray]:
@@ -86,41 +148,56 @@ def reflector_pairs(folder: Path, ending: str = "") -> tuple[np.ndarray, np.ndar
     return centres_m + REFLECTOR_BEHIND_BOARD_M * normals, radar_m
 
 
-def show(title: str, figures: dict) -> None:
-    print(f"{title}: " + ", ".join(f"{name} {value:.4g}" for name, value in figures.items()), flush=True)
+def study_real(data: Path) -> None:
+    scores = {case: real(data, case) for case in REAL_CASES}
+    print_table(
+        ["Real scans", "Boxes", "Found", "Rows a box", "Doubtful, with a box", "Doubtful, without", "Offset, cm", "ms"],
+        (
+            [case, str(score.people), f"{100 * score.found:.1f} %", f"{score.rows_per_person:.2f}", *score.cells()]
+            for case, score in scores.items()
+        ),
+    )
+    print(f"After the LiDAR was tilted: {len(label_scans(data / 'people_other_view', data / 'people'))} labels\n")
+    fits = {"As measured": "", "With planted errors": "_with_error"}
+    rows = []
+    for name, ending in fits.items():
+        fit = fit_extrinsics(*reflector_pairs(data / "reflector_pairs", ending))
+        rows.append([name, f"{np.sum(~fit.pairs['used'])} of {len(fit.pairs)}", f"{100 * fit.rmse_m:.1f}"])
+    print_table(["Reflector pairs", "Left out", "RMSE, cm"], rows)
 
 
-def study_real(folder: Path) -> None:
-    people, moved = folder / "people", folder / "people_other_view"
-    background = LidarBackground.from_scans(read_scans(people))
-    start_s, labels = time.process_time(), label_scans(people, background)
-    spent_s = time.process_time() - start_s
-    fits = [find_people(scan, background)[1] for scan in read_scans(people)]
-    show("real, own background", real_people(people, labels) | {"worst_fit": min(fits)})
-    show("real, cost", {"cpu_s_per_scan": spent_s / len(fits)})
-    show("real, no background", real_people(people, label_scans(people)))
-    fits = [find_people(scan, background)[1] for scan in read_scans(moved)]
-    show("real, moved sensor", {"scans": len(fits), "rows": len(label_scans(moved, background)), "best_fit": max(fits)})
-    for ending in ("", "_with_error"):
-        fit = fit_extrinsics(*reflector_pairs(folder / "reflector_pairs", ending))
-        pose = fit.extrinsics
-        figures = {"rejected": (~fit.pairs["used"]).sum(), "rmse_m": fit.rmse_m, "yaw_deg": pose.yaw_deg}
-        show(f"pairs{ending}", figures | dict(zip("xyz", pose.position_m, strict=True)) | {"bias": pose.range_bias_m})
+def study_simulated(seeds: range) -> None:
+    scores = {
+        "Standing": simulated(seeds),
+        "Walking": simulated(seeds, walking=True),
+        "Standing, no background": simulated(seeds, subtract=False),
+    }
+    print_table(
+        ["Simulated", "Visible", "Found", "Within 5 cm", "Doubtful, true", "Doubtful, false", "Error, cm", "ms"],
+        (
+            [
+                case,
+                str(score.people),
+                f"{100 * score.found:.1f} %",
+                f"{100 * score.within_target:.1f} %",
+                *score.cells(),
+            ]
+            for case, score in scores.items()
+        ),
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("real_data", type=Path, nargs="?")
-    parser.add_argument("--rooms", type=int, default=300)
+    parser.add_argument("--rooms", type=int, default=150)
     parser.add_argument("--seed", type=int, default=10000, help="the first room's; the settings were chosen below 1000")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     if args.real_data:
         study_real(args.real_data)
-    if seeds := range(args.seed, args.seed + args.rooms):
-        show("simulated", simulated(seeds))
-        show("simulated, facing any way", simulated(seeds, max_turn_deg=90))
-        show("simulated, no background", simulated(seeds, subtract=False))
+    if args.rooms:
+        study_simulated(range(args.seed, args.seed + args.rooms))
 
 
 if __name__ == "__main__":

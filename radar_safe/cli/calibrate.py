@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from radar_safe.cli import calibrate_channels
-from radar_safe.cli.console import print_table
+from radar_safe.cli.console import print_table, say
 from radar_safe.support.outputs import check_output
 
 command = typer.Typer(help="Calibrate a board's channels, or the radar's pose against the LiDAR.", no_args_is_help=True)
@@ -31,17 +31,21 @@ def lidar(
     axes: Annotated[
         str, typer.Option(help="Of the LiDAR's columns and point files: ros (x forward) or veloview (y forward).")
     ] = "ros",
+    upside_down: Annotated[
+        bool,
+        typer.Option("--upside-down", help="The board was upside down, and the pairs were ranged without this flag."),
+    ] = False,
 ) -> None:
     """Fit the radar's pose and range bias to places where both sensors saw a reflector."""
     from radar_safe.lidar.extrinsics import EXTRINSICS, save_extrinsics
     from radar_safe.lidar.reflectors import calibrate_lidar
 
     check_output(out, EXTRINSICS, [pairs])
-    fit = calibrate_lidar(pairs, radar_z_m=radar_z_m, axes=axes)
+    fit = calibrate_lidar(pairs, radar_z_m=radar_z_m, axes=axes, upside_down=upside_down)
     print_table(fit.pairs)
-    typer.echo(f"\nRMSE {fit.rmse_m:.4f} m over {fit.pairs['used'].sum()} of {len(fit.pairs)} pairs")
+    say(f"\nRMSE {fit.rmse_m:.4f} m over {fit.pairs['used'].sum()} of {len(fit.pairs)} pairs")
     if out:
         save_extrinsics(fit.extrinsics, out)
-        typer.echo(f"Extrinsics written to {out}")
+        say(f"Extrinsics written to {out}")
     else:
         typer.echo(f"\n{fit.extrinsics.to_text()}", nl=False)

@@ -1,17 +1,20 @@
 """`radar-safe label`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radar_safe.cli.console import print_table, progress_bar
+from radar_safe.cli.console import counted, print_table, progress_bar, say
 from radar_safe.support.outputs import check_distinct, check_output
 from radar_safe.support.pictures import PICTURE, check_picture_names
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def command(
-    scans: Annotated[Path, typer.Argument(help="A recording, a scan, or a folder of scans.")],
+    scans: Annotated[Path, typer.Argument(help="A recording, a scan, a folder of scans, or a scenario's folder.")],
     background: Annotated[
         Path | None, typer.Option(help="Scans of the empty room, or a recording in which people keep moving.")
     ] = None,
@@ -29,9 +32,10 @@ def command(
     """Find the people in LiDAR scans, and their true ranges from the radar."""
     from radar_safe.lidar.corrections import COLUMNS
     from radar_safe.lidar.labels import label_scans, open_scans, resolve_extrinsics
-    from radar_safe.lidar.scans import scan_files
+    from radar_safe.lidar.scans import scan_files, scan_folder
     from radar_safe.support.tables import check_table_name, table_kind, write_csv
 
+    scans, background = scan_folder(scans), background and scan_folder(background)
     inputs = [*scan_files(scans), *(scan_files(background) if background else []), extrinsics, corrections]
     kind = table_kind(COLUMNS[:5], COLUMNS[5:], editable=True)
     check_distinct(out, plot)
@@ -44,14 +48,28 @@ def command(
         labels = label_scans(scans, background, pose, corrections=corrections, sensor=sensor, progress=progress)
     if out:
         write_csv(labels, out, kind)
-        typer.echo(f"{len(labels)} labels in {labels['scan'].nunique()} scans written to {out}")
-    elif labels.empty:
-        typer.echo("No people found.")
+        say(f"{_summary(labels)} Written to {out}")
     else:
-        print_table(labels)
+        if len(labels):
+            print_table(labels, decimals={"confidence": 2, "time_s": 3})
+        say(_summary(labels))
     if plot:
         from radar_safe.lidar.plot import plot_labels
 
         fullest = labels["scan"].value_counts().idxmax() if len(labels) else None
         scan = next(scan for scan in open_scans(scans, pose, sensor) if fullest in (None, scan.name))
         plot_labels(scan, labels, pose, plot)
+
+
+def _summary(labels: "pd.DataFrame") -> str:
+    from radar_safe.lidar.corrections import DOUBTFUL_BELOW
+
+    if labels.empty:
+        return "No people found."
+    counts = labels["scan"].value_counts()
+    people = counted(counts.max(), "person", "people")
+    if counts.min() < counts.max():
+        people = f"{counts.min()} to {people}"
+    scans = "1 scan" if len(counts) == 1 else f"each of {len(counts)} scans"
+    doubtful = int((labels["confidence"] < DOUBTFUL_BELOW).sum())
+    return f"{people} in {scans}: {counted(len(labels), 'label')}, {doubtful or 'none'} doubtful."

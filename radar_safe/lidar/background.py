@@ -5,57 +5,66 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.lidar.geometry import distance_to, find_floor, thin
-from radar_safe.lidar.scan import Scan, sectors
+from radar_safe.lidar.geometry import find_floor
+from radar_safe.lidar.range_image import NO_RETURN_M, REACH_M, RangeImage
+from radar_safe.lidar.scan import Scan
 from radar_safe.support.errors import RadarSafeError
 
-REACH_M = 30.0  # beyond it a person gets two beams at most
 MAX_SCANS = 32
-_VOXEL_M = 0.08
-_STILL_SHARE = 0.5
+_FAR_QUANTILE = 0.75  # a ray may be blocked by people in up to this share of the scans
+_NOISE_M = 0.10  # three times the sensor's 3 cm
+_SLIDE_PER_M = 0.007  # firings fall up to 0.4 degrees from where they did, and so slide along slanted surfaces
 
 
 @dataclass(frozen=True)
 class LidarBackground:
-    points_m: np.ndarray  # (point, 3)
+    image: RangeImage
     floor: np.ndarray | None  # as `find_floor` gives it
 
     @classmethod
     def from_scans(cls, scans: Iterable[Scan]) -> "LidarBackground":
-        """Keep the surfaces that more than half of the scans see; a long recording is sampled evenly."""
-        clouds = [thin(within_reach(scan.points_m), _VOXEL_M) for scan in _sample(scans)]
-        if not any(map(len, clouds)):
-            raise RadarSafeError("background", f"has no points within {REACH_M:.0f} m", "Give scans of the empty room")
-        points_m = thin(np.concatenate(clouds), _VOXEL_M)
-        if len(clouds) > 1:
-            seen = sum(distance_to(points_m, cloud) < tolerance_m(points_m) for cloud in clouds)
-            points_m = points_m[seen > _STILL_SHARE * len(clouds)]
-        return cls(points_m, find_floor(points_m))
+        """Keep the far surface of each ray, since nothing that a ray often passes through is fixed.
 
-    def explains(self, points_m: np.ndarray) -> np.ndarray:
-        """(point,): which points lie on the background."""
-        return distance_to(points_m, self.points_m) < tolerance_m(points_m)
-
-    def stands_over(self, points_m: np.ndarray) -> np.ndarray:
-        """(point,): which points are within a beam's spacing above or below the background.
-
-        A slight tilt slides the beams along walls, onto parts that the background never saw.
+        A long recording is sampled evenly.
         """
-        squash = [1, 1, 0.25]
-        return distance_to(points_m * squash, self.points_m * squash) < tolerance_m(points_m)
+        images = [RangeImage.from_scan(scan) for scan in _sample(scans)]
+        if not any(image.returned.any() for image in images):
+            raise RadarSafeError("background", f"has no points within {REACH_M:.0f} m", "Give scans of the empty room")
+        distances_m = np.array([image.distance_m for image in images])
+        # Dark and shiny surfaces often give no return, so a ray is empty only if it mostly is.
+        returns = np.sum(distances_m < NO_RETURN_M, axis=0)
+        rank = np.where(2 * returns >= len(images), np.ceil(_FAR_QUANTILE * (returns - 1)), len(images) - 1)
+        chosen = np.take_along_axis(np.argsort(distances_m, axis=0), rank.astype(int)[None], axis=0)[0]
+        cells = (chosen, *np.indices(chosen.shape))
+        points_m = np.array([image.points_m for image in images])[cells]
+        step_columns = max(image.step_columns for image in images)
+        image = RangeImage(points_m, distances_m[cells], np.full(chosen.shape, np.nan), step_columns)
+        return cls(image, find_floor(points_m[image.returned]))
 
-    def unseen_deg(self, points_m: np.ndarray) -> int:
-        """How much of the background's view a scan lacks."""
-        return 5 * int(np.sum(sectors(self.points_m, 72) & ~sectors(points_m, 72)))
+    def compare(self, image: RangeImage) -> "Change":
+        changed = _unexplained(image, self.image)
+        arrived = changed & (image.distance_m < self.image.distance_m)
+        gone = _unexplained(self.image, image) & image.returned & (image.distance_m > self.image.distance_m)
+        return Change(changed, arrived, gone)
 
 
-def within_reach(points_m: np.ndarray) -> np.ndarray:
-    return points_m[np.linalg.norm(points_m, axis=1) < REACH_M]
+@dataclass(frozen=True)
+class Change:
+    """How a scan differs from its background, as (beam, column)."""
+
+    changed: np.ndarray  # returns that are not on the background
+    arrived: np.ndarray  # those of them that are in front of it
+    gone: np.ndarray  # rays that now pass through it
 
 
-def tolerance_m(points_m: np.ndarray) -> np.ndarray:
-    """How far a still surface's point may be from the last time it was seen: noise, and the gap between firings."""
-    return 0.10 + 0.007 * np.linalg.norm(points_m, axis=1)
+def _unexplained(image: RangeImage, other: RangeImage) -> np.ndarray:
+    """(beam, column): the returns of `image` that `other` has neither on the same ray nor on one beside it."""
+    tolerance_m = _NOISE_M + _SLIDE_PER_M * image.distance_m
+    unexplained = image.returned.copy()
+    step = max(image.step_columns, other.step_columns)
+    for shift in range(-step, step + 1):
+        unexplained &= np.abs(image.distance_m - np.roll(other.distance_m, shift, axis=1)) > tolerance_m
+    return unexplained
 
 
 def _sample(scans: Iterable[Scan]) -> list[Scan]:

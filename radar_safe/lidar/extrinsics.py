@@ -129,7 +129,12 @@ EXTRINSICS = marked("an extrinsics file", "position_m", editable=True)
 
 
 def save_extrinsics(extrinsics: Extrinsics, path: PathLike) -> None:
-    """Write the radar's pose and range bias as a TOML file."""
+    """Write the radar's pose and range bias as a TOML file.
+
+    Args:
+        extrinsics: The pose, such as `calibrate_lidar(...).extrinsics`.
+        path: The file to write.
+    """
     with output(path, EXTRINSICS) as partial:
         partial.write_text(extrinsics.to_text(), encoding="utf-8")
 

@@ -14,20 +14,8 @@ _FLOOR_MIN_CELLS = 30
 _FLOOR_MAX_TILT_RAD = np.radians(12)
 
 
-def thin(points_m: np.ndarray, voxel_m: float) -> np.ndarray:
-    """One mean point for each occupied voxel."""
-    return np.array(_cloud(points_m).voxel_down_sample(voxel_m).points)
-
-
-def distance_to(points_m: np.ndarray, others_m: np.ndarray) -> np.ndarray:
-    """(point,): the distance from each of `points_m` to the nearest of `others_m`."""
-    if not len(points_m) or not len(others_m):
-        return np.full(len(points_m), np.inf)
-    return np.array(_cloud(points_m).compute_point_cloud_distance(_cloud(others_m)))
-
-
 def top_view_clusters(points_m: np.ndarray, gap_m: float) -> list[np.ndarray]:
-    """Groups of points that `gap_m` separates when seen from above.
+    """The indices of the groups of points (point, 2) that `gap_m` separates when seen from above.
 
     Height is ignored because the beams are 7 cm apart at 2 m and 49 cm at 14 m: no one tolerance suits both.
     """
@@ -35,8 +23,8 @@ def top_view_clusters(points_m: np.ndarray, gap_m: float) -> list[np.ndarray]:
         return []
     cell_m = gap_m / 6
     first, cell_of_point = _cells(points_m, cell_m)
-    group = np.array(_cloud(points_m[first] * [1, 1, 0]).cluster_dbscan(gap_m, 1))[cell_of_point]
-    return np.split(points_m[np.argsort(group, kind="stable")], np.cumsum(np.bincount(group))[:-1])
+    group = np.array(_cloud(np.pad(points_m[first], [(0, 0), (0, 1)])).cluster_dbscan(gap_m, 1))[cell_of_point]
+    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
 
 
 def find_floor(points_m: np.ndarray) -> np.ndarray | None:

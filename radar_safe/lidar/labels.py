@@ -3,22 +3,24 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from radar_safe.lidar.background import LidarBackground, within_reach
-from radar_safe.lidar.bodies import Body, find_bodies, has_human_shape
+from radar_safe.lidar.background import LidarBackground
+from radar_safe.lidar.bodies import Body, bodies_by_change, bodies_by_shape
 from radar_safe.lidar.corrections import correct_labels, label_table
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
-from radar_safe.lidar.geometry import find_floor, thin
-from radar_safe.lidar.scans import Scan, read_scans, scan_files
+from radar_safe.lidar.faults import BackgroundFaults, warn_of_people_out_of_view
+from radar_safe.lidar.range_image import RangeImage
+from radar_safe.lidar.scans import Scan, read_scans, scan_files, scan_folder
+from radar_safe.lidar.torso import near_surface
 from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress
 
 Scans = PathLike | Iterable[Scan]
-MIN_FIT = 0.85
 
 
 @dataclass(frozen=True)
@@ -31,18 +33,44 @@ class Labeller:
     """Labels the scans of one recording, and sums up what was wrong with them."""
 
     def __init__(self, background: LidarBackground | None, extrinsics: Extrinsics, source: str = "scans") -> None:
-        self.background, self.extrinsics, self.source = background, extrinsics, source
-        self._misfits: list[str] = []
+        self.extrinsics, self.source = extrinsics, source
+        self._faults = None if background is None else BackgroundFaults(background)
+        self._places_m: list[np.ndarray] = []
 
     def label(self, scan: Scan) -> ScanLabels:
-        bodies, fit = find_people(scan, self.background)
-        self._misfits += _misfits(scan, self.background, fit, self.source)
-        rows = _rows(scan, bodies, self.extrinsics)
+        radar_m = np.array(self.extrinsics.position_m)
+        bodies = self._find_people(scan)
+        torsos = [near_surface(body.outline, radar_m) for body in bodies]
+        places_m = np.reshape([place_m for place_m, _ in torsos], (-1, 3))
+        self._places_m.append(places_m)
+
+        in_view = self.extrinsics.sees(places_m)
+        order = [index for index in np.argsort(self.extrinsics.range_m(places_m)) if in_view[index]]
+        rows = [(scan.name, *places_m[index], round(bodies[index].confidence, 2), torsos[index][1]) for index in order]
         return ScanLabels(label_table(rows, self.extrinsics), len(bodies) - len(rows))
 
     def warn_of_faults(self) -> None:
         """Give one warning for each kind of fault in the scans labelled so far."""
-        _warn_of(self.source, self.background, self._misfits)
+        if self._faults is None:
+            message = "with no background, people are told by shape alone: expect misses, and furniture among them"
+            warn(message, self.source)
+        else:
+            self._faults.warn(self.source)
+        warn_of_people_out_of_view(self._places_m, self.extrinsics, self.source)
+
+    @property
+    def found_anyone(self) -> bool:
+        """Whether the LiDAR saw a person, in the radar's view or not."""
+        return any(map(len, self._places_m))
+
+    def _find_people(self, scan: Scan) -> list[Body]:
+        image = RangeImage.from_scan(scan)
+        if self._faults is None:
+            return bodies_by_shape(image)
+        change = self._faults.background.compare(image)
+        bodies = bodies_by_change(image, self._faults.background, change)
+        self._faults.add(scan.name, image, change, bodies)
+        return bodies
 
 
 def label_scans(
@@ -54,54 +82,37 @@ def label_scans(
     sensor: str = "",
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """A row per person per scan: `scan`, `x_m`, `y_m`, `z_m` (the torso's near surface), `range_m` (from the radar).
+    """Find the people in LiDAR scans, and their true ranges from the radar.
 
-    `scans` and `background` are files, folders, or scans from `read_scans`. `corrections` is an edited copy of an
-    earlier result. `sensor` picks one of several in a recording.
+    Args:
+        scans: A recording, a scan file, a folder of scans or a scenario's folder, or scans from `read_scans`.
+        background: Likewise, of the empty room or with people on the move. Without it, shape alone tells people.
+        extrinsics: The radar's pose, or its file. Without it, the radar is at the LiDAR and sees all around.
+        corrections: An edited copy of an earlier result, as a CSV file.
+        sensor: The LiDAR's address, port or topic, where a recording holds several.
+        progress: Called with the number of scans done and their total.
+
+    Returns:
+        A row per person per scan: `scan`; `x_m`, `y_m`, `z_m` (the torso's near surface, in the LiDAR's frame);
+        `range_m` (from the radar); `confidence` (0 to 1, doubtful under 0.5); `time_s` (NaN if unknown).
     """
-    pose = resolve_extrinsics(extrinsics)
+    pose, scans = resolve_extrinsics(extrinsics), _within_scenario(scans)
     if background is not None and not isinstance(background, LidarBackground):
-        background = LidarBackground.from_scans(open_scans(background, pose, sensor))
+        background = LidarBackground.from_scans(open_scans(_within_scenario(background), pose, sensor))
     source = os.fspath(scans) if isinstance(scans, str | os.PathLike) else "scans"
     total = _count(scans, pose, sensor) if progress else 0
-    names, rows, misfits = [], [], []
+    labeller = Labeller(background, pose, source)
+    names, tables = [], [label_table([], pose)]
     for scan in open_scans(scans, pose, sensor):
-        bodies, fit = find_people(scan, background)
         names.append(scan.name)
-        rows += _rows(scan, bodies, pose)
-        misfits += _misfits(scan, background, fit, source)
+        tables.append(labeller.label(scan).table)
         if progress:
             progress(len(names), max(total, len(names)))
-    _warn_of(source, background, misfits)
-    if background is not None and not rows:
-        warn(f"{source}: nobody was found. People who stand still in the background's scans count as background")
-    labels = label_table(rows, pose)
+    labeller.warn_of_faults()
+    if background is not None and not labeller.found_anyone:
+        warn("nobody was found. People who stand still in the background's scans count as background", source)
+    labels = pd.concat(tables, ignore_index=True)
     return labels if corrections is None else correct_labels(labels, corrections, names, pose)
-
-
-def label_scan(
-    scan: Scan, background: LidarBackground | None = None, extrinsics: Extrinsics | None = None, source: str = "scans"
-) -> pd.DataFrame:
-    """`label_scans` for one scan; warnings name `source`."""
-    bodies, fit = find_people(scan, background)
-    _warn_of(source, background, _misfits(scan, background, fit, source))
-    return label_table(_rows(scan, bodies, extrinsics or AT_LIDAR), extrinsics or AT_LIDAR)
-
-
-def find_people(scan: Scan, background: LidarBackground | None) -> tuple[list[Body], float]:
-    """The people all around, and the fit: the share of the other occupied space that the background explains."""
-    points_m = scan_m = within_reach(scan.points_m)
-    fit = 0.0
-    if background is not None:
-        still = background.explains(scan_m)
-        points_m = scan_m[~still]
-        bodies = find_bodies(points_m, background.floor)
-        still_space = _space(scan_m[still])
-        strange_space = max(_space(points_m) - sum(_space(body.points_m) for body in bodies), 0)
-        if (fit := still_space / max(still_space + strange_space, 1)) >= MIN_FIT:
-            return bodies, fit
-        points_m = points_m[~background.stands_over(points_m)]
-    return [body for body in find_bodies(points_m, find_floor(scan_m)) if has_human_shape(body, scan_m)], fit
 
 
 def resolve_extrinsics(extrinsics: PathLike | Extrinsics | None) -> Extrinsics:
@@ -118,40 +129,13 @@ def open_scans(scans: Scans, extrinsics: Extrinsics, sensor: str = "") -> Iterab
     return (scan for scan in every if scan.whole)
 
 
+def _within_scenario(scans: Scans) -> Scans:
+    return scan_folder(Path(scans)) if isinstance(scans, str | os.PathLike) else scans
+
+
 def _count(scans: Scans, extrinsics: Extrinsics, sensor: str) -> int:
     """About how many scans there are; counting a recording's takes a twentieth of the time that labelling them does."""
     if not isinstance(scans, str | os.PathLike):
         return 0
     files = scan_files(scans)
     return len(files) if len(files) > 2 else sum(1 for _ in open_scans(scans, extrinsics, sensor))
-
-
-def _space(points_m: np.ndarray) -> int:
-    """Voxels, not points, so that what is close to the sensor does not count for more."""
-    return len(thin(points_m, 0.2))
-
-
-def _rows(scan: Scan, bodies: list[Body], extrinsics: Extrinsics) -> list[tuple]:
-    """(scan, x, y, z) of those whom the radar sees, nearest first."""
-    found_m = np.reshape([body.near_surface_m(np.array(extrinsics.position_m)) for body in bodies], (-1, 3))
-    found_m = found_m[extrinsics.sees(found_m)]
-    return [(scan.name, *point_m, 1.0, scan.time_s) for point_m in found_m[np.argsort(extrinsics.range_m(found_m))]]
-
-
-def _misfits(scan: Scan, background: LidarBackground | None, fit: float, source: str) -> list[str]:
-    if background is None:
-        return []
-    if background.unseen_deg(scan.points_m) > 45:
-        warn(f"{source}: a scan covers only part of its background's view, so it may be cut and lack people")
-    return [f"{scan.name} ({fit:.0%} in common)"] if fit < MIN_FIT else []
-
-
-def _warn_of(source: str, background: LidarBackground | None, misfits: list[str]) -> None:
-    if background is None:
-        warn(f"{source}: with no background, people are told by shape alone: expect misses, and furniture among them")
-    if misfits:
-        more = f" and {len(misfits) - 3} more" if len(misfits) > 3 else ""
-        warn(
-            f"{source}: the background does not fit scan {', '.join(misfits[:3])}{more}, as if the LiDAR had been "
-            "moved. Check those labels, or record the background again"
-        )

@@ -5,12 +5,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Wedge
 
+from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.scan import Scan
 from radar_safe.support.files import PathLike
 from radar_safe.support.pictures import CAPTION_BOX, save_picture
 
-_RADAR, _PEOPLE = "#1f6fb2", "#d1362f"
+_RADAR, _PEOPLE, _OTHERS, _DOUBTFUL = "#1f6fb2", "#d1362f", "#f0a030", "#7b3294"
 
 
 def plot_labels(scan: Scan, labels: pd.DataFrame, extrinsics: Extrinsics, path: PathLike) -> None:
@@ -28,12 +29,22 @@ def plot_labels(scan: Scan, labels: pd.DataFrame, extrinsics: Extrinsics, path: 
     axes.plot(*shown_m[:, :2].T, ".", color="0.4", markersize=1.5, rasterized=True)
     axes.plot(0, 0, "+", color="black", markersize=11, label="LiDAR")
     axes.plot(*radar_m, linestyle="", marker=(3, 0, heading_deg - 90), color=_RADAR, markersize=11, label="radar")
-    if len(others):
-        axes.plot(others["x_m"], others["y_m"], ".", color="#f0a030", markersize=4, label="labels of other scans")
-    axes.plot(here["x_m"], here["y_m"], "o", color=_PEOPLE, fillstyle="none", markersize=13, label="labels")
-    for x_m, y_m, range_m in here[["x_m", "y_m", "range_m"]].to_numpy():
-        axes.annotate(
-            f"{range_m:.2f} m", (x_m, y_m), (8, 6), textcoords="offset points", color=_PEOPLE, bbox=CAPTION_BOX
-        )
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    doubtful = others["confidence"] < DOUBTFUL_BELOW
+    for group, marker, colour, name in (
+        (others[~doubtful], ".", _OTHERS, "labels of other scans"),
+        (others[doubtful], "x", _DOUBTFUL, "doubtful in other scans"),
+    ):
+        if len(group):
+            axes.plot(group["x_m"], group["y_m"], marker, color=colour, markersize=4, label=name)
+    doubtful = here["confidence"] < DOUBTFUL_BELOW
+    for group, marker, colour, name, ending in (
+        (here[~doubtful], "o", _PEOPLE, "labels", ""),
+        (here[doubtful], "D", _DOUBTFUL, "doubtful labels", " ?"),
+    ):
+        if len(group):
+            axes.plot(group["x_m"], group["y_m"], marker, color=colour, fillstyle="none", markersize=13, label=name)
+        for x_m, y_m, range_m in group[["x_m", "y_m", "range_m"]].to_numpy():
+            text = f"{range_m:.2f} m{ending}"
+            axes.annotate(text, (x_m, y_m), (8, 6), textcoords="offset points", color=colour, bbox=CAPTION_BOX)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     save_picture(figure, path)

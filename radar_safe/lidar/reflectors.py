@@ -21,6 +21,12 @@ _NEVER_OUTLIER_M = 0.05
 _LIDAR = ["lidar_x_m", "lidar_y_m", "lidar_z_m"]
 _POLAR, _CARTESIAN = ["range_m", "azimuth_deg"], ["radar_x_m", "radar_y_m"]
 _SPREAD_THEM = "Place the reflector at ten or more places, near and far and well to both sides"
+_MIRROR = (1, -1)
+_MIRRORED = (
+    "fits only as its mirror image, so the radar's left and right were swapped for the fit. The board may be upside "
+    "down: if so, give --upside-down to every command that uses angles. If it is upright, check that azimuth and "
+    "lidar_y_m are positive to the left; a mirrored lidar_y_m makes this pose wrong"
+)
 
 
 @dataclass(frozen=True)
@@ -30,11 +36,19 @@ class LidarCalibration:
     rmse_m: float  # of the pairs used
 
 
-def calibrate_lidar(pairs: PathLike, *, radar_z_m: float | None = None, axes: str = "ros") -> LidarCalibration:
-    """Fit `.extrinsics` to a CSV of reflector positions; `.pairs` has each one's residual, and `.rmse_m` sums them up.
+def calibrate_lidar(
+    pairs: PathLike, *, radar_z_m: float | None = None, axes: str = "ros", upside_down: bool = False
+) -> LidarCalibration:
+    """Fit the radar's pose and range bias to places where both sensors saw a reflector.
 
-    The columns are lidar_x_m, lidar_y_m, lidar_z_m, and either range_m and azimuth_deg or radar_x_m and radar_y_m.
-    The radar measures no elevation, so its height in the LiDAR's frame is `radar_z_m`, or else that of the reflectors.
+    Args:
+        pairs: A CSV with lidar_x_m, lidar_y_m, lidar_z_m, and range_m with azimuth_deg or radar_x_m with radar_y_m.
+        radar_z_m: The radar's height in the LiDAR's frame, which it cannot measure. By default, that of the reflectors.
+        axes: Of the LiDAR's columns and point files: "ros" (x forward) or "veloview" (y forward).
+        upside_down: The board was upside down but ranged as upright, so that its left and right are swapped.
+
+    Returns:
+        `.extrinsics`, `.pairs` with each one's residual, and their `.rmse_m`.
     """
     names = [*_LIDAR, *_POLAR, *_CARTESIAN, "radar_range_m", "radar_azimuth_deg"]
     table = read_table(pairs, _LIDAR[:2], names[2:], numeric=names)
@@ -57,6 +71,8 @@ def calibrate_lidar(pairs: PathLike, *, radar_z_m: float | None = None, axes: st
     elif radar == _POLAR:
         azimuth = np.radians(radar_m[:, 1:])
         radar_m = radar_m[:, :1] * np.hstack([np.cos(azimuth), np.sin(azimuth)])
+    if upside_down and not range_only:
+        radar_m = radar_m * _MIRROR
     fit = fit_extrinsics(from_veloview(lidar_m) if axes == "veloview" else lidar_m, radar_m, radar_z_m, pairs)
     extrinsics = checked_extrinsics("axes", fit.extrinsics.model_dump() | {"scan_axes": axes})
     return LidarCalibration(extrinsics, fit.pairs.set_axis(table.index).reset_index(), fit.rmse_m)
@@ -72,13 +88,18 @@ def fit_extrinsics(
     if radar_z_m is not None and not abs(radar_z_m) < 100:
         raise RadarSafeError("radar_z_m", f"{radar_z_m} is no height in metres", "Give the height above the LiDAR")
     pairs = _Pairs(lidar_m, radar_m, float(np.median(lidar_m[:, 2])) if radar_z_m is None else radar_z_m)
+    mirrored = not pairs.range_only and _fits_only_mirrored(pairs)
+    if mirrored:
+        pairs = pairs.mirrored()
     pose, used, with_bias = pairs.robust_fit()
     rmse_m = _rms(pairs.misfit_m(pose)[used])
     _check(source, pairs, used, rmse_m)
+    if mirrored:
+        warn(_MIRRORED, source)
     if not with_bias:
-        warn(f"{source}: these places cannot tell a range bias from a forward offset, so the bias is 0. {_SPREAD_THEM}")
+        warn(f"these places cannot tell a range bias from a forward offset, so the bias is 0. {_SPREAD_THEM}", source)
     if pairs.range_only:
-        warn(f"{source}: ranges alone give no heading, so the radar is taken to face the middle of the reflectors")
+        warn("ranges alone give no heading, so the radar is taken to face the middle of the reflectors", source)
         pose[2] = np.angle(np.sum(np.exp(1j * np.angle(pairs.lidar[used] - complex(*pose[:2])))))
     fields = {
         "position_m": [round(float(value), 4) for value in (*pose[:2], pairs.radar_z_m)],
@@ -98,6 +119,9 @@ class _Pairs:
         self.lidar, self.radar = lidar_m[:, :2] @ [1, 1j], radar_m @ [1, 1j][: radar_m.shape[1]]
         self.lidar_m, self.radar_m, self.radar_z_m = lidar_m, radar_m, radar_z_m
         self.range_only = radar_m.shape[1] == 1
+
+    def mirrored(self) -> "_Pairs":
+        return _Pairs(self.lidar_m, self.radar_m * _MIRROR, self.radar_z_m)
 
     def errors_m(self, pose: np.ndarray) -> np.ndarray:
         """Measured minus predicted (pair,): the real part along the range, the imaginary part across it."""
@@ -159,22 +183,23 @@ class _Pairs:
         return np.r_[fit.x, pose[count:]], float(noise_m * np.sqrt(variance))
 
 
+def _fits_only_mirrored(pairs: _Pairs) -> bool:
+    """Judged by the upper quartile of the misfits: places near one line fit both ways, and outliers neither."""
+    rank = len(pairs.lidar) * 3 // 4
+    as_given_m, mirrored_m = (np.sort(each.misfit_m(each.robust_fit()[0]))[rank] for each in (pairs, pairs.mirrored()))
+    return bool(as_given_m > max(3 * mirrored_m, _NEVER_OUTLIER_M))
+
+
 def _check(source: PathLike, pairs: _Pairs, used: np.ndarray, rmse_m: float) -> None:
     places_m = pairs.lidar_m[used, :2]
     spread_m = np.linalg.svd(places_m - places_m.mean(axis=0), compute_uv=False) / np.sqrt(len(places_m))
     if spread_m[1 if pairs.range_only else 0] < 0.2:
         raise RadarSafeError(source, "has its reflectors too close together, or in one line", _SPREAD_THEM)
-    if not pairs.range_only:
-        mirrored = _Pairs(pairs.lidar_m, pairs.radar_m * [1, -1], pairs.radar_z_m)
-        rank = len(used) * 3 // 4
-        typical_m = [np.sort(each.misfit_m(each.robust_fit()[0]))[rank] for each in (pairs, mirrored)]
-        if typical_m[0] > max(3 * typical_m[1], _NEVER_OUTLIER_M):
-            raise RadarSafeError(source, "fits only as its mirror image", "Make azimuth and y positive to the left")
     if rmse_m > _MAX_RMSE_M:
         cause = f"has pairs that no pose fits (RMSE {rmse_m:.2f} m)"
         raise RadarSafeError(source, cause, "Check that each row is one placement, in metres and degrees")
     if not used.all():
-        warn(f"{source}: {np.sum(~used)} of {len(used)} pairs disagree with the rest, and were left out")
+        warn(f"{np.sum(~used)} of {len(used)} pairs disagree with the rest, and were left out", source)
 
 
 def _rms(values: np.ndarray) -> float:

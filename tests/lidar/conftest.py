@@ -7,14 +7,15 @@ from hypothesis import strategies as st
 
 from radar_safe import RadarSafeError, RadarSafeWarning, read_scans
 from radar_safe.simulation.room import Room, place_people
-from radar_safe.simulation.vlp16 import sweep, write_pcap
+from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, sweep, write_pcap
 
 
 @pytest.fixture(scope="session")
 def scene(tmp_path_factory):
     """A folder with three turns of `people.pcap` and `empty.pcap`, and the people, who are all in sight."""
     folder, room = tmp_path_factory.mktemp("scene"), Room.random(1)
-    people = place_people(room, 3, np.random.default_rng(4))
+    lidar_m = DEFAULT_EXTRINSICS.to_radar(np.zeros((1, 3)))[:, :2]
+    people = place_people(room, 3, np.random.default_rng(4), seen_from_m=lidar_m)
     turn = sweep(room, people)
     assert turn.visible.all()
     write_pcap(folder / "people.pcap", turn, turns=3, start_s=3599.9)

@@ -68,12 +68,21 @@ def test_a_bias_that_cannot_be_seen_is_not_fitted(tmp_path):
     assert found.extrinsics.range_bias_m == 0 and found.rmse_m < 0.01
 
 
+def test_mirrored_pairs_give_the_pose_and_blame_the_mounting_unless_it_is_given(cli, tmp_path):
+    table = placements()
+    with pytest.warns(RadarSafeWarning, match="mirror image.*upside down"):
+        found = fit(tmp_path, table.assign(azimuth_deg=-table["azimuth_deg"])).extrinsics
+    assert_close(found, POSE)
+    assert found.yaw_deg == pytest.approx(POSE.yaw_deg, abs=0.1)
+    result = cli("calibrate", "lidar", tmp_path / "pairs.csv", "--upside-down", "--out", tmp_path / "pose.toml")
+    assert (result.status, result.err) == (0, "") and load_extrinsics(tmp_path / "pose.toml") == found
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
         (lambda table: table[:2], "needs 3"),
         (lambda table: table.iloc[[0] * 5], "too close together"),
-        (lambda table: table.assign(azimuth_deg=-table["azimuth_deg"]), "mirror image"),
         (lambda table: table.assign(range_m=table["range_m"].to_numpy()[::-1]), "no pose fits"),
         (lambda table: table.assign(range_m=1000 * table["range_m"]), "line 2: range_m"),
         (lambda table: table.iloc[:, :3], "no radar positions"),

@@ -1,0 +1,102 @@
+"""A scan as a range image: a row for each beam, and a column for each step of azimuth.
+
+Unlike a cloud of points, it shows where a ray passed through empty space, and where something nearer stopped it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from radar_safe.lidar.scan import Scan
+
+REACH_M = 30.0  # beyond it a person gets two beams at most
+BEAMS, COLUMNS = 16, 1800
+BEAM_STEP_RAD = np.radians(2)
+COLUMN_STEP_RAD = 2 * np.pi / COLUMNS  # the VLP-16's firing step at 600 rpm
+ELEVATION_RAD = BEAM_STEP_RAD * (np.arange(BEAMS) - (BEAMS - 1) / 2)
+AZIMUTH_RAD = COLUMN_STEP_RAD * np.arange(COLUMNS)
+NO_RETURN_M = 1000.0  # the distance given to a ray that met nothing within reach
+_MAX_STEP_COLUMNS = 5  # a thinned cloud may have a point for each degree
+_EDGE_M = 0.10  # a larger jump between two firings is an edge: the sensor's noise is 3 cm
+_GRAZING_SLOPE = 1.5  # depth for each metre across, on a surface that is turned 56 degrees away
+
+
+@dataclass(frozen=True)
+class RangeImage:
+    points_m: np.ndarray  # (beam, column, 3), NaN for no return
+    distance_m: np.ndarray  # (beam, column), measured level, so that it is the same all the way up a wall
+    time_s: np.ndarray  # (beam, column), NaN if unknown
+    step_columns: int  # between two firings of a beam
+
+    @classmethod
+    def from_scan(cls, scan: Scan) -> "RangeImage":
+        """Each cell takes its nearest return, or else that of the firing beside it."""
+        x_m, y_m, z_m = scan.points_m.T
+        distance_m = np.hypot(x_m, y_m)
+        beam = np.rint((np.arctan2(z_m, distance_m) - ELEVATION_RAD[0]) / BEAM_STEP_RAD)
+        column = np.rint(np.arctan2(y_m, x_m) / COLUMN_STEP_RAD) % COLUMNS
+        kept = np.flatnonzero((beam >= 0) & (beam < BEAMS) & (distance_m < REACH_M))
+        cell = (beam * COLUMNS + column)[kept].astype(int)
+        nearest_m = np.full(BEAMS * COLUMNS, NO_RETURN_M)
+        np.minimum.at(nearest_m, cell, distance_m[kept])
+        is_nearest = distance_m[kept] == nearest_m[cell]
+        point = np.full(BEAMS * COLUMNS, -1)
+        point[cell[is_nearest]] = kept[is_nearest]
+        point, step_columns = _fill_between_firings(point.reshape(BEAMS, COLUMNS))
+
+        times_s = scan.point_time_s
+        if times_s is None:
+            times_s = np.full(len(distance_m), np.nan if scan.time_s is None else scan.time_s)
+        # An empty cell's index is -1, which picks the value that is appended here.
+        points_m = np.vstack([scan.points_m, np.full(3, np.nan)])[point]
+        return cls(points_m, np.append(distance_m, NO_RETURN_M)[point], np.append(times_s, np.nan)[point], step_columns)
+
+    @cached_property
+    def returned(self) -> np.ndarray:
+        """(beam, column): which rays met something."""
+        return self.distance_m < NO_RETURN_M
+
+    @cached_property
+    def top_beam(self) -> int:
+        """The highest beam with a return. Other sensors than the VLP-16 leave rows empty."""
+        return int(np.flatnonzero(self.returned.any(axis=1)).max(initial=0))
+
+    @cached_property
+    def top_view_m(self) -> np.ndarray:
+        """(beam, column, 2): x and y on the cell's own ray, which spreads coarse firings evenly over a surface."""
+        return self.distance_m[..., None] * np.column_stack([np.cos(AZIMUTH_RAD), np.sin(AZIMUTH_RAD)])
+
+    def share(self, cells: np.ndarray) -> float:
+        """The share of `cells` (beam, column) in the length that the beams sweep, so that near things count no more."""
+        return float(self.distance_m[cells & self.returned].sum() / max(self.distance_m[self.returned].sum(), 1))
+
+    def surface_length_m(self, on_surface: np.ndarray) -> np.ndarray:
+        """(beam, column): the distance between the two ends of the unbroken surface that each beam sweeps.
+
+        Cells that are not `on_surface` (beam, column) break it, as edges do.
+        """
+        firing_m = self.distance_m * self.step_columns * COLUMN_STEP_RAD
+        jump_m = np.abs(self.distance_m - np.roll(self.distance_m, 1, axis=1))
+        starts = (jump_m > np.maximum(_EDGE_M, _GRAZING_SLOPE * firing_m)) | ~on_surface | ~np.roll(on_surface, 1, 1)
+        length_m = np.full(starts.shape, NO_RETURN_M)  # a beam without an edge sweeps the walls all round
+        for beam in np.flatnonzero(starts.any(axis=1)):
+            first = np.flatnonzero(starts[beam])
+            last = np.roll(first, -1) - 1
+            chord_m = np.linalg.norm(self.top_view_m[beam, first] - self.top_view_m[beam, last], axis=1)
+            chord_m[(last - first) % COLUMNS > COLUMNS // 2] = NO_RETURN_M  # its ends meet behind the sensor
+            length_m[beam] = chord_m[np.cumsum(starts[beam]) - 1]
+        return length_m
+
+
+def _fill_between_firings(point: np.ndarray) -> tuple[np.ndarray, int]:
+    """The points' indices (beam, column) with the gaps between firings closed, and the firing step in columns."""
+    gaps = np.diff(np.flatnonzero(point >= 0))
+    step_columns = int(min(np.median(gaps), _MAX_STEP_COLUMNS)) if len(gaps) else 1
+    filled = point
+    for shift in range(1, step_columns // 2 + 2):
+        for side in (shift, -shift):
+            # The last shift only closes holes, such as a lost return: it must not widen what stands against the sky.
+            between = shift <= step_columns // 2 or np.roll(filled, -np.sign(side), axis=1) >= 0
+            filled = np.where((filled < 0) & between, np.roll(point, side, axis=1), filled)
+    return filled, step_columns
