@@ -85,4 +85,4 @@ def warn_of_people_out_of_view(scans_m: list[np.ndarray], extrinsics: Extrinsics
 
 def _sectors(image: RangeImage) -> np.ndarray:
     """(sector,): which hold a return."""
-    return image.returned.reshape(BEAMS, 360 // _SECTOR_DEG, -1).any(axis=(0, 2))
+    return image.returned.reshape(BEAMS, 360 // _SECTOR_DEG, -1).sum(axis=(0, 2)) > 0
