@@ -1,7 +1,6 @@
-"""Simulated people in real rooms, for people_study.py.
+"""Real boards and rooms for the studies, from TI's calibration files, whose spectra invert to one real frame.
 
-A room is a TI calibration file, whose spectra invert to one real frame. The antenna table and the echo model are
-written out here on purpose: the study must not share the finder's assumptions.
+`Board.measured(room.response)` runs the simulator through such a board.
 """
 
 from dataclasses import dataclass
@@ -10,28 +9,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 import scipy.io
-from scipy.ndimage import gaussian_filter1d
 
-from radar_safe.radar.frame import Frame
+from radar_safe.radar.antennas import REFERENCE, RX_M, TX_M
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 
-PITCH_M = LIGHT_M_PER_S / 76.8e9 / 2
-TX_ACROSS = np.array([11, 10, 9, 32, 28, 24, 20, 16, 12, 8, 4, 0])
-TX_UP = np.array([6, 4, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0])
-RX_ACROSS = np.r_[11:15, 50:54, 46:50, 0:4]
-TI_PADDING = 5
-
-
-@dataclass(frozen=True)
-class Recipe:
-    torso_counts: float = 20.0  # at 4.5 m
-    limbs: tuple[float, float] = (0.2, 0.7)  # the span of the weaker echoes' amplitudes, over the torso's
-    nearest_limb_m: float = 0.0  # behind the torso; negative for hands held out
-    noise_power: float = 68.0
-    drift_deg: float = 3.0
-    drift_gain: float = 0.02
-    clutter_change: float = 0.02
-    missing_rx: tuple[int, ...] = ()
+TI_PADDING = 5  # TI's routine pads its FFT to this many times the samples
 
 
 @dataclass(frozen=True)
@@ -39,11 +21,6 @@ class Room:
     samples: np.ndarray  # (tx, rx, sample)
     response: np.ndarray  # (tx, rx, sample): each channel's gain and delay
     waveform: Waveform
-
-    def frame(self, samples: np.ndarray, recipe: Recipe) -> Frame:
-        tx, rx = np.divmod(np.arange(192), 16)
-        used = ~np.isin(rx, recipe.missing_rx)
-        return Frame(samples.reshape(192, -1)[used].astype(np.complex64), tx[used], rx[used], self.waveform)
 
 
 def read_room(path: Path) -> Room:
@@ -68,56 +45,12 @@ def read_room(path: Path) -> Room:
     zoom = windowed @ np.exp(-2j * np.pi * np.outer(time, grid))
     best = abs(zoom).argmax(axis=-1)[..., None]
     gain = np.take_along_axis(zoom, best, axis=-1)
-    response = gain / np.median(abs(gain)) * np.exp(2j * np.pi * (grid[best] - ti_cycles[11, 0]) * time)
-    reflector = _echo(waveform, np.array([ti_cycles[11, 0] * waveform.max_range_m, 0, 0]))
-    response *= np.exp(-1j * np.angle(reflector[..., :1]))  # the curve of the reflector's wavefront is not the board's
+    response = gain / np.median(abs(gain)) * np.exp(2j * np.pi * (grid[best] - ti_cycles[REFERENCE]) * time)
+    response /= _wavefront(waveform, ti_cycles[REFERENCE] * waveform.max_range_m)[..., None]
     return Room(windowed / window * np.sqrt(np.mean(window**2)), response, waveform)
 
 
-def place_people(count: int, rng: np.random.Generator) -> np.ndarray:
-    """Torsos `(person, 3)` at 2 to 13.6 m, within 40 degrees and at least 0.8 m apart; x forward, y left."""
-    torsos: list[np.ndarray] = []
-    while len(torsos) < count:
-        azimuth = np.radians(rng.uniform(-40, 40))
-        torso = rng.uniform(2, 13.6) * np.array([np.cos(azimuth), np.sin(azimuth), 0])
-        if all(np.linalg.norm(torso - other) >= 0.8 for other in torsos):
-            torsos.append(torso)
-    return np.reshape(torsos, (count, 3))
-
-
-def occupy(room: Room, torsos: np.ndarray, recipe: Recipe, rng: np.random.Generator) -> Frame:
-    """A later frame of the room, with people in it."""
-    clutter = np.fft.fft(room.samples)
-    slow = gaussian_filter1d(_gaussian(rng, clutter.shape[-1]), 8, mode="wrap")
-    clutter *= 1 + recipe.clutter_change * slow / np.sqrt(np.mean(abs(slow) ** 2))
-    samples = np.fft.ifft(clutter)
-    for torso in torsos:
-        samples += room.response * _body(room.waveform, torso, recipe, rng)
-    size = 4 + 12
-    drift = rng.normal(1, recipe.drift_gain, size) * np.exp(1j * np.radians(rng.normal(0, recipe.drift_deg, size)))
-    samples *= np.outer(drift[4:], drift[:4].repeat(4))[..., None]
-    return room.frame(samples + np.sqrt(recipe.noise_power) * _gaussian(rng, samples.shape), recipe)
-
-
-def _body(waveform: Waveform, torso: np.ndarray, recipe: Recipe, rng: np.random.Generator) -> np.ndarray:
-    range_m = np.linalg.norm(torso)
-    behind = torso / range_m
-    axes = np.array([behind, [-behind[1], behind[0], 0], [0, 0, 1]])
-    points = [torso, *(torso + rng.uniform([recipe.nearest_limb_m, -0.22, -0.8], [0.22, 0.22, 0.6], (5, 3)) @ axes)]
-    amplitude = recipe.torso_counts * (4.5 / range_m) ** 2 * 10 ** (rng.normal(0, 3) / 20)
-    weights = amplitude * np.r_[1, rng.uniform(*recipe.limbs, 5)] * np.exp(2j * np.pi * rng.random(6))
-    return np.sum([weight * _echo(waveform, point) for weight, point in zip(weights, points, strict=True)], axis=0)
-
-
-def _echo(waveform: Waveform, point: np.ndarray) -> np.ndarray:
-    """A unit echo `(tx, rx, sample)` by the exact path from each transmitter to each receiver."""
-    tx = PITCH_M * np.stack([np.zeros(12), TX_ACROSS - 16, TX_UP], axis=1)
-    rx = PITCH_M * np.stack([np.zeros(16), RX_ACROSS - 26.5, np.zeros(16)], axis=1)
-    time_s = waveform.adc_start_s + np.arange(waveform.samples) / waveform.sample_rate_hz
-    cycles_per_m = (waveform.start_frequency_hz + waveform.slope_hz_per_s * time_s) / LIGHT_M_PER_S
-    out, back = (np.exp(2j * np.pi * np.outer(np.linalg.norm(point - at, axis=1), cycles_per_m)) for at in (tx, rx))
-    return out[:, None] * back
-
-
-def _gaussian(rng: np.random.Generator, shape: int | tuple[int, ...]) -> np.ndarray:
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+def _wavefront(waveform: Waveform, reflector_m: float) -> np.ndarray:
+    """(tx, rx): the phasors of a reflector straight ahead at the first sample. Their curve is not the board's."""
+    out_m, back_m = (np.hypot(reflector_m, np.linalg.norm(antennas_m, axis=1)) for antennas_m in (TX_M, RX_M))
+    return np.exp(2j * np.pi * (out_m[:, None] + back_m) * waveform.first_sample_hz / LIGHT_M_PER_S)

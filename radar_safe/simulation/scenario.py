@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.radar.waveform import Waveform
-from radar_safe.simulation.board import NOISE_POWER  # noqa: F401
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.scene import Scene, point_truth
 from radar_safe.simulation.vlp16 import TURN_S, write_pcap
