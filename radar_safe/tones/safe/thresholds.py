@@ -5,7 +5,6 @@ A tone's *gain* is the energy that the fit loses without it, in one snapshot. Th
     gain > noise_factor(snapshots) x floor + misfit_allowance(...)
 
 The same test decides between one tone and two, where the gain is that of the second tone.
-`tools/ranging_study.py` measures the figures from real boards that are quoted here.
 """
 
 import numpy as np

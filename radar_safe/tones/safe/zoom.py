@@ -49,7 +49,7 @@ def align(zoomed: np.ndarray, time: np.ndarray, groups: np.ndarray | None = None
     A second tone makes the snapshots beat, but hardly moves their mean frequencies; a channel's delay only moves them.
     With `groups` `(kind, snapshot)`, a snapshot's offset is a sum of one for each group that it belongs to.
     """
-    turn = np.vecdot(zoomed[:, :-1], zoomed[:, 1:], axis=1)  # (cluster, snapshot): the phase step, times the power
+    turn = np.vecdot(zoomed[:, :-1].mT, zoomed[:, 1:].mT)  # (cluster, snapshot): the phase step, times the power
     weight, step_rad = abs(turn), np.angle(turn * turn.sum(axis=1, keepdims=True).conj())
     offset_rad = step_rad
     if groups is not None:
