@@ -98,14 +98,14 @@ class Background:
 def _drift(spectrum: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each channel's complex gain `(channel, 1)` from `room` to `spectrum`, both `(channel, bin)`, and its misfit.
 
-    At first all bins count alike, however strong. Then a bin counts by the inverse of what the last fit left there,
-    so people, their shadows and moved things hardly pull the fit.
+    A bin counts by the inverse of what the last fit left there, starting from no drift at all. So people, their shadows
+    and moved things hardly pull the fit.
     Bins of mere noise do not count: they would pull every gain toward zero.
     """
     cross, power = spectrum * room.conj(), squared(room)
     steady = STEADY**2 * power.mean(axis=0) + 1e-9 * power.mean() + 1e-20
     clutter = _holds_clutter(power.mean(axis=0)).astype(np.float32)
-    weight = clutter / (power.mean(axis=0) + squared(spectrum).mean(axis=0) + steady)
+    weight = clutter / (squared(spectrum - room).mean(axis=0) + steady)
     for _ in range(3):
         gain = ((cross @ weight) / np.maximum(power @ weight, 1e-20))[:, None].astype(np.complex64)
         left = squared(spectrum - gain * room)
@@ -120,7 +120,8 @@ def _holds_clutter(power: np.ndarray) -> np.ndarray:
 def _fits(spectrum: np.ndarray, room: np.ndarray, gain: np.ndarray) -> bool:
     """Whether the gains look like drift, and most clutter bins' patterns over the channels are still in `spectrum`.
 
-    People add to a bin without taking its pattern away, so a full room does not count as a changed one.
+    People add to a bin without taking its pattern away, and their shadows take it away without putting another in its
+    place. So a full room does not count as a changed one.
     """
     if not gain.any():  # a room without echoes, or a frame without samples
         return True
@@ -129,10 +130,12 @@ def _fits(spectrum: np.ndarray, room: np.ndarray, gain: np.ndarray) -> bool:
     clutter = _holds_clutter(power) & (power > 0.1 * left)
     if not clutter.any():
         return bool(np.median(left) <= 10 * np.median(power))
-    change = abs(np.mean((spectrum - room) * room.conj(), axis=0))[clutter] / power[clutter]
+    kept = np.mean(spectrum * room.conj(), axis=0)
+    change = abs(kept - power)[clutter] / power[clutter]
+    replaced = (squared(spectrum).mean(axis=0) - abs(kept) > abs(kept - power) / 2)[clutter]
     chance = np.sqrt(4 * left[clutter] / power[clutter] / len(room))  # what an unrelated echo may seem to change
     strong = power > 300 * np.quantile(left, 0.1)
-    if strong.any() and np.quantile(left[strong] / power[strong], 0.25) > CHANGED**2:
+    if strong.any() and np.quantile(left[strong] / power[strong], 0.1) > CHANGED**2:
         return False  # hardly any strong echo cancels
     scattered = abs(size - np.median(size)) > 2 * CHANGED * np.median(size)
-    return bool(max(np.mean(change > CHANGED + chance), scattered.mean()) <= POOR_FIT)
+    return bool(max(np.mean(replaced & (change > CHANGED + chance)), scattered.mean()) <= POOR_FIT)

@@ -13,7 +13,6 @@ from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import Waveform
 
 SINES = np.linspace(-1, 1, 257)[1:-1]  # of azimuth; a third of the full array's beam width apart
-FINE_SINES = np.linspace(-1, 1, 1441)[1:-1]  # steps of 0.08 degrees straight ahead
 FEWEST_ELEMENTS = 4  # virtual elements side by side, as one chip's receivers are; fewer give no azimuth
 TAPER_PEDESTAL = 0.65  # the mean of the raised cosine, which puts the sidelobes 25 dB down
 NEAREST_FOCUS_M = 0.5  # nearer cells hold only the leakage
@@ -38,10 +37,6 @@ class Beams:
     @cached_property
     def weights(self) -> np.ndarray:
         return self.steer(SINES)
-
-    @cached_property
-    def fine_weights(self) -> np.ndarray:
-        return self.steer(FINE_SINES)
 
     @property
     def gain(self) -> float:

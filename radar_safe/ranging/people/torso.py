@@ -15,7 +15,7 @@ from radar_safe.dsp.windows import hann
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.ranging.beams import Beams
-from radar_safe.ranging.leakage import remove_leakage, search_band
+from radar_safe.ranging.leakage import remove_leakage, replace_leakage, search_band
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.bodies import Bodies
 from radar_safe.tones.methods import estimate_each
@@ -61,7 +61,7 @@ def fit_torsos(new: Frame, beams: Beams | None, bodies: Bodies, options: RangeOp
         amplitude = abs(signals @ zoom)
         tones_m = _beam_tones_m(signals[:, len(ASIDE_M) // 2], waveform, depth_m, options)
     else:
-        samples = remove_leakage(new).samples[new.samples.any(axis=1)]
+        samples = replace_leakage(new.take(np.flatnonzero(new.samples.any(axis=1)))).samples
         power = squared(_centred(samples[None], bodies, waveform) @ zoom).mean(axis=1, keepdims=True)
         amplitude = np.sqrt(np.maximum(power - bodies.noise[:, None, None], 0))
         found = estimate_each(samples[None], options.method, band=search_band(waveform), weights=options.weights)[0]
