@@ -44,10 +44,12 @@ def group_bodies(paths: Paths, range_bin_m: float, clutter: np.ndarray | None = 
     """The direct `paths`, gathered where they lie densest. `clutter` `(path,)` is the empty room's amplitude."""
     echoes = paths.take(paths.direct)
     room = np.zeros(len(echoes.cell)) if clutter is None else clutter[paths.direct]
-    power, place = echoes.power, place_m(echoes.range_m, echoes.arrival)
+    power, azimuth_rad = echoes.power, np.arcsin(echoes.arrival)
     added = np.maximum(abs(echoes.amplitude + room) - abs(room), 0) ** 2
     weight = np.sqrt(np.sqrt(power) * np.sqrt(added)) + 1e-30  # an amplitude, so that no one glint rules
-    apart_m = abs(place[:, None] - place) / max(LEAST_REACH_BINS * range_bin_m / REACH_M[1], 1.0)
+    along_m = (echoes.range_m[:, None] - echoes.range_m) / max(LEAST_REACH_BINS * range_bin_m / REACH_M[1], 1.0)
+    across_m = (azimuth_rad[:, None] - azimuth_rad) * echoes.range_m
+    apart_m = np.sqrt(along_m**2 + across_m**2)
     density = np.exp(-0.5 * (apart_m / SPREAD_M) ** 2) @ weight
     free, rows = np.ones(len(power), bool), []
     for middle in np.argsort(-density):

@@ -30,8 +30,8 @@ PARTNER_M = 0.7  # how near to a person the mirror image of a ghost falls, with 
 # In dB over the strength of a typical person. Pose moves a body's summed power by about 3 dB rms.
 # Of each pair, the first holds where the map has a wall in that direction, and the second where it has none.
 TYPICAL_SPAN_DB = (15.0, 10.0)  # the bodies within this of the strongest say what is typical
-WEAKEST_DB = (-17.0, -15.0)
-SHADOW_DB = -7.0  # a real body there would be 40 dB down, but the shadow's edge is not known well
+WEAKEST_DB = (-17.0, -16.0)
+SHADOW_DB = -8.0  # a real body there would be 40 dB down, but the shadow's edge is not known well
 AT_WALL_DB = 6.0
 MIRRORED_DB, BEYOND_DB = 3.0, -5.0  # behind a wall that bounces have shown: opposite a person, or anywhere
 STRONGEST_DB = 3.0  # a stronger body owes it to one glint, which its limbs and bounces do not share
