@@ -28,9 +28,9 @@ DOUBLE_BOUNCE_DEPTH_M = 0.3  # a body's depth, and the board's range bias, which
 PARTNER_M = 0.7  # how near to a person the mirror image of a ghost falls, with a wall that bounces have shown
 
 # In dB over the strength of a typical person. Pose moves a body's summed power by about 3 dB rms.
-# Of each pair, the first holds where the map has a wall in that direction, and the second where it has none.
-TYPICAL_SPAN_DB = (15.0, 10.0)  # the bodies within this of the strongest say what is typical
-WEAKEST_DB = (-17.0, -16.0)
+TYPICAL_SPAN_DB = 10.0  # the bodies within this of the strongest say what is typical
+OUTLIER_DB = 6.0  # the strongest counts as at most this far over the second: it may be a thing of metal
+WEAKEST_DB = -16.5  # under this lie the ghosts that no rule places, such as those of two bounces
 SHADOW_DB = -8.0  # a real body there would be 40 dB down, but the shadow's edge is not known well
 AT_WALL_DB = 6.0
 MIRRORED_DB, BEYOND_DB = 3.0, -5.0  # behind a wall that bounces have shown: opposite a person, or anywhere
@@ -52,13 +52,14 @@ def find_ghosts(bodies: Bodies, options: RangeOptions, paths: Paths | None = Non
         return ~inside
     loss = _loss(bodies)
     strength, added = bodies.power * loss, bodies.added_power * loss
-    typical = _typical(strength[inside], added[inside], TYPICAL_SPAN_DB[int(unmapped[inside].any())])
-    source = np.minimum(added, typical * _ratio(STRONGEST_DB))
 
     # Rows are the body that is judged, and columns the body that may explain it.
     behind_m = bodies.range_m[:, None] - bodies.range_m
     aside_m = abs(np.angle(place[:, None] / place)) * bodies.range_m
     shadow_m = np.where(behind_m > BEHIND_M, aside_m, np.inf)
+    in_view = inside & ~((shadow_m < PENUMBRA_M) & inside & (added > _ratio(TYPICAL_SPAN_DB) * added[:, None])).any(axis=1)
+    typical = _typical(strength[in_view], added[in_view])
+    source = np.minimum(added, typical * _ratio(STRONGEST_DB))
     at_wall = depth_m > -AT_WALL_M
     shadow = typical * _ratio(SHADOW_DB) * np.exp(-((shadow_m / SHADOW_M) ** 2))
     shadow += typical * _ratio(AT_WALL_DB) * (at_wall[:, None] & (shadow_m < PENUMBRA_M))
@@ -68,8 +69,7 @@ def find_ghosts(bodies: Bodies, options: RangeOptions, paths: Paths | None = Non
     explains = shadow + source * _ratio(FLOOR_BOUNCE_DB) * floor
     explains += _double_bounce(bodies) * (shadow_m < SHADOW_M) * loss[:, None]
     limb = np.exp(-((abs(place[:, None] - place) / LIMB_M) ** 4)) * (inside & (added > added[:, None]))
-    least = typical * _ratio(np.where(unmapped, WEAKEST_DB[1], WEAKEST_DB[0]))
-    least += _ratio(LIMB_DB) * (source * limb).max(axis=1)
+    least = typical * _ratio(WEAKEST_DB) + _ratio(LIMB_DB) * (source * limb).max(axis=1)
     bounces = None if paths is None else Bounces.among(paths, bodies)
 
     @cache
@@ -123,11 +123,12 @@ def _loss(bodies: Bodies) -> np.ndarray:
     return bodies.range_m**4 * _ratio(2 * 3 * (np.degrees(np.arcsin(bodies.sine)) / HALF_POWER_DEG) ** 2)
 
 
-def _typical(strength: np.ndarray, added: np.ndarray, span_db: float) -> float:
+def _typical(strength: np.ndarray, added: np.ndarray) -> float:
     """The median of the strongest bodies, leaving out those that are mostly changed clutter."""
     clear = added > strength / 2
     strong = added[clear] if clear.any() else added
-    return float(np.median(strong[strong >= strong.max() / _ratio(span_db)]))
+    top = min(strong.max(), _ratio(OUTLIER_DB) * np.sort(strong)[-2:][0])
+    return float(np.median(strong[strong >= top / _ratio(TYPICAL_SPAN_DB)]))
 
 
 def _ratio(level_db: float | np.ndarray) -> np.ndarray:
