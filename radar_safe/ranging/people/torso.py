@@ -27,14 +27,14 @@ ASIDE_M = np.linspace(-0.32, 0.32, 17)  # the patch's beams; the middle one is t
 STEP_BINS = 1 / 6
 TAPER = 0.1  # the power of the Hann window: nearly none, as sharpness matters and only this body is near
 KEPT_BINS = 64  # the estimator gets this many range bins about the body, which makes it several times faster
-OUTLINE = 0.12  # of the strongest amplitude; the patch's sidelobes lie under it
+OUTLINE = 0.1  # of the strongest amplitude; the patch's sidelobes lie under it
 OUTLINE_NOISE = 2.5  # and of the noise's amplitude
 # The share of the outline that lies in front of the torso at 5 m, and its fall for each factor of e in range. Farther
 # off, the legs and the floor's bounce come into the antennas' beam, all of them behind the torso.
-FRONT_SHARE, FRONT_SHARE_FALL = 0.29, 0.06
+FRONT_SHARE, FRONT_SHARE_FALL = 0.3, 0.06
 POWER_SHARE, POWER_WEIGHT = 0.15, 0.25  # the same share of the power, and its weight in the mean of the two ranges
-TONE_BINS = 0.45  # a tone this near the outline's torso is the torso's; one farther off is another part's
-LONE_TONE_BINS = 1.0  # the same for a body's only tone, whose own width moves the outline forward
+TONE_BINS = 0.3  # a tone this near the outline's torso is the torso's; one farther off is another part's
+POINT_BINS = 2.0  # an outline whose front half is no deeper than this is one point's main lobe, with its tone in the middle
 POSE_STD_M = 0.033  # an arm in front of the torso cannot be told from it
 STD_PER_DEPTH = 0.17  # of the depth of the outline's front half
 
@@ -90,8 +90,8 @@ def _torso(
     (power_m,) = _quantiles((amplitude**2 * (above > 0)).sum(axis=0), offset_m, [POWER_SHARE])
     torso_m = outline_m + POWER_WEIGHT * (power_m - outline_m)
     tone_m = tones_m[abs(tones_m - torso_m).argmin()]
-    lone = half_m - front_m < 2 * bin_m and abs(tone_m - half_m) < TONE_BINS * bin_m
-    if abs(tone_m - torso_m) < (LONE_TONE_BINS if lone else TONE_BINS) * bin_m:
+    is_point = half_m - front_m < POINT_BINS * bin_m and abs(tone_m - half_m) < TONE_BINS * bin_m
+    if is_point or abs(tone_m - torso_m) < TONE_BINS * bin_m:
         torso_m = tone_m
     return middle_m + torso_m, float(np.hypot(POSE_STD_M, STD_PER_DEPTH * (half_m - front_m)))
 
