@@ -6,21 +6,23 @@ from typing import Annotated
 
 import typer
 
-from radar_safe.cli.console import progress_bar
+from radar_safe.cli.console import progress_bar, say
 from radar_safe.cli.options import Seed
 
 
 def command(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The weights to write, as safetensors.")],
     dataset: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Fine-tune on its training split.")] = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="safe or safe-paper.")] = "safe",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="safe or safe-paper; with a dataset, also swinfreq or cvswinfreq.")
+    ] = "safe",
     weights: Annotated[Path | None, typer.Option(metavar="FILE", help="Weights to start from.")] = None,
     steps: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="TFINet's batches, if not the recipe's.")
+        int | None, typer.Option(min=1, metavar="N", help="The number of batches, if not the recipe's.")
     ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Train SAFE from simulation, or fine-tune it on a dataset. Repeat the command to resume a stopped run."""
+    """Train SAFE from simulation, or fine-tune a method on a dataset. Repeat the command to resume a stopped run."""
     from radar_safe.training.train import train
 
     with progress_bar("Training") as progress:
@@ -34,13 +36,13 @@ def command(
             progress=progress,
             validated=_show,
         )
-    typer.echo(f"Wrote {out}. Use it with --method {method} --weights {out}")
+    say(f"Wrote {out}. Use it with --method {method} --weights {out}")
 
 
 def _show(figures: dict[str, float]) -> None:
     line = f"step {figures['step']:>6}  validation FNR {figures['fnr']:6.1%}  FPR {figures['fpr']:6.1%}"
     if math.isfinite(figures["loss"]):
-        line += f"  training loss {figures['loss']:.4f}"
+        line += f"  loss {figures['loss']:.4f}"
     if "senet_error_db" in figures:
-        line += f"  SENet error {figures['senet_error_db']:.2f} dB"
-    typer.echo(line)
+        line += f"  SENet {figures['senet_error_db']:.2f} dB"
+    say(line)

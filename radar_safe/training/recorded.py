@@ -7,10 +7,12 @@ from numpy.random import Generator
 
 from radar_safe.dataset.file import Scenario, open_dataset
 from radar_safe.ranging.leakage import remove_leakage, search_band
+from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 from radar_safe.training.examples import Example
 
 _POOLED_SHARE = 0.1  # so that the weights serve pooled ranging too
+_VALIDATE_ONE_IN = 10
 
 
 class RecordedExamples:
@@ -18,10 +20,18 @@ class RecordedExamples:
 
     def __init__(self, dataset: PathLike, seed: int) -> None:
         scenarios = open_dataset(dataset).select("train")
-        order = np.random.default_rng(seed).permutation(len(scenarios))
-        held = len(scenarios) // 10
-        self.training = [scenarios[index] for index in order[held:]]
-        self.validation = [scenarios[index] for index in order[:held]]
+        captures = list(dict.fromkeys(scenario.content_id for scenario in scenarios))  # copies stay together
+        order = np.random.default_rng(seed).permutation(len(captures))
+        held = {captures[index] for index in order[: len(captures) // _VALIDATE_ONE_IN]}
+        self.training = [scenario for scenario in scenarios if scenario.content_id not in held]
+        self.validation = [scenario for scenario in scenarios if scenario.content_id in held]
+        if not any(scenario.most_labels for scenario in self.training):
+            cause = "has no labels in the scenarios to train on, so the network would learn to find nobody"
+            raise RadarSafeError(dataset, cause, "Check the scans with `radar-safe label --plot`, and build it again")
+        if any(scenario.moving for scenario in scenarios):
+            warn(
+                "training reads only the zero-Doppler signals, which walkers leave. Train on people who stand", dataset
+            )
         self._frame = lru_cache(maxsize=256)(_whole_frame)
 
     def batch(self, rng: Generator, size: int) -> list[Example]:

@@ -1,17 +1,21 @@
-"""The recipe of the SwinFreq and CVSwinFreq baselines: the network on fresh simulated signals, then its counter."""
+"""Training the SwinFreq and CVSwinFreq baselines: from simulated signals, and fine-tuning on recorded ones."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from radar_safe.simulation.tones import PAPER_MAX_TONES, noisy_tones, paper_signal
+from radar_safe.evaluation.metrics import paper_scores
+from radar_safe.simulation.tones import PAPER_MAX_TONES, PAPER_TOLERANCE, noisy_tones, paper_signal
 from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress
+from radar_safe.tones.baselines.learned import estimate, network_inputs
 from radar_safe.tones.baselines.swin import BINS, SAMPLES, Counter, SwinFreq, curve_bins
 from radar_safe.tones.weights_file import device, save_weights
+from radar_safe.training.examples import Example
+from radar_safe.training.loop import Draw, Loop, Stage
 
 STEPS = {"swinfreq": 7500, "cvswinfreq": 4700}  # each takes about the same time
 BATCH, RATE = 12, 4e-3
@@ -20,6 +24,31 @@ TARGET_WIDTH_BINS = 0.25
 COUNTER_STEPS, COUNTER_BATCH, COUNTER_RATE = 3000, 64, 3e-3
 COUNTER_SHARE = 0.35  # the counter learns from the curves of this last part of the network's steps
 CHECKPOINT_STEPS = 500
+FINE_TUNING = Stage("swin", 1_500, 4, 2e-3, settle_from=0)  # at TI's chirp, four signals are `BATCH` pieces
+
+
+class SwinTuner(Loop):
+    """Fine-tunes the network and its counter together, on signals that are cut into pieces as `range` cuts them."""
+
+    def __init__(self, method: str, model: SwinFreq, stages: list[Stage], draw: Draw, seed: int) -> None:
+        super().__init__(method, model, (model.transform.value, TRANSFORM_RATE / RATE), stages, draw, seed)
+        self.model = model.eval()  # the counter's batch norm keeps its statistics
+
+    def loss(self, stage: Stage, step: int, examples: list[Example]) -> Tensor:
+        pieces, bins = [], []
+        for example in examples:
+            inputs, starts = network_inputs(example.signal, example.band)
+            pieces += list(inputs)
+            bins += [example.signal.shape[-1] * example.frequency - start for start in starts]
+        signals, target, counts = _tensors(pieces, bins)
+        curve = self.model(signals)
+        return _curve_loss(curve, target) + (self.model.counter(curve.detach()) - counts).square().mean()
+
+    def figures(self, examples: list[Example]) -> dict[str, float]:
+        found = (estimate(self.model, example.signal[None], None, example.band)[0] for example in examples)
+        scores = [paper_scores(a.frequency, b.frequency, PAPER_TOLERANCE) for a, b in zip(examples, found, strict=True)]
+        fnr, fpr, _ = np.ma.masked_invalid(scores).mean(axis=0).filled(np.nan)
+        return {"fnr": float(fnr), "fpr": float(fpr)}
 
 
 def train_swin(
@@ -68,16 +97,24 @@ def _draw(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _batch(rng: np.random.Generator) -> list[Tensor]:
-    """Signals of unit power, the curves to draw for them, and the counts."""
     signals, frequencies = zip(*(_draw(rng) for _ in range(BATCH)), strict=True)
-    bins = [SAMPLES * frequency for frequency in frequencies]
+    of_unit_power = [signal / np.sqrt(np.mean(abs(signal) ** 2)) for signal in signals]
+    return _tensors(of_unit_power, [SAMPLES * frequency for frequency in frequencies])
+
+
+def _tensors(signals: Sequence[np.ndarray], bins: Sequence[np.ndarray]) -> list[Tensor]:
+    """The signals, the curves to draw for tones at each one's `bins`, and the counts."""
     distances = (np.minimum(abs(curve_bins() - tones[:, None]) / TARGET_WIDTH_BINS, 6) for tones in bins)
     arrays = (
-        np.array([signal / np.sqrt(np.mean(abs(signal) ** 2)) for signal in signals], np.complex64),
+        np.array(signals, np.complex64),
         np.array([np.exp(-(distance**2)).sum(axis=0) for distance in distances], np.float32),
         np.array([np.sum((tones >= 0) & (tones < BINS)) for tones in bins], np.float32),
     )
     return [torch.from_numpy(array).to(device()) for array in arrays]
+
+
+def _curve_loss(curve: Tensor, target: Tensor) -> Tensor:
+    return (curve - target).square().sum(dim=1).mean()
 
 
 def _fit_network(
@@ -87,7 +124,7 @@ def _fit_network(
         signals, target, counts = _batch(rng)
         curve = network(signals)
         curves.append((curve.detach().half(), counts))
-        return (curve - target).square().sum(dim=1).mean()
+        return _curve_loss(curve, target)
 
     rest = [value for name, value in network.named_parameters() if not name.startswith(("transform", "counter"))]
     return _descend(loss, [(rest, RATE), (network.transform.parameters(), TRANSFORM_RATE)], steps)

@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
 
-from radar_safe import RadarSafeError, estimate_tones, open_dataset, train
+from radar_safe import RadarSafeError, build_dataset, estimate_tones, open_dataset, simulate, train
+from radar_safe.evaluation.seen import read_seen
 from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.weights_file import load_weights
 from radar_safe.training import train as recipe
@@ -47,10 +50,15 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["broken", "whole"]
 
 
-def test_fine_tuning_keeps_to_the_training_split_and_records_its_origin(cli, tmp_path):
-    dataset, out = tmp_path / "room.h5", tmp_path / "room.safetensors"
-    assert cli("simulate", tmp_path / "room", "--people", 2, "--repeats", 3, "--frames", 2).status == 0
-    assert cli("dataset", tmp_path / "room", "--out", dataset).status == 0
+@pytest.fixture(scope="module")
+def dataset(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("training")
+    simulate(folder / "room", people=2, repeats=3, frames=2)
+    return build_dataset(folder / "room", folder / "room.h5").path
+
+
+def test_fine_tuning_keeps_to_the_training_split_and_records_its_origin(cli, dataset, tmp_path):
+    out = tmp_path / "room.safetensors"
     examples = RecordedExamples(dataset, seed=0)
     assert {scenario.split for scenario in open_dataset(dataset)} == {"train", "test"}
     assert {scenario.split for scenario in examples.training + examples.validation} == {"train"}
@@ -60,7 +68,36 @@ def test_fine_tuning_keeps_to_the_training_split_and_records_its_origin(cli, tmp
     tensors, origin = load_weights("safe", out)
     assert origin["data"] == "2 training scenarios of room.h5"
     assert origin["started_from"]["file"] == "safe.safetensors"
+    assert read_seen(out) == ({scenario.content_id for scenario in open_dataset(dataset).select("train")}, True)
     assert tensors["tfinet.room"].any() and not load_weights("safe")[0]["tfinet.room"].any()
     signal = np.exp(0.6j * np.pi * np.arange(256))
     assert estimate_tones(signal, count=1, weights=out).frequency == pytest.approx([0.3])
     assert "also an input" in cli("train", "--dataset", dataset, "--out", dataset).err
+
+
+@pytest.mark.parametrize("method", ["swinfreq", "cvswinfreq"])
+def test_a_baseline_is_fine_tuned_too(dataset, tmp_path, monkeypatch, method):
+    monkeypatch.setattr(recipe, "_VALIDATION_SIGNALS", 1)
+    train(tmp_path / "tuned", method=method, dataset=dataset, steps=1)
+    shipped, tuned = (load_weights(method, path)[0] for path in (None, tmp_path / "tuned"))
+    for name in ("draw.weight", "counter.layers.1.weight"):
+        assert 0 < (tuned[name] - shipped[name]).abs().max() < 0.01
+    assert len(read_seen(tmp_path / "tuned")[0]) == 2
+    signal = np.exp(0.6j * np.pi * np.arange(256))
+    assert estimate_tones(signal, method, 1, weights=tmp_path / "tuned").frequency == pytest.approx([0.3], abs=1e-3)
+
+
+def test_what_cannot_be_trained_or_written_is_refused_before_any_work(tmp_path):
+    capture = Path(__file__).parents[2] / "sample_data/empty/radar"
+    (tmp_path / "none.csv").write_text("range_m\n")
+    (tmp_path / "list.csv").write_text(f"radar,labels\n{capture},none.csv\n", encoding="utf-8")
+    (tmp_path / "mine.checkpoint").write_text("notes")
+    for out, options, cause in [
+        ("new", {"dataset": build_dataset(tmp_path / "list.csv", tmp_path / "d.h5").path}, "no labels"),
+        ("new", {"method": "swinfreq"}, "only be fine-tuned"),
+        ("mine", {}, "mine.checkpoint: exists"),
+        ("list.csv/new", {}, "cannot be written"),
+    ]:
+        with pytest.raises(RadarSafeError, match=cause):
+            train(tmp_path / out, progress=stop_at(1), validated=pytest.fail, **options)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["d.h5", "list.csv", "mine.checkpoint", "none.csv"]

@@ -26,13 +26,13 @@ SEAM_BINS = 0.3  # pieces overlap by this much, so that a tone on a seam is in a
 def swinfreq(
     signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None, sensitivity: float = 1.0
 ) -> list[Tones]:
-    return _estimate(_network("swinfreq", weights), signals, count, band, sensitivity)
+    return estimate(_network("swinfreq", weights), signals, count, band, sensitivity)
 
 
 def cvswinfreq(
     signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None, sensitivity: float = 1.0
 ) -> list[Tones]:
-    return _estimate(_network("cvswinfreq", weights), signals, count, band, sensitivity)
+    return estimate(_network("cvswinfreq", weights), signals, count, band, sensitivity)
 
 
 def _network(method: str, weights: PathLike | None) -> SwinFreq:
@@ -43,18 +43,25 @@ def _network(method: str, weights: PathLike | None) -> SwinFreq:
 
 @lru_cache(maxsize=2)
 def _load(method: str, path: Path, modified_ns: int) -> SwinFreq:
+    return read_network(method, path)
+
+
+def read_network(method: str, path: PathLike) -> SwinFreq:
     with torch.random.fork_rng(devices=[]):
         network = SwinFreq(method)
     try:
         network.load_state_dict(load_weights(method, path)[0])
     except RuntimeError as error:
-        raise RadarSafeError(path, f"does not fit the {method} network", "Train it again with this release") from error
+        remedy = "Give the file that `radar-safe train` wrote, not its checkpoint"
+        raise RadarSafeError(path, f"does not fit the {method} network", remedy) from error
     return network.to(device()).eval()
 
 
-def _estimate(network: SwinFreq, signals: np.ndarray, count: int | None, band: Band, sensitivity: float) -> list[Tones]:
+def estimate(
+    network: SwinFreq, signals: np.ndarray, count: int | None, band: Band, sensitivity: float = 1.0
+) -> list[Tones]:
     _, snapshots, samples = signals.shape
-    starts = np.arange(band[0] * samples, band[1] * samples - 1e-9 * (band[1] - band[0]), BINS)
+    starts = _starts(band, samples)
     found = []
     for first in range(0, len(signals), BATCH):
         batch = signals[first : first + BATCH]
@@ -65,6 +72,17 @@ def _estimate(network: SwinFreq, signals: np.ndarray, count: int | None, band: B
                 peaks = [p[:, _accepted(p[1], n, snapshots, sensitivity)] for p, n in zip(peaks, counted, strict=True)]
             found.append(strongest_in_band(signal, _join(peaks, starts, samples) / samples, count, band))
     return found
+
+
+def network_inputs(signal: np.ndarray, band: Band) -> tuple[np.ndarray, np.ndarray]:
+    """The pieces `(piece, SAMPLES)` of `signal`'s strongest snapshot, and the bins at which they begin."""
+    starts = _starts(band, signal.shape[-1])
+    return _pieces(signal, starts)[:, 0], starts
+
+
+def _starts(band: Band, samples: int) -> np.ndarray:
+    """The DFT bins at which the pieces of `band` begin."""
+    return np.arange(band[0] * samples, band[1] * samples - 1e-9 * (band[1] - band[0]), BINS)
 
 
 def _pieces(signal: np.ndarray, starts: np.ndarray) -> np.ndarray:
