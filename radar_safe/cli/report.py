@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from radar_safe.cli.console import print_table, progress_bar
-from radar_safe.cli.options import Jobs, Scheduler, Seed, Weights
+from radar_safe.cli.console import print_table, progress_bar, say
+from radar_safe.cli.options import Jobs, Scheduler
 
 
 def command(
@@ -21,18 +21,29 @@ def command(
         ),
     ] = None,
     people: Annotated[
-        bool | None, typer.Option(help="Score the people path too.", show_default="if the dataset has a background")
+        bool | None, typer.Option(help="Score the people path too.", show_default="with a background or walkers")
     ] = None,
     antennas: Annotated[
         int, typer.Option(min=0, metavar="N", help="Single antennas to score in each frame; the paper uses all 192.")
     ] = 16,
     tolerance: Annotated[float, typer.Option(metavar="METRES", help="For one-to-one matching.")] = 0.25,
+    by_position: Annotated[
+        bool | None,
+        typer.Option(
+            "--by-position/--by-range",
+            help="Whether a match must also lie within 0.5 m of the label's position.",
+            show_default="by position, where there are azimuths",
+        ),
+    ] = None,
     split: Annotated[
         str | None,
         typer.Option(metavar="all|train|test", help="The scenarios.", show_default="all; test with --weights"),
     ] = None,
-    weights: Weights = None,
-    seed: Seed = 0,
+    weights: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Weights from `radar-safe train`; repeat it, with one file for each method."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Has no effect: nothing in a report is random.")] = 0,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
@@ -47,6 +58,7 @@ def command(
             people=people,
             antennas=antennas,
             tolerance_m=tolerance,
+            by_position=by_position,
             split=split,
             weights=weights,
             seed=seed,
@@ -54,5 +66,5 @@ def command(
             scheduler=scheduler,
             progress=progress,
         )
-    print_table(scores)
-    typer.echo(f"The report is {out / 'index.html'}")
+    print_table(scores, keys=2)
+    say(f"The report is {out / 'index.html'}")

@@ -32,10 +32,14 @@ def nearest_scores(to_estimate: np.ndarray, to_truth: np.ndarray, tolerance: flo
 
 def match_one_to_one(truth: ArrayLike, estimate: ArrayLike, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """Indices into `truth` and `estimate` of the most pairs within `tolerance`, with the least squared error."""
+    distance = _distances(truth, estimate)
+    return assign_pairs(distance, distance <= tolerance)
+
+
+def assign_pairs(distance: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns of the most pairs that are `near`, with the least squared `distance`."""
     from scipy.optimize import linear_sum_assignment
 
-    distance = _distances(truth, estimate)
-    near = distance <= tolerance
     cost = np.where(near, distance, 0) ** 2
     rows, columns = linear_sum_assignment(np.where(near, cost, 2 * cost.sum() or 1.0))
     paired = near[rows, columns]

@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radar_safe.evaluation.metrics import bootstrap_interval, paper_scores
-from radar_safe.evaluation.report.rows import compare, snr_profile, spread
+from radar_safe.dataset.layout import LABEL
+from radar_safe.evaluation.metrics import paper_scores
+from radar_safe.evaluation.report.matching import Tolerance, compare, label_records
+from radar_safe.evaluation.report.rows import snr_profile, spread
 from radar_safe.evaluation.report.tally import Tally
 from radar_safe.radar.frame import Frame
 from radar_safe.simulation.board import DEFAULT_WAVEFORM
@@ -13,28 +15,36 @@ from radar_safe.simulation.board import DEFAULT_WAVEFORM
 PAPER_TOLERANCE_M = 0.0253
 
 
+def labelled(range_m, **columns):
+    labels = np.full(len(range_m), np.nan, [(name, float) for name in LABEL.names])
+    for name, values in {"range_m": range_m, **columns}.items():
+        labels[name] = values
+    return label_records(labels, snr_db=3.0)
+
+
 def tally_of(scenarios):
     """Each scenario is its labels, and the detections of each antenna."""
-    tally = Tally([len(labels) for labels, _ in scenarios])
+    tally = Tally([len(labels) for labels, _ in scenarios], 0.25)
     for position, (labels, antennas) in enumerate(scenarios):
         tables = []
         for rx, ranges_m in enumerate(antennas):
             found = pd.DataFrame({"range_m": ranges_m}).assign(snr_db=-20.0, range_std_m=0.01, azimuth_deg=np.nan)
-            rows = compare(np.array(labels, float), np.full(len(labels), 3.0), found, 0.25)
+            rows = compare(labelled(labels), found, Tolerance(0.25, 0.5))
             tables.append(pd.DataFrame(rows).assign(tx=0.0, rx=float(rx)))
         tally.add(position, pd.concat(tables).to_records(), PAPER_TOLERANCE_M)
     return tally
 
 
 def test_a_case_worked_by_hand():
-    summary = tally_of([([3.0, 3.02, 9.0], [[3.01, 9.2, 12.5], []])]).summary(0)
+    summary = tally_of([([3.0, 3.02, 9.0], [[3.01, 9.2, 12.5], []])]).summary()
     overall = summary["overall"]
     assert [overall[name] for name in ("signals", "silent_signals", "matched", "missed", "false")] == [2, 1, 2, 4, 1]
     assert overall["paper_fnr"]["value"] == pytest.approx((1 / 3 + 1) / 2)  # one detection finds two labels
     assert overall["paper_fpr"]["value"] == pytest.approx((2 / 3 + 0) / 2)
     assert overall["nn_rmse_m"]["value"] == pytest.approx(np.sqrt((0.01**2 + 0.2**2 + 3.5**2) / 3))
     assert overall["median_m"]["value"] == pytest.approx(0.105)
-    assert np.isnan(overall["fnr"]["low"])  # one scenario gives no interval
+    assert np.isnan(overall["bias_m"]["low"])  # one scenario gives no interval
+    assert summary["by_speed"] == []
     assert [(group["from_m"], group["missed"], group["false"]) for group in summary["by_range"]] == [
         (2, 3, 0),
         (8, 1, 0),
@@ -51,7 +61,7 @@ RANGES = st.lists(st.integers(390, 430).map(lambda cm: cm / 100), max_size=4)
 
 @given(st.lists(st.tuples(RANGES, st.lists(RANGES, min_size=1, max_size=2)), min_size=1, max_size=2))
 def test_the_papers_scores_are_means_over_signals(scenarios):
-    summary = tally_of(scenarios).summary(0)
+    summary = tally_of(scenarios).summary()
     each = [paper_scores(labels, found, PAPER_TOLERANCE_M) for labels, antennas in scenarios for found in antennas]
     got = [summary["overall"][name]["value"] for name in ("paper_fnr", "paper_fpr", "nn_rmse_m")]
     assert got == pytest.approx(pd.DataFrame(each).mean().tolist(), nan_ok=True)
@@ -59,13 +69,29 @@ def test_the_papers_scores_are_means_over_signals(scenarios):
         assert sum(group["matched"] for group in summary[by]) == summary["overall"]["matched"]
 
 
-def test_intervals_resample_scenarios_not_antennas():
-    rng = np.random.default_rng(0)
-    errors_m = rng.normal(0, 0.05, (30, 1)) + rng.normal(0, 0.002, (30, 4))
-    overall = tally_of([([5.0], (5 + row)[:, None]) for row in errors_m]).summary(0)["overall"]
-    for name, values, statistic in (("bias_m", errors_m, np.mean), ("median_m", abs(errors_m), np.median)):
-        expected = bootstrap_interval(values.ravel(), statistic, groups=np.arange(30).repeat(4))
-        assert (overall[name]["low"], overall[name]["high"]) == pytest.approx(expected, abs=0.003)
+def test_more_antennas_do_not_narrow_an_interval():
+    errors_m = np.random.default_rng(0).normal(0, 0.15, 30)
+    one, four = (tally_of([([5.0], [[5 + error]] * antennas) for error in errors_m]).summary() for antennas in (1, 4))
+    for name in ("fnr", "fpr", "paper_fnr", "paper_fpr", "nn_rmse_m", "bias_m", "rmse_m", "median_m"):
+        assert four["overall"][name] == pytest.approx(one["overall"][name])
+
+
+@pytest.mark.parametrize(
+    ("label", "azimuth_deg", "position_m", "matched"),
+    [
+        ({"x_m": 4, "y_m": 3}, [-36.9, 39], 0.5, [5.1]),  # the nearer range is a ghost on the other side
+        ({"x_m": 4, "y_m": 3}, [-36.9, 44], 0.5, []),  # 7 degrees at 5 m are 0.6 m
+        ({"x_m": -4, "y_m": 3}, [36.9, 36.9], 0.5, []),  # someone behind the radar
+        ({"x_m": 4, "y_m": 3}, [-36.9, 39], None, [5.0]),
+        ({"x_m": 4, "y_m": 3}, np.nan, 0.5, [5.0]),
+        ({}, [-36.9, 39], 0.5, [5.0]),  # a taped range
+    ],
+)
+def test_a_match_needs_the_position_where_both_sides_have_one(label, azimuth_deg, position_m, matched):
+    found = pd.DataFrame({"range_m": [5.0, 5.1], "azimuth_deg": azimuth_deg, "snr_db": 0.0})
+    rows = pd.DataFrame(compare(labelled([5.0], **label), found, Tolerance(0.25, position_m)))
+    assert rows.dropna(subset=["label_m", "estimate_m"])["estimate_m"].tolist() == matched
+    assert rows["label_nearest_m"][0] == 0  # the paper's scores know only ranges
 
 
 @pytest.mark.parametrize("snr_db", [-15, 0, 20])

@@ -9,7 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 MODE_NAMES = {"people": "People path", "pooled": "All antennas pooled", "per-antenna": "Per antenna"}
 NO_VALUE = "\N{EN DASH}"
 # The scale and decimals with which each kind of score is shown: per cent, centimetres, or metres as in the paper.
-_UNITS = {"%": (100, 1), "cm": (100, 1), "m": (1, 3)}
+_UNITS = {"%": (100, 1), "cm": (100, 1), "m": (1, 3), "m/s": (1, 2)}
+_BOUNDLESS = 1000  # in metres, or metres a second
 
 
 def render_page(summary: dict[str, Any], figures: dict[str, bytes]) -> str:
@@ -21,15 +22,19 @@ def render_page(summary: dict[str, Any], figures: dict[str, bytes]) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(number=_number, interval=_interval, group_name=group_name, count="{:,}".format)
-    images = {name: f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}" for name, svg in figures.items()}
+    images = {
+        name.removesuffix(".svg"): f"data:image/svg+xml;base64,{base64.b64encode(content).decode()}"
+        for name, content in figures.items()
+        if name.endswith(".svg")
+    }
     return environment.get_template("report.html").render(summary, images=images, mode_names=MODE_NAMES)
 
 
 def group_name(group: dict[str, Any]) -> str:
-    """A number of people, or a bin of range or SNR."""
+    """A number of people, or a bin of range, SNR or speed."""
     if "people" in group:
         return str(group["people"])
-    low, high = (group["from_m"], group["to_m"]) if "from_m" in group else (group["from_db"], group["to_db"])
+    low, high = (value for key, value in group.items() if key.startswith(("from_", "to_")))
     return f"under {high:g}" if math.isinf(low) else f"over {low:g}" if math.isinf(high) else f"{low:g} to {high:g}"
 
 
@@ -39,4 +44,8 @@ def _number(value: float, unit: str) -> str:
 
 
 def _interval(score: dict[str, float], unit: str) -> str:
-    return "" if math.isnan(score["low"]) else f"{_number(score['low'], unit)} to {_number(score['high'], unit)}"
+    """Two scenarios can leave an upper end so far off that it says nothing."""
+    if math.isnan(score["low"]):
+        return ""
+    high = "\N{INFINITY}" if score["high"] > _BOUNDLESS else _number(score["high"], unit)
+    return f"{_number(score['low'], unit)} to {high}"

@@ -1,4 +1,4 @@
-"""A report's figures from its rows. Rows are reduced to sums by scenario as they arrive, and those are resampled."""
+"""A report's scores from its rows. Rows are reduced to sums by scenario as they arrive."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -7,37 +7,40 @@ from typing import Any
 import numpy as np
 
 from radar_safe.evaluation.metrics import nearest_scores
+from radar_safe.evaluation.report import intervals
+from radar_safe.evaluation.report.intervals import Score
 
-RESAMPLES = 1000
-QUANTILE_STEPS = 500  # the intervals of quantiles are read from a histogram with this many equally filled cells
 EDGES = {
-    "range": (0, 2, 4, 6, 8, 10, 12, 14, 16, np.inf),  # m
-    "snr": (-np.inf, -15, -10, -5, 0, 5, 10, 15, np.inf),  # dB
+    "range": (0, 2, 4, 6, 8, 10, 12, 14, 16, np.inf),
+    "snr": (-np.inf, -15, -10, -5, 0, 5, 10, 15, np.inf),
+    "speed": (0, 0.25, 0.75, 1.25, 1.75, np.inf),  # standing, strolling, walking, hurrying, running
 }
-# Each scenario's sums have one cell for all its rows, then one for each bin of range and of SNR.
+UNITS = {"range": "m", "snr": "db", "speed": "m_per_s"}
+# Each scenario's sums have one cell for all its rows, then one for each bin.
 CELLS = [("all", -np.inf, np.inf), *((by, *ends) for by, edges in EDGES.items() for ends in pairwise(edges))]
+NO_CELL = len(CELLS)  # for a row whose value is not known, such as a false detection's true speed
 COUNTS = ("signals", "silent_signals", "labels", "detections", "matched", "missed", "false")
-RATIOS = {
-    "paper_fnr": ("fnr_sum", "labelled_signals"),
-    "paper_fpr": ("fpr_sum", "signals"),
-    "nn_rmse_m": ("nn_rmse_sum", "nn_rmse_signals"),
-    "fnr": ("missed", "labels"),
-    "fpr": ("false", "detections"),
-    "bias_m": ("error_sum", "matched"),
-    "rmse_m": ("square_sum", "matched"),
-}
-QUANTILES = {"median_m": 0.5, "p95_m": 0.95}
-SCORES = (*RATIOS, *QUANTILES)
-SUMS = tuple(dict.fromkeys((*COUNTS, *(name for pair in RATIOS.values() for name in pair))))
-ERROR = np.dtype([("scenario", "i4"), ("error_m", "f4"), ("range", "u1"), ("snr", "u1")])
+COUNTS_OF_DOUBTFUL = ("doubtful_labels", "doubtful_missed")
+SCORES = ("paper_fnr", "paper_fpr", "nn_rmse_m", "fnr", "fpr", "bias_m", "rmse_m", "median_m", "p95_m")
+VELOCITY_SCORES = ("velocity_bias_m_per_s", "velocity_rmse_m_per_s")
+SUMS = np.dtype(
+    [
+        (name, float)
+        for name in (
+            *(*COUNTS, *COUNTS_OF_DOUBTFUL, "error", "square", "velocities", "velocity_error", "velocity_square"),
+            *("labelled_signals", "matched_signals", "nn_rmse_signals", "fnr", "fpr", "nn_rmse"),
+        )
+    ]
+)
+ERROR = np.dtype([("scenario", "i4"), ("error_m", "f4"), *((by, "u1") for by in EDGES)])
 
 
 class Tally:
-    """One run's sums `(scenario, cell, sum)`, and its matched errors."""
+    """One run's sums `(scenario, cell)`, and its matched errors, which are within `tolerance_m`."""
 
-    def __init__(self, people: Sequence[int]) -> None:
-        self.people = np.asarray(people)
-        self.sums = np.zeros((len(people), len(CELLS), len(SUMS)))
+    def __init__(self, people: Sequence[int], tolerance_m: float) -> None:
+        self.people, self.tolerance_m = np.asarray(people), tolerance_m
+        self.sums = np.zeros((len(people), len(CELLS)), SUMS)
         self._errors = bytearray()
 
     @property
@@ -47,56 +50,66 @@ class Tally:
     def add(self, scenario: int, rows: np.ndarray, paper_tolerance_m: float) -> None:
         """Add one frame's rows of errors.csv, as records."""
         signal = np.unique(16 * rows["tx"] + rows["rx"], return_inverse=True)[1]  # NaN, for the whole array, is one
-        cells = {"all": np.zeros(len(rows), int)}
         range_m = np.where(np.isnan(rows["label_m"]), rows["estimate_m"], rows["label_m"])
-        for by, value in (("range", range_m), ("snr", rows["snr_db"])):
-            cells[by] = CELLS.index((by, EDGES[by][0], EDGES[by][1])) + np.digitize(value, EDGES[by][1:-1])
-        for cell in cells.values():
-            self.sums[scenario] += _sums(rows, signal, cell, paper_tolerance_m)
+        values = {"range": range_m, "snr": rows["snr_db"], "speed": rows["label_speed_m_per_s"]}
+        cells = [_cell(by, values[by]) for by in EDGES]
+        for cell in (np.zeros(len(rows), int), *cells):
+            for name, total in _sums(rows, signal, cell, paper_tolerance_m).items():
+                self.sums[name][scenario] += total
         error_m = rows["estimate_m"] - rows["label_m"]
-        errors = np.rec.fromarrays([np.full(len(rows), scenario), error_m, cells["range"], cells["snr"]], dtype=ERROR)
+        errors = np.rec.fromarrays([np.full(len(rows), scenario), error_m, *cells], dtype=ERROR)
         self._errors += errors[~np.isnan(error_m)].tobytes()
 
-    def summary(self, seed: int) -> dict[str, Any]:
-        """Counts and scores: over all, and by number of people, range and SNR."""
-        summary: dict[str, Any] = {"by_people": [], "by_range": [], "by_snr": []}
+    def summary(self) -> dict[str, Any]:
+        """Counts and scores: over all, and by number of people, range, SNR and speed."""
+        summary: dict[str, Any] = {"overall": None, "by_people": [], **{f"by_{by}": [] for by in EDGES}}
         for by, label, scenarios, cell in self._groups():
             errors = self.errors[np.isin(self.errors["scenario"], scenarios)]
             errors = errors[errors[by] == cell] if by in EDGES else errors
-            owner = np.searchsorted(scenarios, errors["scenario"])
-            scores = _scores(self.sums[scenarios, cell], errors["error_m"].astype(float), owner, seed)
+            sums, owner = self.sums[scenarios, cell], np.searchsorted(scenarios, errors["scenario"])
+            scores = _scores(sums, errors["error_m"].astype(float), owner, self.tolerance_m)
+            if by == "speed":  # these bins hold no false detections, so they cannot tell how many there are
+                scores |= dict.fromkeys(("fpr", "paper_fpr", "nn_rmse_m"), Score())
+            counts = {name: int(sums[name].sum()) for name in (*COUNTS, *COUNTS_OF_DOUBTFUL)}
+            group = {"scenarios": len(sums)} | counts | {name: score._asdict() for name, score in scores.items()}
             if by == "all":
-                summary = {"overall": scores, **summary}
-            elif by == "people" or scores["labels"] or scores["detections"]:
-                summary[f"by_{by}"].append(label | scores)
+                summary["overall"] = group
+            else:
+                summary[f"by_{by}"].append(label | group)
         return summary
 
     def worst(self, count: int) -> list[int]:
         """The scenarios with the most misses and false detections a signal, and then the largest RMSE."""
-        sums = dict(zip(SUMS, self.sums[:, 0].T, strict=True))
+        sums = self.sums[:, 0]
         mistakes = (sums["missed"] + sums["false"]) / sums["signals"]
-        return np.lexsort((-sums["square_sum"] / np.maximum(sums["matched"], 1), -mistakes))[:count].tolist()
+        return np.lexsort((-sums["square"] / np.maximum(sums["matched"], 1), -mistakes))[:count].tolist()
 
     def _groups(self) -> Iterator[tuple[str, dict[str, float], np.ndarray, int]]:
+        """Each group's kind, its name as keys of summary.json, its scenarios and its cell."""
         for cell, (by, low, high) in enumerate(CELLS):
-            unit = "m" if by == "range" else "db"
-            present = np.flatnonzero(self.sums[:, cell].any(axis=1))
+            present = np.flatnonzero(self.sums["signals"][:, cell])
             if len(present):
-                yield by, {f"from_{unit}": low, f"to_{unit}": high}, present, cell
+                yield by, {f"from_{UNITS.get(by)}": low, f"to_{UNITS.get(by)}": high}, present, cell
         for people in np.unique(self.people):
             yield "people", {"people": int(people)}, np.flatnonzero(self.people == people), 0
 
 
-def _sums(rows: np.ndarray, signal: np.ndarray, cell: np.ndarray, tolerance_m: float) -> np.ndarray:
-    """`(cell, sum)`. The paper's scores are taken for each signal, over its rows in the cell, and then added up."""
+def _cell(by: str, values: np.ndarray) -> np.ndarray:
+    first = CELLS.index((by, EDGES[by][0], EDGES[by][1]))
+    return np.where(np.isnan(values), NO_CELL, first + np.digitize(values, EDGES[by][1:-1]))
+
+
+def _sums(rows: np.ndarray, signal: np.ndarray, cell: np.ndarray, tolerance_m: float) -> dict[str, np.ndarray]:
+    """Each sum `(cell,)`. The paper's scores are taken for each signal, over its rows in the cell, and added up."""
 
     def total(values: np.ndarray) -> np.ndarray:
-        table = np.zeros((len(CELLS), signal.max() + 1))
+        table = np.zeros((NO_CELL + 1, signal.max() + 1))
         np.add.at(table, (cell, signal), np.nan_to_num(values))
-        return table
+        return table[:NO_CELL]
 
     label, estimate = ~np.isnan(rows["label_m"]), ~np.isnan(rows["estimate_m"])
     error_m = rows["estimate_m"] - rows["label_m"]
+    error_m_per_s = rows["velocity_m_per_s"] - rows["label_velocity_m_per_s"]
     labels, detections, matched = total(label), total(estimate), total(label & estimate)
     present = total(np.ones(len(rows))) > 0
     to_estimate, to_label = (np.nan_to_num(rows[f"{side}_nearest_m"], nan=np.inf) for side in ("label", "estimate"))
@@ -112,45 +125,38 @@ def _sums(rows: np.ndarray, signal: np.ndarray, cell: np.ndarray, tolerance_m: f
         "matched": matched,
         "missed": labels - matched,
         "false": detections - matched,
-        "error_sum": total(error_m),
-        "square_sum": total(error_m**2),
+        "doubtful_labels": total(rows["doubtful"]),
+        "doubtful_missed": total(rows["doubtful"] * ~estimate),
+        "error": total(error_m),
+        "square": total(error_m**2),
+        "velocities": total(~np.isnan(error_m_per_s)),
+        "velocity_error": total(error_m_per_s),
+        "velocity_square": total(error_m_per_s**2),
         "labelled_signals": labels > 0,
-        "fnr_sum": fnr,
-        "fpr_sum": fpr,
+        "matched_signals": matched > 0,
         "nn_rmse_signals": ~np.isnan(nn_rmse),
-        "nn_rmse_sum": nn_rmse,
+        "fnr": fnr,
+        "fpr": fpr,
+        "nn_rmse": nn_rmse,
     }
-    return np.stack([np.nansum(sums[name], axis=1) for name in SUMS], axis=-1)
+    return {name: np.nansum(table, axis=1) for name, table in sums.items()}
 
 
-def _scores(sums: np.ndarray, error_m: np.ndarray, owner: np.ndarray, seed: int) -> dict[str, Any]:
-    """Counts, and each score as its value and 95 % interval, from `(scenario, sum)` and each error's scenario."""
-    count = len(sums)
-    drawn = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), RESAMPLES).astype(float)
-    totals = dict(zip(SUMS, np.vstack([sums.sum(axis=0), drawn @ sums]).T, strict=True))
-    with np.errstate(invalid="ignore"):
-        values = {name: totals[above] / totals[below] for name, (above, below) in RATIOS.items()}
-    values["rmse_m"] = np.sqrt(values["rmse_m"])
-    values |= _quantiles(abs(error_m), owner, drawn)
-
-    scores: dict[str, Any] = {"scenarios": count} | {name: int(totals[name][0]) for name in COUNTS}
-    for name, value in values.items():
-        support = np.count_nonzero(sums[:, SUMS.index(RATIOS.get(name, RATIOS["rmse_m"])[1])])
-        low, high = np.nanpercentile(value[1:], [2.5, 97.5]) if support > 1 else (np.nan, np.nan)
-        scores[name] = {"value": float(value[0]), "low": float(low), "high": float(high)}
-    return scores
-
-
-def _quantiles(size_m: np.ndarray, owner: np.ndarray, drawn: np.ndarray) -> dict[str, np.ndarray]:
-    """Each quantile's exact value, followed by its value in each row of `drawn` `(resample, scenario)`."""
-    if not len(size_m):
-        return {name: np.array([np.nan]) for name in QUANTILES}
-    steps_m = np.unique(np.quantile(size_m, np.linspace(0, 1, QUANTILE_STEPS + 1), method="inverted_cdf"))
-    histogram = np.zeros((drawn.shape[1], len(steps_m)))
-    np.add.at(histogram, (owner, np.searchsorted(steps_m, size_m)), 1)
-    below = np.cumsum(drawn @ histogram, axis=1)
-    below = below[below[:, -1] > 0]
+def _scores(sums: np.ndarray, error_m: np.ndarray, owner: np.ndarray, tolerance_m: float) -> dict[str, Score]:
+    """From each scenario's sums, and the matched errors with each one's scenario."""
+    labels = sums["labels"] / np.maximum(sums["labelled_signals"], 1)  # in one signal, as are the next two
+    detections = sums["detections"] / np.maximum(sums["signals"] - sums["silent_signals"], 1)
+    pairs = sums["matched"] / np.maximum(sums["matched_signals"], 1)
     return {
-        name: np.append(np.quantile(size_m, share), steps_m[np.argmax(below >= share * below[:, -1:], axis=1)])
-        for name, share in QUANTILES.items()
+        "paper_fnr": intervals.rate(sums["fnr"], sums["labelled_signals"], labels),
+        "paper_fpr": intervals.rate(sums["fpr"], sums["signals"], detections),
+        "nn_rmse_m": intervals.positive_mean(sums["nn_rmse"], sums["nn_rmse_signals"]),
+        "fnr": intervals.rate(sums["missed"], sums["labels"], labels),
+        "fpr": intervals.rate(sums["false"], sums["detections"], detections),
+        "bias_m": intervals.mean(sums["error"], sums["matched"], tolerance_m),
+        "rmse_m": intervals.root_mean_square(sums["square"], sums["matched"], pairs, tolerance_m),
+        "median_m": intervals.quantile(abs(error_m), owner, pairs, 0.5, tolerance_m),
+        "p95_m": intervals.quantile(abs(error_m), owner, pairs, 0.95, tolerance_m),
+        "velocity_bias_m_per_s": intervals.mean(sums["velocity_error"], sums["velocities"]),
+        "velocity_rmse_m_per_s": intervals.root_mean_square(sums["velocity_square"], sums["velocities"], pairs),
     }

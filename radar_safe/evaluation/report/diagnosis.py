@@ -1,0 +1,178 @@
+"""The likely cause, when detections and labels disagree.
+
+Each cause is undone in turn. It is named only if the detections then agree far better with the labels than they do
+with any error that a good rig may have. The scores are never corrected.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from radar_safe.evaluation.report.evidence import Judge, Recording, allow_odd_scenario
+from radar_safe.evaluation.report.faults import FAULTS, Fault
+
+DECISIVE = np.log(100)  # Jeffreys' name for this Bayes factor
+CLEAR = np.log(10)  # "strong", on his scale: it decides whether a cause holds in one scenario
+LEAST_GAIN = 0.1  # of evidence for each label; with enough labels, any trifle would be decisive
+POOR_SHARE = 0.5  # a scenario with fewer of its labels matched is poor
+HOPELESS_SHARE, HOPELESS_PEOPLE = 0.25, 3  # in the people path, such a scenario is pointed out even among good ones
+MOST_SCENARIOS = 200  # that are examined, which bounds the time
+MOST_CAUSES, MOST_NAMES = 5, 4
+DELAYS_S = np.outer([-1, 1], np.arange(0.1, 5, 0.025)).ravel()  # a step is 3 cm of walking; under 0.1 s is harmless
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    cause: str
+    scenarios: list[str]
+    message: str
+
+
+@dataclass(frozen=True)
+class _Explanation:
+    evidence: float
+    scenarios: np.ndarray  # those in which it holds
+    cause: str
+    finding: str
+
+
+def diagnose(pooled: Sequence[Recording], people: Sequence[Recording] = ()) -> list[Diagnosis]:
+    """The causes, likeliest first, from all antennas' echoes and from the people path's rows if there are any.
+
+    The people path is the clearer witness. But a fault can misplace the walls too, and then it removes people as
+    ghosts. So where it leaves poor scenarios and no cause, the echoes are asked.
+    """
+    named, unexplained = _examine(people or pooled, is_people_path=bool(people))
+    if people and unexplained and not named:
+        named = _examine(pooled, is_people_path=False)[0]
+    return named or unexplained
+
+
+def _examine(recordings: Sequence[Recording], is_people_path: bool) -> tuple[list[Diagnosis], list[Diagnosis]]:
+    """The causes that can be named, and a diagnosis of the poor scenarios that remain, if any do."""
+    labelled = [recording for recording in recordings if recording.distinct]
+    if not labelled:
+        return [], []
+    examined = _sample(labelled)
+
+    def diagnosis(scenarios: np.ndarray, cause: str, finding: str) -> Diagnosis:
+        names = [examined[at].name for at in scenarios]
+        return Diagnosis(cause, names, f"{_where(names, len(examined))}, {finding}.")
+
+    tables, left = _Tables(examined, labelled), np.arange(len(examined))
+    named: list[Diagnosis] = []
+    while len(left) and len(named) < MOST_CAUSES and (best := tables.best_explanation(left)):
+        named.append(diagnosis(best.scenarios, best.cause, best.finding))
+        left = np.setdiff1d(left, best.scenarios)
+    poor = tables.unexplained(left, is_people_path)
+    return named, [diagnosis(poor, "unknown", _few_matches(is_people_path))] if len(poor) else []
+
+
+class _Tables:
+    """Each examined scenario's evidence for every size of every cause."""
+
+    def __init__(self, examined: Sequence[Recording], labelled: Sequence[Recording]) -> None:
+        judge = Judge.of(examined)
+        self.examined, self.labelled = examined, labelled
+        self.labels = np.array([sum(len(look.label_m) for look in each.distinct) for each in examined])
+        self.shares = np.array([each.matched_share for each in examined])
+        self.faults = [np.array([_try_sizes(judge, each, fault) for each in examined]) for fault in FAULTS]
+        harmless = [abs(fault.sizes) <= fault.harmless * 1.001 for fault in FAULTS]
+        self.harmless = np.hstack([table[:, small] for table, small in zip(self.faults, harmless, strict=True)])
+        self.harmful = [np.flatnonzero(~small) for small in harmless]
+        self.as_labelled = self.faults[0][:, abs(FAULTS[0].sizes).argmin()]
+        self.poor = (self.shares < POOR_SHARE) | (self.as_labelled < 0)
+        self.delays = allow_odd_scenario(np.array([judge.later_labels(each, DELAYS_S) for each in examined]))
+        others = allow_odd_scenario(np.array([judge.other_labels(each, labelled) for each in examined]))
+        self.others = np.where([[each is other for other in labelled] for each in examined], -np.inf, others)
+
+    def best_explanation(self, left: np.ndarray) -> _Explanation | None:
+        """For all the scenarios `left`, for the poor ones, or for one of those, which must be clearer still."""
+        poor = left[self.poor[left]]
+        groups = [(left, 0), (poor, 0), *((poor[[at]], np.log(len(self.examined))) for at in range(len(poor)))]
+        best, best_gain = None, 0.0
+        for group, handicap in groups:
+            to_beat = max(self.harmless[group].sum(axis=0).max(), 0) + handicap
+            for each in self._explanations(group) if len(group) else ():
+                gain = each.evidence - to_beat
+                if len(each.scenarios) and gain > max(DECISIVE, LEAST_GAIN * self.labels[group].sum(), best_gain):
+                    best, best_gain = each, gain
+        return best
+
+    def unexplained(self, left: np.ndarray, people_path: bool) -> np.ndarray:
+        """The poor scenarios, if they hold most of the labels; else only the hopeless ones."""
+        poor = left[self.poor[left]]
+        if self.labels[poor].sum() > self.labels.sum() / 2:
+            return poor
+        people = np.array([len(self.examined[at].distinct[0].label_m) for at in poor])
+        return poor[people_path & (self.shares[poor] < HOPELESS_SHARE) & (people >= HOPELESS_PEOPLE)]
+
+    def _explanations(self, group: np.ndarray) -> Iterator[_Explanation]:
+        """A cause's evidence is the mean over its sizes, so that it gains nothing by having many to choose from."""
+        for fault, table, harmful in zip(FAULTS, self.faults, self.harmful, strict=True):
+            total = table[np.ix_(group, harmful)].sum(axis=0)
+            size = harmful[total.argmax()]
+            holds = table[group, size] > np.maximum(self.as_labelled[group] - CLEAR, 0)
+            yield _Explanation(float(_log_mean(total)), group[holds], fault.cause, fault.describe(fault.sizes[size]))
+        # With these two, each scenario has its own delay, or its own partner.
+        for cause, table, describe in (("clock", self.delays, self._late), ("swapped", self.others, self._swapped)):
+            each = _log_mean(table[group])
+            scenarios = group[each > np.maximum(self.as_labelled[group], 0) + CLEAR * ~self.poor[group]]
+            if len(scenarios):
+                yield _Explanation(each.sum(), scenarios, cause, describe(scenarios))
+
+    def _late(self, scenarios: np.ndarray) -> str:
+        delays_s = np.sort(DELAYS_S[self.delays[scenarios].argmax(axis=1)])
+        amount = " to ".join(dict.fromkeys(f"{delay_s:+.1f}" for delay_s in delays_s[[0, -1]]))
+        return (
+            f"the detections fit the labels of another time, about {amount} s from their own. The likely cause is "
+            "the clock offset. Build the dataset again with --clock-offset auto"
+        )
+
+    def _swapped(self, scenarios: np.ndarray) -> str:
+        partners = [self.labelled[at].name for at in self.others[scenarios].argmax(axis=1)]
+        pairs = [f"{self.examined[at].name} with {name}" for at, name in zip(scenarios, partners, strict=True)]
+        return (
+            f"the detections fit another scenario's labels ({_some(pairs)}). The likely cause is swapped recordings. "
+            "Check which scans go with which capture; if the LiDAR ran through several groups, check --clock-offset"
+        )
+
+
+def _try_sizes(judge: Judge, recording: Recording, fault: Fault) -> np.ndarray:
+    evidence = np.zeros(len(fault.sizes))
+    for look in recording.distinct:
+        evidence += judge.each_label(look, *fault.apply(fault.sizes[:, None], look.label_m, look.label_deg)).sum(axis=1)
+    return allow_odd_scenario(evidence)
+
+
+def _log_mean(evidence: np.ndarray) -> np.ndarray:
+    return logsumexp(evidence, axis=-1) - np.log(evidence.shape[-1])
+
+
+def _sample(recordings: Sequence[Recording]) -> list[Recording]:
+    """All, or the worst half of `MOST_SCENARIOS` and an even choice of the rest."""
+    order, half = np.argsort([each.matched_share for each in recordings], kind="stable"), MOST_SCENARIOS // 2
+    chosen = np.append(order[:half], order[half :: max(-(-(len(order) - half) // half), 1)])
+    return [recordings[at] for at in np.sort(chosen)]
+
+
+def _few_matches(people_path: bool) -> str:
+    return (
+        "few detections lie where the labels are, and no single fault explains it. Check for swapped recordings, a "
+        "wrong slope in the settings, the clock offset, the extrinsics, the board's mounting and its calibration. "
+        "People who walk need `dataset --moving`" + ("" if people_path else ", and furniture can hide those who stand")
+    )
+
+
+def _where(names: list[str], total: int) -> str:
+    if len(names) == 1:
+        return f"In the scenario '{names[0]}'"
+    return (
+        f"In all {total} scenarios" if len(names) == total else f"In {len(names)} of {total} scenarios ({_some(names)})"
+    )
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:MOST_NAMES]) + (f" and {len(names) - MOST_NAMES} more" if names[MOST_NAMES:] else "")

@@ -1,0 +1,99 @@
+"""95 % intervals from sums by scenario. The scenarios are taken to be independent, but not a scenario's signals.
+
+Every function takes `people` `(scenario,)`: how many labels or detections one signal of each scenario holds. More
+frames or antennas show the same people again, so they add no independent trials.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, betaincinv, gammaincinv, stdtrit
+
+TAIL = 0.025  # on each side
+QUANTILE_STEPS = 200  # the ends of a quantile's interval are sought among this many of the errors
+
+
+class Score(NamedTuple):
+    value: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+
+
+def rate(events: np.ndarray, trials: np.ndarray, people: np.ndarray) -> Score:
+    """Korn and Graubard's interval: that of Clopper and Pearson, for as many trials as the scenarios are worth."""
+    if not trials.any():
+        return Score()
+    share, count = events.sum() / trials.sum(), _effective_trials(events, trials, people)
+    hits, others = share * count, (1 - share) * count
+    low = betaincinv(hits, others + 1, TAIL) if hits > 0 else 0
+    high = betaincinv(hits + 1, others, 1 - TAIL) if others > 0 else 1
+    return Score(float(share), float(low), float(high))
+
+
+def mean(sums: np.ndarray, counts: np.ndarray, limit: float = np.inf) -> Score:
+    """Student's interval for the mean of values that lie within `limit` of zero. One scenario gives none."""
+    if not counts.any():
+        return Score()
+    value, reach = sums.sum() / counts.sum(), _reach(sums, counts)
+    return Score(float(value), *np.clip([value - reach, value + reach], -limit, limit).tolist())
+
+
+def positive_mean(sums: np.ndarray, counts: np.ndarray) -> Score:
+    """The same on a logarithmic scale, which suits distances: most are small, and a few are large."""
+    value = mean(sums, counts).value
+    if not value > 0:
+        return Score(value)
+    factor = np.exp(_reach(sums, counts) / value)
+    return Score(value, float(value / factor), float(value * factor))
+
+
+def root_mean_square(squares: np.ndarray, counts: np.ndarray, people: np.ndarray, limit: float = np.inf) -> Score:
+    """From sums of `squares`: the wider of `positive_mean`'s interval and the chi-square one of normal errors."""
+    square = positive_mean(squares, counts)
+    if np.isnan(square.low):
+        return Score(square.value**0.5)
+    shape = _independent(counts, people) / 2
+    low, high = square.value * shape / gammaincinv(shape, [1 - TAIL, TAIL])
+    return Score(
+        square.value**0.5, float(min(low, square.low) ** 0.5), float(min(max(high, square.high) ** 0.5, limit))
+    )
+
+
+def quantile(sizes: np.ndarray, scenario: np.ndarray, people: np.ndarray, share: float, limit: float) -> Score:
+    """Of `sizes` from 0 to `limit`. The interval holds each size for which `rate` allows that `share` lies below it."""
+    if not len(sizes):
+        return Score()
+    value = np.quantile(sizes, share)
+    counts, below = (np.bincount(scenario, weights, len(people)) for weights in (None, sizes <= value))
+    count = _effective_trials(below, counts, people)
+    steps = np.unique(np.quantile(sizes, np.linspace(0, 1, QUANTILE_STEPS + 1), method="inverted_cdf"))
+    # Each stretch runs from one step to the next, and has one number of hits below it.
+    ends = np.array([0, *steps, max(limit, steps[-1])])
+    hits = count * np.append(0, np.searchsorted(np.sort(sizes), steps, "right") / len(sizes))
+    too_low = (hits < count) & (betainc(hits + 1, count - hits, share) > 1 - TAIL)
+    too_high = (hits > 0) & (betainc(hits, count - hits + 1, share) < TAIL)
+    low, high = ends[np.count_nonzero(too_low)], ends[-1 - np.count_nonzero(too_high)]
+    return Score(float(value), float(min(low, value)), float(max(high, value)))
+
+
+def _effective_trials(events: np.ndarray, trials: np.ndarray, people: np.ndarray) -> float:
+    """How many independent trials would vary as the scenarios do: from one a scenario to one a person."""
+    fewest, most = _independent(trials, np.ones(len(trials))), _independent(trials, people)
+    share, reach = events.sum() / trials.sum(), _reach(events, trials)
+    if not reach > 0:  # one scenario, or all alike, as where nobody is missed
+        return most
+    return float(np.clip(share * (1 - share) * (stdtrit(np.inf, 1 - TAIL) / reach) ** 2, fewest, most))
+
+
+def _independent(weights: np.ndarray, people: np.ndarray) -> float:
+    """Kish's effective sample size, where each scenario's weight is shared among its people."""
+    return float(weights.sum() ** 2 / np.sum(weights**2 / np.maximum(people, 1)))
+
+
+def _reach(sums: np.ndarray, counts: np.ndarray) -> float:
+    """Half of Student's interval for the ratio of the totals, with the jackknife's error; NaN for one scenario."""
+    sums, counts = sums[counts > 0], counts[counts > 0]
+    if (scenarios := len(counts)) < 2:
+        return np.nan
+    without_each = (sums.sum() - sums) / (counts.sum() - counts)
+    return float(stdtrit(scenarios - 1, 1 - TAIL) * np.sqrt((scenarios - 1) * without_each.var()))

@@ -1,0 +1,152 @@
+"""Measure the report's intervals and diagnoses, and run the recipe of the paper's figure 6, all in simulation.
+
+python tools/report_study.py intervals|diagnoses|figure-6 [--seed N] [--steps N] [--folder DIR]
+"""
+
+import argparse
+import json
+import shutil
+import tempfile
+import time
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import halfnorm
+from tables import print_table
+
+from radar_safe import build_dataset, save_extrinsics, simulate, train, write_report
+from radar_safe.dataset.file import Dataset
+from radar_safe.evaluation.report import intervals
+from radar_safe.evaluation.report.matching import Tolerance
+from radar_safe.evaluation.report.plan import select
+from radar_safe.evaluation.report.rows import PEOPLE, POOLED, Scoring, score_frame
+from radar_safe.evaluation.report.summary import Results
+from radar_safe.lidar.labels import resolve_extrinsics
+from radar_safe.support.resume import Piece
+from radar_safe.tones.methods import TRAINED
+
+CAMPAIGNS, FRAMES = 1000, 10
+CORRELATION = 0.1  # between the misses of two people in one scenario
+SHARED_M, OWN_M = 0.015, 0.03  # the deviations of a scenario's error and of a person's
+
+
+def coverage(seed: int) -> None:
+    """Each scenario has 1 to 10 people, and all its frames repeat the same mistakes."""
+    rng, deviation_m = np.random.default_rng(seed), np.hypot(SHARED_M, OWN_M)
+    rates, strength = (0.01, 0.1, 0.4), 1 / CORRELATION - 1
+    truths = np.array([*rates, 0, deviation_m, *halfnorm.ppf([0.5, 0.95], scale=deviation_m), 0.5])
+
+    def is_covered(count: int) -> np.ndarray:
+        people = rng.integers(1, 11, count)
+        missed = (rng.binomial(people, rng.beta(strength * rate, strength * (1 - rate), count)) for rate in rates)
+        owner, labels = np.arange(count).repeat(people), FRAMES * people
+        error_m = (rng.normal(0, SHARED_M, count)[owner] + rng.normal(0, OWN_M, len(owner))).repeat(FRAMES)
+        owner = owner.repeat(FRAMES)
+        scores = [
+            *(intervals.rate(FRAMES * each, labels, people) for each in missed),
+            intervals.mean(np.bincount(owner, error_m), labels),
+            intervals.root_mean_square(np.bincount(owner, error_m**2), labels, people),
+            *(intervals.quantile(abs(error_m), owner, people, share, 0.25) for share in (0.5, 0.95)),
+            intervals.positive_mean(rng.exponential(0.5, count), np.ones(count)),
+        ]
+        _, low, high = np.transpose(scores)
+        return (low <= truths) & (truths <= high)
+
+    header = ["Scenarios", *(f"Rate {rate:.0%}" for rate in rates), "Bias", "RMSE", "Median", "95th pct.", "NN-RMSE"]
+    shares = {count: np.mean([is_covered(count) for _ in range(CAMPAIGNS)], axis=0) for count in (2, 5, 20, 100)}
+    print_table(header, ([str(count), *(f"{100 * each:.1f}" for each in row)] for count, row in shares.items()))
+
+
+def faulty_datasets(folder: Path, room: str, seed: int) -> Iterator[tuple[str, Dataset]]:
+    """One rig's recordings, built into a dataset as they are and with each of a user's mistakes."""
+    standing, walking, out = folder / "standing", folder / "walking", folder / "d.h5"
+    simulate(standing, people=(1, 2, 3, 5), frames=2, room=room, seed=seed)
+    yield "None", build_dataset(standing, out)
+    yield "Mounting", build_dataset(standing, out, upside_down=True)
+
+    pose = resolve_extrinsics(standing / "calibration/extrinsics.toml")
+    changes: dict[str, dict[str, Any]] = {
+        "Yaw, by 10 degrees": {"yaw_deg": pose.yaw_deg + 10},
+        "Position, by 0.5 m": {"position_m": tuple(np.add(pose.position_m, [0.3, 0.4, 0]).tolist())},
+    }
+    for name, change in changes.items():
+        save_extrinsics(pose.model_copy(update=change), folder / "wrong.toml")
+        yield name, build_dataset(standing, out, extrinsics=folder / "wrong.toml")
+
+    swapped = shutil.copytree(standing, folder / "swapped")
+    for one, other in (("k02_00", "k03_00"), ("k03_00", "k02_00")):
+        shutil.copy(standing / one / "lidar.pcap", swapped / other)
+    yield "Two recordings swapped", build_dataset(swapped, out)
+
+    for settings in standing.rglob("*.mmwave.json"):
+        content = json.loads(settings.read_bytes())
+        for device in content["mmWaveDevices"]:
+            for profile in device["rfConfig"]["rlProfiles"]:
+                profile["rlProfileCfg_t"]["freqSlopeConst_MHz_usec"] *= 1.03
+        settings.write_text(json.dumps(content), encoding="utf-8")
+    yield "Slope, by 3 %", build_dataset(standing, out)
+
+    simulate(walking, people=(2, 3), frames=16, loops=16, room=room, speed_m_per_s=1.1, seed=seed)
+    for name, offset in (("None, with walkers", "start"), ("Clock, by 0.4 s", "start+0.4")):
+        yield name, build_dataset(walking, out, moving=True, frames="2:10:2", clock_offset_s=offset)
+
+
+def causes(dataset: Dataset) -> str:
+    """What the report would name, without drawing it."""
+    selection, scoring = select(dataset, None, []), Scoring(("safe",), (PEOPLE, POOLED), 0, Tolerance(0.25, 0.5), {})
+    results = Results(selection, scoring)
+    for scenario in dataset:
+        for row in range(scenario.frame_count):
+            results.add(scenario, row, Piece.of(score_frame(scenario, row, scoring), []))
+    return " and ".join(sorted({each["cause"] for each in results.summary(dataset, 0)["diagnoses"]})) or "nothing"
+
+
+def diagnoses(folder: Path, seed: int) -> None:
+    named: dict[str, Counter[str]] = {}
+    for number, room in enumerate(("lab", "office", "corridor")):
+        for fault, dataset in faulty_datasets(folder / room, room, seed + number):
+            named.setdefault(fault, Counter())[causes(dataset)] += 1
+    rows = ([fault, ", ".join(f"{cause} in {n}" for cause, n in counts.items())] for fault, counts in named.items())
+    print_table(["Fault", "Named, in three rooms"], rows)
+
+
+def figure_6(folder: Path, seed: int, steps: int) -> None:
+    simulate(folder / "campaign", people=(1, 3, 5, 7), repeats=10, frames=2, seed=seed)
+    dataset = build_dataset(folder / "campaign", folder / "campaign.h5").path
+    tuned = [folder / f"{method}.safetensors" for method in TRAINED]
+    for method, path in zip(TRAINED, tuned, strict=True):
+        train(path, method=method, dataset=dataset, steps=steps)
+    rows = []
+    for name, weights in (("shipped", []), ("fine-tuned", tuned)):
+        scores = write_report(dataset, folder / name, methods=TRAINED, people=False, split="test", weights=weights)
+        for row in scores[scores["mode"] == "per-antenna"].to_dict("records"):
+            rates = [f"{100 * row[score]:.0f}" for score in ("paper_fnr", "paper_fpr", "fnr", "fpr")]
+            rows.append([f"`{row['method']}`", name, *rates[:2], f"{row['nn_rmse_m']:.2f}", *rates[2:]])
+    rows.sort(key=lambda row: row[0])
+    print_table(["Method", "Weights", "FNR %", "FPR %", "NN-RMSE m", "Missed %", "False %"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("study", choices=["intervals", "diagnoses", "figure-6"])
+    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--steps", type=int, default=300, help="of fine-tuning, for each method")
+    parser.add_argument("--folder", type=Path, help="a new folder in which to keep the files")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary, warnings.catch_warnings(action="ignore"):
+        folder = arguments.folder or Path(temporary)
+        if arguments.study == "intervals":
+            coverage(arguments.seed)
+        elif arguments.study == "diagnoses":
+            diagnoses(folder, arguments.seed)
+        else:
+            figure_6(folder, arguments.seed, arguments.steps)
+    print(f"{time.process_time():.0f} CPU seconds")
+
+
+if __name__ == "__main__":
+    main()
