@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -138,6 +139,9 @@ def changes_table(scenes: Path, repeats: int, seed: int) -> None:
     rows = {
         f"`--method {name}`": answer(trials, partial(replace, method=name)) for name in ("safe", "nomp", "fft-cfar")
     }
+    for name, tone_bins in {"Always the nearest tone": np.inf, "The outline alone, never a tone": 0.0}.items():
+        with patch("radar_safe.ranging.people.torso.TONE_BINS", tone_bins):
+            rows[name] = answer(trials)
     rows["Walls misplaced, with gaps"] = answer(trials, partial(misplace_walls, rng=np.random.default_rng(seed)))
     rows["Two bounces each way"] = answer(list(walled_trials(scenes, repeats, seed, bounces=2)))
     rows["People may hide each other"] = answer(list(walled_trials(scenes, repeats, seed, in_sight=False)))

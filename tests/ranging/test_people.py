@@ -236,6 +236,19 @@ def test_the_top_view_puts_the_left_on_the_left():
     assert np.hypot(*label.T) == pytest.approx(5)
 
 
+def test_the_top_view_has_the_walls_and_the_rejected_echoes_in_grey(monkeypatch):
+    figures = []
+    monkeypatch.setattr("radar_safe.ranging.people.plot.save_picture", lambda figure, _: figures.append(figure))
+    options = RangeOptions(background=BACKGROUND, calibration=CALIBRATION, walls_m=np.array([[[0, 2.0], [9, 2]]]))
+    source = FrameSource.of_frames([record(FURNITURE + body(5.5, 0) + body(6.8, 36, 10))])
+    plot_people(source, 0, find_people(source, 0, options), options, "a", "top.png", None)
+    lines = {line.get_label(): line for line in figures[0].axes[0].lines}
+    assert lines["Walls"].get_xydata().tolist() == [[2, 0], [2, 9]]
+    assert lines["People"].get_xydata() == pytest.approx(np.array([[0, 5.5]]), abs=0.1)
+    assert lines["Rejected echoes"].get_xydata() == pytest.approx(np.array([[4, 5.5]]), abs=0.15)
+    assert lines["Rejected echoes"].get_color() == "grey"
+
+
 def test_an_empty_room_is_plotted(tmp_path):
     plot_people(
         FrameSource.of_frames([EMPTY]),

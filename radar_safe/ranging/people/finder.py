@@ -31,6 +31,7 @@ class Candidates:
     beams: Beams | None  # None where only pooled power can be had
     paths: Paths
     bodies: Bodies
+    clutter: np.ndarray | None = None  # (path,): the empty room's amplitude along each path
 
 
 def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
@@ -44,6 +45,7 @@ def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.Da
 
 
 def find_candidates(source: FrameSource, index: int, options: RangeOptions) -> Candidates:
+    """The bodies that the background, or else the nearby frames, do not hold. It warns of what may go wrong."""
     frame, calibration = source.frame(index), options.calibration
     if not np.isfinite(frame.samples).all():
         raise RadarSafeError(f"frame {frame.index}", "holds NaN or infinite samples", "Leave it out")
@@ -61,7 +63,7 @@ def find_candidates(source: FrameSource, index: int, options: RangeOptions) -> C
     if options.walls_m is None:
         warn("Ghosts may remain: a person's echo by way of a wall can pass for a person. Give the walls with --room.")
     paths, room = detect_paths(new, clutter, beams, swaying=swaying)
-    return Candidates(new, beams, paths, group_bodies(paths, frame.waveform.range_bin_m, room))
+    return Candidates(new, beams, paths, group_bodies(paths, frame.waveform.range_bin_m, room), room)
 
 
 def people_rows(found: Candidates, people: Bodies, options: RangeOptions) -> pd.DataFrame:
@@ -69,7 +71,7 @@ def people_rows(found: Candidates, people: Bodies, options: RangeOptions) -> pd.
     frame, waveform = found.new, found.new.waveform
     torsos = fit_torsos(frame, found.beams, people, options)
     people = replace(people, range_m=torsos.range_m)
-    listed = np.flatnonzero(_distinct(people) if found.beams else ~np.isnan(people.range_m))
+    listed = np.flatnonzero(distinct(people) if found.beams else ~np.isnan(people.range_m))
     listed = listed[np.argsort(people.range_m[listed])]
     people = people.take(listed)
     sample_noise = people.noise * (len(found.beams.rows) if found.beams else 1) / np.sum(hann(waveform.samples) ** 2)
@@ -98,7 +100,7 @@ def _swaying(source: FrameSource, index: int) -> tuple[Frame, Frame | None]:
     return Background.from_frames(neighbours, "neighbours").split(source.frame(index), check_fit=False)
 
 
-def _distinct(people: Bodies) -> np.ndarray:
+def distinct(people: Bodies) -> np.ndarray:
     """Which have a range, and no stronger one at the same torso: a body's far ends can pass for two bodies."""
     place = place_m(people.range_m, people.sine)
     same = abs(place[:, None] - place) < CLOSEST_TORSOS_M

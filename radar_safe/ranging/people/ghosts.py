@@ -6,8 +6,6 @@ Strength is power with range and the antenna pattern taken out. It is compared o
 differs between rigs. The levels in dB were set on two separate simulators; docs/results/people.md has the scores.
 """
 
-from functools import cache
-
 import numpy as np
 
 from radar_safe.ranging.options import RangeOptions
@@ -25,14 +23,15 @@ FLOOR_BOUNCE_M, FLOOR_BOUNCE_ASIDE_M = 2.0, 0.15  # how far behind and beside a 
 LIMB_M = 0.8  # an arm's length
 DOUBLE_BOUNCE_M = 0.5  # from this near, a second trip by way of the board is as strong as the first, at the most
 DOUBLE_BOUNCE_DEPTH_M = 0.3  # a body's depth, and the board's range bias, which counts only once
-PARTNER_M = 0.7  # how near to a person the mirror image of a ghost falls, with a wall that bounces have shown
+NORMAL_ERROR_RAD = 0.05  # of a wall that bounces have shown
+PARTNER_M = 0.7  # how near to a person the mirror image of a ghost falls, with such a wall
 
 # In dB over the strength of a typical person. Pose moves a body's summed power by about 3 dB rms.
 TYPICAL_SPAN_DB = 10.0  # the bodies within this of the strongest say what is typical
 OUTLIER_DB = 6.0  # the strongest counts as at most this far over the second: it may be a thing of metal
 WEAKEST_DB = -16.5  # under this lie the ghosts that no rule places, such as those of two bounces
 SHADOW_DB = -8.0  # a real body there would be 40 dB down, but the shadow's edge is not known well
-AT_WALL_DB = 6.0
+AT_WALL_DB = 6.0  # in a shadow on a wall, where an echo and its mirror image are dimmed unequally
 MIRRORED_DB, BEYOND_DB = 3.0, -5.0  # behind a wall that bounces have shown: opposite a person, or anywhere
 STRONGEST_DB = 3.0  # a stronger body owes it to one glint, which its limbs and bounces do not share
 # In dB over the body that causes them.
@@ -43,61 +42,82 @@ TWO_WAY_DB, TWIN_DB = 7.0, 3.0
 
 def find_ghosts(bodies: Bodies, options: RangeOptions, paths: Paths | None = None) -> np.ndarray:
     """`(body,)` bool. `paths` are the frame's, bounces included; they serve where the map has no wall."""
-    if np.isnan(bodies.sine).any():
-        return _pooled_ghosts(bodies)
+    if np.isnan(bodies.sine).any():  # without directions, only the double bounce has a place that is known
+        return bodies.power < _double_bounce(bodies).max(axis=1)
     place = place_m(bodies.range_m - options.range_offset_m, bodies.sine)
     depth_m = depth_behind_m(place, options.walls_m)
-    inside, unmapped = depth_m < WALL_ERROR_M, np.isinf(depth_m)
-    if not inside.any():
-        return ~inside
-    loss = _loss(bodies)
-    strength, added = bodies.power * loss, bodies.added_power * loss
-
-    # Rows are the body that is judged, and columns the body that may explain it.
-    behind_m = bodies.range_m[:, None] - bodies.range_m
-    aside_m = abs(np.angle(place[:, None] / place)) * bodies.range_m
-    shadow_m = np.where(behind_m > BEHIND_M, aside_m, np.inf)
-    in_view = inside & ~((shadow_m < PENUMBRA_M) & inside & (added > _ratio(TYPICAL_SPAN_DB) * added[:, None])).any(axis=1)
-    typical = _typical(strength[in_view], added[in_view])
-    source = np.minimum(added, typical * _ratio(STRONGEST_DB))
-    at_wall = depth_m > -AT_WALL_M
-    shadow = typical * _ratio(SHADOW_DB) * np.exp(-((shadow_m / SHADOW_M) ** 2))
-    shadow += typical * _ratio(AT_WALL_DB) * (at_wall[:, None] & (shadow_m < PENUMBRA_M))
-    # The array measures y over range, so a bounce off the floor or the ceiling lies between its body's azimuth and y.
-    floor = np.exp(-((np.minimum(aside_m, abs(place.imag[:, None] - place.imag)) / FLOOR_BOUNCE_ASIDE_M) ** 2))
-    floor *= (behind_m > BEHIND_M) & (behind_m < FLOOR_BOUNCE_M)
-    explains = shadow + source * _ratio(FLOOR_BOUNCE_DB) * floor
-    explains += _double_bounce(bodies) * (shadow_m < SHADOW_M) * loss[:, None]
-    limb = np.exp(-((abs(place[:, None] - place) / LIMB_M) ** 4)) * (inside & (added > added[:, None]))
-    least = typical * _ratio(WEAKEST_DB) + _ratio(LIMB_DB) * (source * limb).max(axis=1)
+    if not (depth_m < WALL_ERROR_M).any():
+        return np.ones(len(bodies), bool)
     bounces = None if paths is None else Bounces.among(paths, bodies)
-
-    @cache
-    def explained_by(person: int) -> np.ndarray:
-        if bounces is None:
-            return explains[:, person]
-        image = np.minimum(_ratio(TWO_WAY_DB) * bounces.between(person) * loss, _ratio(IMAGE_DB) * strength[person])
-        twin = _ratio(TWIN_DB) * bounces.twins(person) * loss
-        return explains[:, person] + (image * unmapped + twin) * (aside_m[:, person] > LEAST_IMAGE_ASIDE_M)
-
-    def judge(least: np.ndarray) -> np.ndarray:
-        people, explained, shaded = np.zeros(len(bodies), bool), np.zeros(len(bodies)), at_wall.copy()
-        for body in np.argsort(bodies.range_m):
-            if inside[body] and (added if shaded[body] else strength)[body] > least[body] + explained[body]:
-                people[body] = True
-                explained = np.maximum(explained, explained_by(body))
-                shaded |= shadow_m[:, body] < PENUMBRA_M
-        return people
-
-    people = judge(least)
-    if bounces is not None and unmapped[people].any():
-        people = judge(least + typical * unmapped * _beyond_mirrors(bounces, people))
+    scene = _Scene(bodies, place, depth_m, bounces)
+    people = scene.people(scene.least)
+    if bounces is not None and scene.unmapped[people].any():
+        people = scene.people(scene.least + scene.typical * scene.unmapped * _beyond_mirrors(bounces, people))
     return ~people
 
 
-def _pooled_ghosts(bodies: Bodies) -> np.ndarray:
-    """Without directions, only the double bounce has a place that is known."""
-    return bodies.power < _double_bounce(bodies).max(axis=1, initial=0)
+class _Scene:
+    """How a frame's bodies stand to each other. In a matrix, rows are the body judged and columns its cause."""
+
+    def __init__(self, bodies: Bodies, place: np.ndarray, depth_m: np.ndarray, bounces: Bounces | None) -> None:
+        self.bodies, self.place, self.bounces = bodies, place, bounces
+        self.inside, self.at_wall, self.unmapped = depth_m < WALL_ERROR_M, depth_m > -AT_WALL_M, np.isinf(depth_m)
+        pattern_db = 2 * 3 * (np.degrees(np.arcsin(bodies.sine)) / HALF_POWER_DEG) ** 2  # of both antennas
+        self.loss = bodies.range_m**4 * _ratio(pattern_db)
+        self.strength, self.added = bodies.power * self.loss, bodies.added_power * self.loss
+        self.behind_m = bodies.range_m[:, None] - bodies.range_m
+        self.aside_m = abs(np.angle(place[:, None] / place)) * bodies.range_m  # from the line of sight, at the cause
+        self.shadow_m = np.where(self.behind_m > BEHIND_M, self.aside_m, np.inf)
+        self.typical = self._typical()
+        self.source = np.minimum(self.added, self.typical * _ratio(STRONGEST_DB))  # of limbs and floor bounces
+        self.least = self.typical * _ratio(WEAKEST_DB) + self._limbs()
+        self.explains = self._in_line()
+
+    def people(self, least: np.ndarray) -> np.ndarray:
+        """`(body,)` bool: those stronger than `least` and what nearer people explain, together."""
+        people, explained, shaded = np.zeros(len(least), bool), np.zeros(len(least)), self.at_wall.copy()
+        for body in np.argsort(self.bodies.range_m):
+            own = self.added[body] if shaded[body] else self.strength[body]
+            if self.inside[body] and own > least[body] + explained[body]:
+                people[body] = True
+                explained = np.maximum(explained, self.explains[:, body] + self._by_walls(body))
+                shaded |= self.shadow_m[:, body] < PENUMBRA_M
+        return people
+
+    def _typical(self) -> float:
+        """The median of the strongest bodies, without changed clutter and what stands behind a far stronger one."""
+        far_stronger = self.inside & (self.added > _ratio(TYPICAL_SPAN_DB) * self.added[:, None])
+        in_view = self.inside & ~(far_stronger & (self.shadow_m < PENUMBRA_M)).any(axis=1)
+        clear = in_view & (self.added > self.strength / 2)
+        added = np.sort(self.added[clear if clear.any() else in_view])
+        top = min(added[-1], _ratio(OUTLIER_DB) * added[-2:][0])
+        return float(np.median(added[added >= top / _ratio(TYPICAL_SPAN_DB)]))
+
+    def _limbs(self) -> np.ndarray:
+        """`(body,)`: what an outstretched limb of a stronger body can put there, whether that is nearer or not."""
+        reach = np.exp(-((abs(self.place[:, None] - self.place) / LIMB_M) ** 4))
+        stronger = self.inside & (self.added > self.added[:, None])
+        return _ratio(LIMB_DB) * (self.source * reach * stronger).max(axis=1)
+
+    def _in_line(self) -> np.ndarray:
+        """`(body, cause)`: what a person explains in their own direction."""
+        shadow = _ratio(SHADOW_DB) * np.exp(-((self.shadow_m / SHADOW_M) ** 2))
+        shadow += _ratio(AT_WALL_DB) * (self.at_wall[:, None] & (self.shadow_m < PENUMBRA_M))
+        # The array measures y over range, so a floor or ceiling bounce lies between its body's azimuth and its y.
+        aside_m = np.minimum(self.aside_m, abs(self.place.imag[:, None] - self.place.imag))
+        close_behind = (self.behind_m > BEHIND_M) & (self.behind_m < FLOOR_BOUNCE_M)
+        floor = _ratio(FLOOR_BOUNCE_DB) * np.exp(-((aside_m / FLOOR_BOUNCE_ASIDE_M) ** 2)) * close_behind
+        double = _double_bounce(self.bodies) * (self.shadow_m < SHADOW_M)
+        return self.typical * shadow + self.source * floor + self.loss[:, None] * double
+
+    def _by_walls(self, person: int) -> np.ndarray:
+        """`(body,)`: the images and one-way bounces of a person that the frame's other paths bear out."""
+        if self.bounces is None:
+            return np.zeros(len(self.bodies))
+        image = _ratio(TWO_WAY_DB) * self.bounces.between(person) * self.loss
+        image = np.minimum(image, _ratio(IMAGE_DB) * self.strength[person]) * self.unmapped
+        twin = _ratio(TWIN_DB) * self.bounces.twins(person) * self.loss
+        return twin + image * (self.aside_m[:, person] > LEAST_IMAGE_ASIDE_M)
 
 
 def _double_bounce(bodies: Bodies) -> np.ndarray:
@@ -112,23 +132,10 @@ def _beyond_mirrors(bounces: Bounces, people: np.ndarray) -> np.ndarray:
     point, normal = bounces.mirrors(np.flatnonzero(people))
     place = place_m(bounces.bodies.range_m, bounces.bodies.sine)
     seen = (place[:, None] - point) / normal  # (body, wall): the real part is behind the wall, the other along it
-    beyond = seen.real > WALL_ERROR_M + 0.05 * abs(seen.imag)  # the normal is unsure by about 3 degrees
+    beyond = seen.real > WALL_ERROR_M + NORMAL_ERROR_RAD * abs(seen.imag)
     mirrored = place[:, None] - 2 * seen.real * normal
     partnered = (abs(mirrored[..., None] - place[people]) < PARTNER_M).any(axis=-1)
     return (beyond * _ratio(np.where(partnered, MIRRORED_DB, BEYOND_DB))).max(axis=1, initial=0)
-
-
-def _loss(bodies: Bodies) -> np.ndarray:
-    """The radar equation's loss with range, and that of both antennas' patterns."""
-    return bodies.range_m**4 * _ratio(2 * 3 * (np.degrees(np.arcsin(bodies.sine)) / HALF_POWER_DEG) ** 2)
-
-
-def _typical(strength: np.ndarray, added: np.ndarray) -> float:
-    """The median of the strongest bodies, leaving out those that are mostly changed clutter."""
-    clear = added > strength / 2
-    strong = added[clear] if clear.any() else added
-    top = min(strong.max(), _ratio(OUTLIER_DB) * np.sort(strong)[-2:][0])
-    return float(np.median(strong[strong >= top / _ratio(TYPICAL_SPAN_DB)]))
 
 
 def _ratio(level_db: float | np.ndarray) -> np.ndarray:

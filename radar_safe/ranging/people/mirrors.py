@@ -17,7 +17,9 @@ WALL_END_M = 0.3  # how far a wall is taken to run on past its ends, which close
 SINE_ERROR = 0.015  # of a path's direction, from the search's steps and the calibration
 HALF_WIDTH_M = 0.15  # how far to the side of a body's middle its glints lie
 HALF_DEPTH_M = 0.2  # the same along range
+OWN_ECHOES_M = 0.55  # how far behind a body's middle its feet and its floor bounce lie
 LEAST_IMAGE_ASIDE_M = 0.5  # an image nearer to the body's own line of sight cannot be told from the body
+TWIN_BEHIND_M = 0.35  # a bounce less far behind its body has the body's own echoes in its cells
 TWIN_RANGE_M, TWIN_SINE = 0.1, 0.02  # how well the two ways round one bounce agree
 WEAKEST_BOUNCE = 10 ** (-22 / 10)  # of a body's power: plasterboard met head-on, where the antennas are weak too
 SAME_NORMAL_RAD, SAME_PLANE_M = 0.2, 0.3  # how well the walls that two people's bounces show must agree
@@ -59,7 +61,7 @@ class Bounces:
         range_m, power = self.bodies.range_m, self.paths.power
         halfway = abs(self.paths.range_m[:, None] - (range_m[body] + range_m) / 2) < HALF_DEPTH_M
         # A bounce can pass for a direct echo, but halfway to a near neighbour lie the two bodies' own echoes.
-        halfway &= ~self.paths.direct[:, None] | (range_m > range_m[body] + 6 * HALF_DEPTH_M)
+        halfway &= ~self.paths.direct[:, None] | (range_m > range_m[body] + 2 * OWN_ECHOES_M)
         out = (power * self.leaves[:, body]) @ (self.arrives & halfway)
         back = (power * self.arrives[:, body]) @ (self.leaves & halfway)
         return np.minimum(out, back)
@@ -68,12 +70,18 @@ class Bounces:
         """`(other body,)`: the power of the opposite way round, if the other is a one-way bounce off this body.
 
         Such a bounce passes for a direct echo when its two directions are a period of the transmitters' beam apart.
+        One way round then seems to stand behind the body, and the other in the direction of its image.
         """
-        range_m, sine = self.bodies.range_m, self.bodies.sine
-        aliased = departure_gap(sine, sine[body], self.paths.departure_period) < 2 * SINE_ERROR
-        level = abs(self.paths.range_m[:, None] - range_m) < HALF_DEPTH_M
-        power = (self.paths.power * self.arrives[:, body]) @ (self.leaves & level)
-        return power * (aliased & (range_m > range_m[body] + 2.5 * HALF_DEPTH_M))
+        paths, range_m, sine = self.paths, self.bodies.range_m, self.bodies.sine
+        if np.isinf(paths.departure_period):
+            return np.zeros(len(sine))
+        aliased = departure_gap(sine, sine[body], paths.departure_period) < 2 * SINE_ERROR
+        in_line = abs(sine - sine[body]) < paths.departure_period / 2
+        level = abs(paths.range_m[:, None] - range_m) < HALF_DEPTH_M
+        back = (paths.power * self.arrives[:, body]) @ (self.leaves & level)
+        out = (paths.power * self.leaves[:, body] * ~self.arrives[:, body]) @ level
+        unpaired = np.maximum(out - (paths.power * self.arrives[:, body] * ~paths.direct) @ level, 0)
+        return np.where(in_line, unpaired, back) * (aliased & (range_m > range_m[body] + TWIN_BEHIND_M))
 
     def mirrors(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A point and the outward normal of each wall on which the bounces of two of `people` (indices) agree.

@@ -33,7 +33,7 @@ def plot_people(
 ) -> None:
     """Draw `people`, the rows of a frame, over the room's echoes, with its walls and the ghosts that were removed."""
     frame = source.frame(index)
-    figure = Figure(figsize=(10, 6), layout="constrained")
+    figure = Figure(figsize=(9, 6.5), layout="constrained")
     axes = figure.subplots()
     if options.calibration is not None:
         _draw_room(
@@ -44,6 +44,9 @@ def plot_people(
     draw_walls(axes, options.walls_m)
     draw_ghosts(axes, ghosts.range_m - options.range_offset_m, ghosts.sine)
     draw_people(axes, people, labels)
+    if options.walls_m is not None and len(options.walls_m):
+        far_wall_m = min(options.walls_m[..., 0].max() + 1, frame.waveform.max_range_m)
+        axes.set_ylim(top=max(axes.get_ylim()[1], far_wall_m))
     axes.set_title(f"{name}, frame {frame.index}: {len(people)} found", parse_math=False)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     save_picture(figure, path)

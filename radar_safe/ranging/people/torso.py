@@ -19,7 +19,6 @@ from radar_safe.ranging.leakage import remove_leakage, replace_leakage, search_b
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.bodies import Bodies
 from radar_safe.tones.methods import estimate_each
-from radar_safe.tones.result import Tones
 
 DEPTH_M, POOLED_DEPTH_M = 0.4, 0.22  # half the patch about a body's middle
 LEAST_DEPTH_BINS = 1.5
@@ -34,7 +33,7 @@ OUTLINE_NOISE = 2.5  # and of the noise's amplitude
 FRONT_SHARE, FRONT_SHARE_FALL = 0.3, 0.06
 POWER_SHARE, POWER_WEIGHT = 0.15, 0.25  # the same share of the power, and its weight in the mean of the two ranges
 TONE_BINS = 0.3  # a tone this near the outline's torso is the torso's; one farther off is another part's
-POINT_BINS = 2.0  # an outline whose front half is no deeper than this is one point's main lobe, with its tone in the middle
+POINT_BINS = 2.0  # an outline whose front half is no deeper, with a tone in its middle, is one point's main lobe
 POSE_STD_M = 0.033  # an arm in front of the torso cannot be told from it
 STD_PER_DEPTH = 0.17  # of the depth of the outline's front half
 
@@ -131,5 +130,5 @@ def _beam_tones_m(signals: np.ndarray, waveform: Waveform, depth_m: float, optio
     narrow = np.fft.ifft(np.fft.fft(signals)[:, np.fft.fftfreq(kept, 1 / kept).round().astype(int)])
     span_m = kept * waveform.range_bin_m
     edge = min((depth_m + 3 * waveform.range_bin_m) / span_m, 0.5)
-    found: list[Tones] = estimate_each(narrow[:, None], options.method, band=(-edge, edge), weights=options.weights)
+    found = estimate_each(narrow[:, None], options.method, band=(-edge, edge), weights=options.weights)
     return [tones.frequency * span_m for tones in found]
