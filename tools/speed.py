@@ -1,6 +1,6 @@
 """Measure the speed and memory of ranging beside a plain SciPy chain, and print the table of docs/results/speed.md.
 
-    python tools/speed.py [CAPTURE] [--calibration FILE] [--earlier CHECKOUT]
+    python -m tools.speed [CAPTURE] [--calibration FILE] [--earlier CHECKOUT]
 
 CAPTURE is a recorded room; its first valid frame is repeated at full size. Without it the room is simulated.
 Run it on an idle machine. It writes 13 MB for each of `--frames` into the temporary folder.
@@ -21,8 +21,6 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import psutil
-from plain_chain import range_doppler_power, read_chirps
-from tables import print_table
 from threadpoolctl import threadpool_limits
 
 from radar_safe import RadarSafeWarning, load_calibration, open_capture
@@ -36,6 +34,8 @@ from radar_safe.simulation.beat import STILL_S
 from radar_safe.simulation.board import NOISE_POWER
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.scene import Scene, empty_scene
+from tools.plain_chain import range_doppler_power, read_chirps
+from tools.tables import print_table
 
 ROOT = Path(__file__).resolve().parents[1]
 LOOPS, SHORT_FRAMES, PEOPLE, WALKERS, WALKING_M_PER_S = 64, 10, 5, 3, 1.1

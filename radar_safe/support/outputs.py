@@ -90,7 +90,7 @@ def output_folder(folder: PathLike, kinds: Mapping[str, Kind]) -> Iterator[Path]
     check_folder(folder, kinds)
     with explain_write_errors(folder):
         Path(folder).mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(".partial", ".", folder))
+        scratch = Path(tempfile.mkdtemp(".partial", ".radar-safe-", folder))
         try:
             yield scratch
             check_folder(folder, kinds)

@@ -1,6 +1,7 @@
 """Weights on disk: safetensors, with the format version, the method and their origin in the header."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +11,12 @@ from safetensors.numpy import load
 
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
-from radar_safe.support.outputs import marked, output
+from radar_safe.support.outputs import Kind, head, output
 
 if TYPE_CHECKING:
     import torch
 
 FORMAT, FORMAT_VERSION = "radar-safe weights", 1
-WEIGHTS = marked("a weights file from radar-safe", FORMAT)
 SHIPPED = Path(__file__).parent / "weights"
 _REMEDY = "Give a file written by `radar-safe train`"
 
@@ -77,6 +77,23 @@ def read_header(path: PathLike) -> tuple[str, dict[str, Any]]:
     return method, origin
 
 
+def _is_weights(path: Path) -> bool:
+    """A damaged file of ours still shows its format's name, unless a long list of scenarios comes before it."""
+    with suppress(RadarSafeError):
+        return FORMAT.encode() in head(path) or bool(read_header(path))
+    return False
+
+
+WEIGHTS = Kind("a weights file from radar-safe", _is_weights)
+
+
+def _without_scenario_ids(origin: Any) -> Any:
+    if not isinstance(origin, dict):
+        return origin
+    return {key: _without_scenario_ids(value) for key, value in origin.items() if key != "scenarios_seen"}
+
+
 def describe_weights(path: PathLike) -> dict[str, str]:
     method, origin = read_header(path)
-    return {"weights for": method} | {key.replace("_", " "): str(value) for key, value in origin.items()}
+    facts = _without_scenario_ids(origin)
+    return {"weights for": method} | {key.replace("_", " "): str(value) for key, value in facts.items()}

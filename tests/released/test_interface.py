@@ -60,6 +60,8 @@ def test_a_public_name_takes_its_released_arguments(name):
 @pytest.mark.parametrize("words", RELEASED["commands"])
 def test_a_command_takes_its_released_flags(words):
     released, today = RELEASED["commands"][words], flags_of(words)
+    for flag in today.keys() & released.keys():
+        today[flag][1] = today[flag][1] and released[flag][1]  # a flag may become repeatable
     assert {flag: today.get(flag) for flag in released} == released
     assert [flag for flag, (_, _, required, _) in today.items() if required and flag not in released] == []
 

@@ -31,7 +31,7 @@ def mlts(signals: np.ndarray, length: int, rows: int, rates: int = CHIRP_RATES) 
     Time is low-passed to `rows` rows. White noise of power 1 gives a mean of 1 in both.
     """
     snapshots, samples = signals.shape[1:]
-    spectra = scipy.fft.fft(signals.astype(np.complex64), 2 * length).swapaxes(1, 2)
+    spectra = scipy.fft.fft(signals.astype(np.complex64, copy=False).mT, 2 * length, axis=1)
     most = rows // 2
     wrapped = np.concatenate([spectra[:, -most:], spectra, spectra[:, :most]], axis=1)
 
