@@ -16,7 +16,8 @@ from radar_safe.support.files import PathLike
 from radar_safe.tones.safe.views import View
 from radar_safe.tones.weights_file import load_arrays, shipped_path
 
-BATCH = 32  # signals a pass: more would leave the processor's cache
+BATCH = 32  # signals whose images are made together: more would leave the processor's cache
+PASS = 4  # signals in one pass of a network, measured fastest: the attention's tables then stay in the cache
 GRAPHS = Path(__file__).with_name("graphs")
 DEVICE_VARIABLE = "RADAR_SAFE_DEVICE"  # set to "cuda" to run the networks in PyTorch on a GPU
 
@@ -55,10 +56,10 @@ class OnnxNetworks:
         if "network" in without:
             return np.full(view.projection.shape, np.inf)
         tfinet = self._tfinet_without_attention if "attention" in without else self._tfinet
-        return tfinet.run(image=view.image, profiles=view.profiles, frequency=view.frequency)
+        return tfinet.run({"image": view.image, "profiles": view.profiles}, {"frequency": view.frequency})
 
     def run_senet(self, fr_mul: np.ndarray, samples: int) -> np.ndarray:
-        return self._senet.run(fr_mul=fr_mul, bin_gain_db=np.full((1, 1), 10 * np.log10(samples)))
+        return self._senet.run({"fr_mul": fr_mul}, {"bin_gain_db": np.full((1, 1), 10 * np.log10(samples))})
 
     @cached_property
     def _tfinet_without_attention(self) -> "_Graph":
@@ -94,9 +95,14 @@ class _Graph:
             raise RadarSafeError(source, "does not fit the networks", remedy) from error
         self._inputs = [each.name for each in self._session.get_inputs()]
 
-    def run(self, **inputs: np.ndarray) -> np.ndarray:
-        feed = {name: np.ascontiguousarray(inputs[name], np.float32) for name in self._inputs}
-        return self._session.run(None, feed)[0].astype(float)
+    def run(self, by_signal: Mapping[str, np.ndarray], common: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The output `(signal, column)`. The inputs `by_signal` have the signal as their first axis."""
+        outputs = []
+        for start in range(0, max(map(len, by_signal.values())), PASS):
+            inputs = {**common, **{name: value[start : start + PASS] for name, value in by_signal.items()}}
+            feed = {name: np.ascontiguousarray(inputs[name], np.float32) for name in self._inputs}
+            outputs += self._session.run(None, feed)
+        return np.concatenate(outputs, dtype=float)
 
 
 @lru_cache(maxsize=8)
