@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from radar_safe.dataset.file import Scenario, open_dataset
-from radar_safe.ranging.leakage import remove_leakage, search_band
+from radar_safe.ranging.leakage import replace_leakage, search_band
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 from radar_safe.training.examples import Example
@@ -53,7 +53,7 @@ class RecordedExamples:
 
 def _whole_frame(scenario: Scenario, row: int) -> Example:
     frame, calibration = scenario.frame(row), scenario.calibration()
-    frame = remove_leakage(frame if calibration is None else calibration.apply(frame))
+    frame = replace_leakage(frame if calibration is None else calibration.apply(frame))
     frequency = scenario.labels(row)["beat_hz"] / frame.waveform.sample_rate_hz
     frequency = frequency[frequency < 1]
     return Example(frame.samples, search_band(frame.waveform), frequency, np.zeros(len(frequency)))

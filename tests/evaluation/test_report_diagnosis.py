@@ -65,6 +65,13 @@ def test_two_faults_in_one_dataset_are_told_apart():
     assert found == {"upside down": ["s2", "s3"], "slope": ["s4", "s5"]}
 
 
+def test_a_cause_that_fits_as_well_is_named_too():
+    range_m, azimuth_deg = np.array([3.0, 6, 9]), np.array([-20.0, 0, 25])
+    all_walk_away = Look(0, range_m, azimuth_deg, np.ones(3, complex), range_m + 0.4, azimuth_deg, matched=0)
+    (diagnosis,) = diagnose([Recording("s", [all_walk_away])])
+    assert "clock" in diagnosis.message and "extrinsics" in diagnosis.message
+
+
 def test_the_echoes_are_asked_where_the_people_path_has_lost_everyone():
     lost = campaign(0, lambda at_m: at_m + 100)
     assert [each.cause for each in diagnose(campaign(0, np.conj, clutter=30), lost)] == ["upside down"]

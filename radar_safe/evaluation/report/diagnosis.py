@@ -5,7 +5,7 @@ with any error that a good rig may have. The scores are never corrected.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -20,7 +20,14 @@ POOR_SHARE = 0.5  # a scenario with fewer of its labels matched is poor
 HOPELESS_SHARE, HOPELESS_PEOPLE = 0.25, 3  # in the people path, such a scenario is pointed out even among good ones
 MOST_SCENARIOS = 200  # that are examined, which bounds the time
 MOST_CAUSES, MOST_NAMES = 5, 4
-DELAYS_S = np.outer([-1, 1], np.arange(0.1, 5, 0.025)).ravel()  # a step is 3 cm of walking; under 0.1 s is harmless
+DELAYS_S = np.outer([-1, 1], np.geomspace(0.1, 5, 200)).ravel()  # short ones are likelier, and under 0.1 s harmless
+RIVALS = {
+    "slope": "a wrong slope",
+    "extrinsics": "the extrinsics",
+    "upside down": "a board that is upside down",
+    "clock": "the clock offset",
+    "swapped": "swapped recordings",
+}
 
 
 @dataclass(frozen=True)
@@ -79,9 +86,6 @@ class _Tables:
         self.labels = np.array([sum(len(look.label_m) for look in each.distinct) for each in examined])
         self.shares = np.array([each.matched_share for each in examined])
         self.faults = [np.array([_try_sizes(judge, each, fault) for each in examined]) for fault in FAULTS]
-        harmless = [abs(fault.sizes) <= fault.harmless * 1.001 for fault in FAULTS]
-        self.harmless = np.hstack([table[:, small] for table, small in zip(self.faults, harmless, strict=True)])
-        self.harmful = [np.flatnonzero(~small) for small in harmless]
         self.as_labelled = self.faults[0][:, abs(FAULTS[0].sizes).argmin()]
         self.poor = (self.shares < POOR_SHARE) | (self.as_labelled < 0)
         self.delays = allow_odd_scenario(np.array([judge.later_labels(each, DELAYS_S) for each in examined]))
@@ -94,11 +98,12 @@ class _Tables:
         groups = [(left, 0), (poor, 0), *((poor[[at]], np.log(len(self.examined))) for at in range(len(poor)))]
         best, best_gain = None, 0.0
         for group, handicap in groups:
-            to_beat = max(self.harmless[group].sum(axis=0).max(), 0) + handicap
-            for each in self._explanations(group) if len(group) else ():
-                gain = each.evidence - to_beat
-                if len(each.scenarios) and gain > max(DECISIVE, LEAST_GAIN * self.labels[group].sum(), best_gain):
-                    best, best_gain = each, gain
+            explanations = [each for each in self._explanations(group) if len(each.scenarios)]
+            if explanations:
+                likeliest = _with_rivals(explanations)
+                gain = likeliest.evidence - self._good_rig(group) - handicap
+                if gain > max(DECISIVE, LEAST_GAIN * self.labels[group].sum(), best_gain):
+                    best, best_gain = likeliest, gain
         return best
 
     def unexplained(self, left: np.ndarray, people_path: bool) -> np.ndarray:
@@ -109,9 +114,15 @@ class _Tables:
         people = np.array([len(self.examined[at].distinct[0].label_m) for at in poor])
         return poor[people_path & (self.shares[poor] < HOPELESS_SHARE) & (people >= HOPELESS_PEOPLE)]
 
+    def _good_rig(self, group: np.ndarray) -> float:
+        """The evidence for the likeliest kind of harmless error, or for mere chance."""
+        tables = (table[group][:, fault.is_harmless] for fault, table in zip(FAULTS, self.faults, strict=True))
+        return max(0, *(float(_log_mean(table.sum(axis=0))) for table in tables))
+
     def _explanations(self, group: np.ndarray) -> Iterator[_Explanation]:
         """A cause's evidence is the mean over its sizes, so that it gains nothing by having many to choose from."""
-        for fault, table, harmful in zip(FAULTS, self.faults, self.harmful, strict=True):
+        for fault, table in zip(FAULTS, self.faults, strict=True):
+            harmful = np.flatnonzero(~fault.is_harmless)
             total = table[np.ix_(group, harmful)].sum(axis=0)
             size = harmful[total.argmax()]
             holds = table[group, size] > np.maximum(self.as_labelled[group] - CLEAR, 0)
@@ -138,6 +149,14 @@ class _Tables:
             f"the detections fit another scenario's labels ({_some(pairs)}). The likely cause is swapped recordings. "
             "Check which scans go with which capture; if the LiDAR ran through several groups, check --clock-offset"
         )
+
+
+def _with_rivals(explanations: Sequence[_Explanation]) -> _Explanation:
+    """The likeliest, with the causes that it does not rule out: walkers in step make a delay look like a bias."""
+    best = max(explanations, key=lambda each: each.evidence)
+    close = (each.cause for each in explanations if each.evidence > best.evidence - DECISIVE)
+    rivals = " or ".join(dict.fromkeys(RIVALS[cause] for cause in close if cause != best.cause))
+    return replace(best, finding=f"{best.finding}. It could also be {rivals}") if rivals else best
 
 
 def _try_sizes(judge: Judge, recording: Recording, fault: Fault) -> np.ndarray:

@@ -13,10 +13,15 @@ Places = tuple[np.ndarray, np.ndarray]  # ranges in metres, and azimuths in degr
 @dataclass(frozen=True)
 class Fault:
     cause: str  # its name in summary.json
-    sizes: np.ndarray  # (size,)
-    harmless: float  # a size up to this can occur on a good rig
+    sizes: np.ndarray  # (size,); a shift is ahead + j left
+    most_harmless: complex  # a size up to this can occur on a good rig
     apply: Callable[[np.ndarray, np.ndarray, np.ndarray], Places]  # a size, a range and an azimuth to the radar's view
     describe: Callable[[complex], str]
+
+    @property
+    def is_harmless(self) -> np.ndarray:
+        sizes, most = self.sizes.round(6), self.most_harmless
+        return (abs(sizes.real) <= most.real) & (abs(sizes.imag) <= most.imag)
 
 
 def _steps(most: float, step: float) -> np.ndarray:
@@ -69,12 +74,12 @@ def _mirror(_: complex) -> str:
 
 
 # Each step is about the deviation of a good match. A body's echo may come from 0.1 m behind its front, a rig is
-# measured to about 0.2 m and 2 degrees, and no chirp's slope is set as much as 0.5 % wrong.
+# measured to about 0.2 m sideways and 2 degrees, and no chirp's slope is set as much as 0.5 % wrong.
 _SHIFTS_M = (_steps(1.5, 0.05)[:, None] + 1j * _steps(1.5, 0.1)).ravel()
 FAULTS = (
     Fault("slope", _steps(1.4, 0.0025), 0.005, lambda size, r, azimuth: (r * np.exp(size), azimuth), _slope),
     Fault("extrinsics", _steps(2, 0.02), 0.1, lambda size, r, azimuth: (r + size, azimuth), _bias),
-    Fault("extrinsics", _SHIFTS_M, 0.2, _moved, _shift),
+    Fault("extrinsics", _SHIFTS_M, 0.1 + 0.2j, _moved, _shift),
     Fault("extrinsics", _steps(180, 1.0), 2.0, lambda size, r, azimuth: (r, azimuth + size), _turn),
     Fault("upside down", np.array([0, 1]), 0, lambda size, r, azimuth: (r, azimuth * (1 - 2 * size)), _mirror),
 )

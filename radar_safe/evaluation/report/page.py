@@ -10,7 +10,7 @@ MODE_NAMES = {"people": "People path", "pooled": "All antennas pooled", "per-ant
 NO_VALUE = "\N{EN DASH}"
 # The scale and decimals with which each kind of score is shown: per cent, centimetres, or metres as in the paper.
 _UNITS = {"%": (100, 1), "cm": (100, 1), "m": (1, 3), "m/s": (1, 2)}
-_BOUNDLESS = 1000  # in metres, or metres a second
+_BOUNDLESS = 100  # in metres, or metres a second
 
 
 def render_page(summary: dict[str, Any], figures: dict[str, bytes]) -> str:
