@@ -96,6 +96,19 @@ def test_the_terminal_gets_a_table(cli):
     assert [float(row.split()[2]) for row in rows] == pytest.approx([true_m(2), WALL_M], abs=0.03)
 
 
+@pytest.mark.parametrize("flags", [(), ("--per-antenna",)])
+def test_the_table_of_several_captures_fits_80_columns(cli, monkeypatch, flags):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = cli("range", "tree", *QUICK_FLAGS, "--frames", "2", *flags).out.splitlines()
+    assert max(map(len, lines)) <= 80 and all(lines)
+    assert [line for line in lines if "tree" in line] == ["capture tree/a", "capture tree/day two/=b"]
+
+
+def test_people_are_counted_by_the_frame(cli):
+    result = cli("range", "tree/a", *QUICK_FLAGS, "--people", "--background", "empty", "--out", "r.csv")
+    assert result.out.startswith("1 person a frame on average in 5 frames")
+
+
 def test_per_antenna_gives_every_channel_its_rows():
     table = range_capture("tree/a", frames=1, per_antenna=True, **QUICK)
     assert list(table) == [*COLUMNS, "tx", "rx"]
@@ -257,6 +270,16 @@ def test_resuming_never_mixes_settings_or_changed_inputs(change, resumed):
     assert range_captures("tree", "r.csv", **QUICK, **options).resumed_frames == resumed
     range_captures("tree", "fresh.csv", **QUICK, **options)
     assert Path("r.csv").read_bytes() == Path("fresh.csv").read_bytes()
+
+
+def test_resuming_notices_other_walls():
+    options = {"calibration": "board.json", "background": "empty", "people": True, "room": "room.csv"}
+    for far_wall_m, resumed in ((12, 2), (4, 0)):
+        Path("room.csv").write_text("x_m,y_m\n-1,-6\n12,-6\n12,6\n-1,6\n")
+        interrupt(after_frames=2, frames="1:3", **options)
+        if not resumed:
+            Path("room.csv").write_text(Path("room.csv").read_text().replace("12", str(far_wall_m)))
+        assert range_captures("tree", "r.csv", frames="1:3", **QUICK, **options).resumed_frames == resumed
 
 
 def test_local_processes_give_the_same_file():

@@ -108,6 +108,17 @@ class MatchedFilter:
         chirps = scipy.fft.ifft(spectra.astype(complex)) / hann(wave.samples)
         return np.sum(chirps * self._keystone(peaks.doppler, _from_middle(self.frame.still) / wave.samples), axis=1)
 
+    def calibrate(self, spectrum: np.ndarray, doppler: int) -> np.ndarray:
+        """One Doppler bin `(channel, cell)` as a whole, like `amplitudes` but with the range walk left in."""
+        windowed = scipy.fft.ifft(spectrum[self.rows]) * self.calibrated.samples
+        return scipy.fft.fft(windowed * self.firing_phase(np.array([doppler])).T, overwrite_x=True)
+
+    def firing_phase(self, doppler: np.ndarray) -> np.ndarray:
+        """`(peak, channel)`: the factors that undo the phase that a mover gains until each channel's turn."""
+        wave = self.waveform
+        firing_frames = wave.firing_time_s(self.calibrated.tx) / (wave.loops * wave.loop_period_s)
+        return phasors(-2 * np.pi * np.outer(doppler, firing_frames))
+
     def scan(self, amplitudes: np.ndarray, peaks: Peaks) -> np.ndarray:
         """`(beam, peak)`: the power in each of the fan's beams, in focus at each peak's range."""
         assert self.beams is not None
@@ -172,12 +183,11 @@ class MatchedFilter:
         return patches @ kernel.reshape(len(cell), len(TAPS) ** 2, len(INSTANTS))
 
     def _aligned(self, chirps: np.ndarray, doppler: np.ndarray) -> np.ndarray:
-        """`(peak, channel)`: calibrated, summed, and without the phase that a mover gains until each channel's turn."""
+        """`(peak, channel)`: the sum of calibrated `chirps`, as if all transmitters fired at once."""
         wave = self.waveform
         sample = np.rint((wave.samples - 1) / 2 + INSTANTS * wave.samples).astype(int)
         amplitudes = np.einsum("pct,ct->pc", chirps[:, self.rows], self.calibrated.samples[:, sample])
-        firing_frames = wave.firing_time_s(self.calibrated.tx) / (wave.loops * wave.loop_period_s)
-        return amplitudes * phasors(-2 * np.pi * np.outer(doppler, firing_frames))
+        return amplitudes * self.firing_phase(doppler)
 
 
 def is_slow(peaks: Peaks, waveform: Waveform) -> np.ndarray:

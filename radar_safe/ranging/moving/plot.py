@@ -7,8 +7,6 @@ from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.figure import Figure
 
 from radar_safe.dsp.spectra import squared
-from radar_safe.dsp.windows import hann
-from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.beams import SINES
 from radar_safe.ranging.moving.frame import DopplerFrame, searched_cells
 from radar_safe.ranging.moving.matched import MatchedFilter
@@ -82,14 +80,11 @@ def _draw_range_doppler(axes: Axes, frame: DopplerFrame, range_m: np.ndarray, fa
 
 def _draw_range_azimuth(axes: Axes, matched: MatchedFilter, range_m: np.ndarray, reach_m: float) -> None:
     """Seen from above. Each cell shows its strongest Doppler bin, taken to be within the Doppler limit."""
-    frame, wave, beams, channels = matched.frame, matched.waveform, matched.beams, matched.calibrated
+    frame, wave, beams = matched.frame, matched.waveform, matched.beams
     assert beams is not None
-    firing_frames = wave.firing_time_s(channels.tx)[:, None] / (wave.loops * wave.loop_period_s)
     power = np.zeros((len(SINES), wave.samples))
     for doppler, spectrum in zip([0, *frame.bins], [matched.still_spectrum, *frame.spectra], strict=True):
-        chirps = np.fft.ifft(spectrum[matched.rows]) / hann(wave.samples)
-        chirps *= channels.samples * np.exp(-2j * np.pi * doppler * firing_frames)
-        power = np.maximum(power, squared(beams.scan(range_spectra(chirps[beams.rows]))))
+        power = np.maximum(power, squared(beams.scan(matched.calibrate(spectrum, doppler)[beams.rows])))
 
     sines = np.linspace(-1, 1, len(SINES) + 1)
     edges_m = np.maximum(np.append(range_m, range_m[-1] + wave.range_bin_m) - wave.range_bin_m / 2, 0)
