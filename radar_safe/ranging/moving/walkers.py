@@ -1,0 +1,120 @@
+"""One row per person, walking or standing, with the torso's range and velocity.
+
+Still and moving paths are gathered into bodies together, because someone who crosses the beam has both. Hands and feet
+swing about the torso's velocity, as much faster as slower, so the median of a body's velocities is the torso's.
+"""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pandas as pd
+
+from radar_safe.ranging.leakage import search_band
+from radar_safe.ranging.moving.echoes import by_range, echo_columns, moving_peaks
+from radar_safe.ranging.moving.matched import MatchedFilter
+from radar_safe.ranging.moving.paths import DOPPLER_BANDWIDTH, moving_paths
+from radar_safe.ranging.moving.peaks import Peaks, RangeDopplerMap, doppler_bin_m_per_s
+from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.people.bodies import Bodies, group_bodies, group_pooled, place_m
+from radar_safe.ranging.people.finder import Candidates, distinct, find_candidates, people_rows
+from radar_safe.ranging.people.ghosts import find_ghosts
+from radar_safe.ranging.people.paths import Paths
+from radar_safe.ranging.source import FrameSource
+from radar_safe.tones.methods import estimate_each
+
+STRIDE_M = 0.5  # a walker's limbs reach this far from the body's middle
+STANDING_SHARE = 0.75  # of a body's power at zero Doppler; breathing and sway move far less than the rest out of it
+TORSO_M_PER_S = 0.25  # rms: how far the velocities of the trunk's own echoes lie from the median
+FRONT_SHARE = 0.35  # of the amplitude at the torso's velocity; the head and the hips lie behind the chest, by slant
+TONE_BINS = 0.3  # a tone this near that range is the torso's own; one farther off is another part's
+POSE_STD_M = 0.035  # the error that the pose leaves, measured on simulated walkers
+
+
+def find_walkers(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+    """The rows of `range --people --moving`, nearest first."""
+    frame = source.doppler(index)
+    windowed = replace(source, frame=lambda other: frame.still if other == index else source.frame(other))
+    still = find_candidates(windowed, index, options)
+    matched = MatchedFilter.of(frame, options.calibration)
+    moving, velocity = _moving_paths(matched, still)
+    paths, velocity = _joined(still.paths, moving), np.append(np.zeros(len(still.paths.cell)), velocity)
+
+    if still.beams is None:
+        bodies = group_pooled(paths)
+    else:
+        clutter = None if still.clutter is None else np.append(still.clutter, np.zeros(len(moving.cell)))
+        bodies = group_bodies(paths, matched.waveform.range_bin_m, clutter)
+    people = bodies.take(~find_ghosts(bodies, options, paths))
+    people = people if still.beams is None else people.take(distinct(people))
+
+    power = _parts(people, paths) * paths.power  # (person, path)
+    stands = power @ (velocity == 0) >= STANDING_SHARE * power.sum(axis=1)
+    standing = people_rows(still, people.take(stands), options).assign(velocity_m_per_s=0.0)
+    walking = _walker_columns(matched, people.take(~stands), paths.range_m, velocity, power[~stands], options)
+    return by_range({name: np.append(standing[name], column) for name, column in walking.items()})
+
+
+def _moving_paths(matched: MatchedFilter, still: Candidates) -> tuple[Paths, np.ndarray]:
+    """The paths and their velocities. Without beams, they are the peaks of the pooled power."""
+    power = RangeDopplerMap.of(matched.frame)
+    if still.beams is not None:
+        return moving_paths(matched, power)
+    peaks, _ = moving_peaks(matched, power)
+    unknown, direct = np.full(len(peaks), np.nan), np.ones(len(peaks), bool)
+    paths = Paths(
+        np.arange(len(peaks)), matched.range_m(peaks), unknown, unknown, direct, peaks.power**0.5, peaks.noise
+    )
+    return paths, matched.velocity_m_per_s(peaks)
+
+
+def _joined(still: Paths, moving: Paths) -> Paths:
+    names = [field.name for field in fields(Paths) if isinstance(getattr(still, field.name), np.ndarray)]
+    return replace(still, **{name: np.append(getattr(still, name), getattr(moving, name)) for name in names})
+
+
+def _parts(people: Bodies, paths: Paths) -> np.ndarray:
+    """`(person, path)` True for the direct paths within a stride of a person, and nearer to nobody else."""
+    apart_m = abs(place_m(people.range_m, people.sine)[:, None] - place_m(paths.range_m, paths.arrival))
+    return paths.direct & (apart_m <= apart_m.min(axis=0, initial=STRIDE_M))
+
+
+def _walker_columns(
+    matched: MatchedFilter,
+    walkers: Bodies,
+    range_m: np.ndarray,
+    velocity_m_per_s: np.ndarray,
+    power: np.ndarray,
+    options: RangeOptions,
+) -> dict[str, np.ndarray]:
+    """From every path's range and velocity `(path,)`, and its `power` `(walker, path)` where it is that walker's."""
+    wave, amplitude = matched.waveform, np.sqrt(power)
+    torso_m_per_s = np.array([_quantile(velocity_m_per_s, weight, 0.5) for weight in amplitude])
+    trunk = amplitude * np.exp(-0.5 * ((velocity_m_per_s - torso_m_per_s[:, None]) / TORSO_M_PER_S) ** 2)
+    torso_m = np.array([_quantile(range_m, weight, FRONT_SHARE) for weight in trunk])
+
+    strongest, noise = power.max(axis=1, initial=0), walkers.noise
+    if matched.beams is not None and np.isfinite(walkers.sine).all():  # from a beam's scale to one channel's
+        strongest, noise = strongest * DOPPLER_BANDWIDTH, noise * len(matched.beams.rows)
+    torsos = Peaks(np.zeros(len(walkers)), torso_m_per_s / doppler_bin_m_per_s(wave), strongest, noise)
+    torsos = replace(torsos, cell=(torso_m - matched.range_m(torsos)) / wave.range_bin_m)
+    columns = echo_columns(matched, _at_tones(matched, torsos, options))
+    columns["range_std_m"] = np.hypot(columns["range_std_m"], max(POSE_STD_M, wave.range_bin_m / 4))
+    return columns | {"azimuth_deg": np.degrees(np.arcsin(walkers.sine))}
+
+
+def _at_tones(matched: MatchedFilter, torsos: Peaks, options: RangeOptions) -> Peaks:
+    """`torsos`, each moved to the tone that `method` finds there at its velocity, if there is one."""
+    if not len(torsos):
+        return torsos
+    signals, band = matched.signals(torsos)[:, None], search_band(matched.waveform)
+    cell = torsos.cell.copy()
+    for index, tones in enumerate(estimate_each(signals, options.method, band=band, weights=options.weights)):
+        offsets = tones.frequency * matched.waveform.samples - cell[index]
+        cell[index] += min(offsets[abs(offsets) < TONE_BINS], key=abs, default=0)
+    return replace(torsos, cell=cell)
+
+
+def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    order = np.argsort(values)
+    order = order[weights[order] > 0]
+    return float(np.interp(share, (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum(), values[order]))
