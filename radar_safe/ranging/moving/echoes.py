@@ -1,6 +1,7 @@
 """One frame's echoes, still and moving, with their velocities."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from radar_safe.ranging.options import RangeOptions
 from radar_safe.tones.methods import estimate_each
 from radar_safe.tones.result import Tones, cramer_rao_std
 
-RUNS, MOST_SNAPSHOTS = 2, 16  # of `method` in a frame, for time's sake; peaks that fit in none keep the map's ranges
+MOST_SNAPSHOTS = 16  # each one's tone is in no other, so more would bury the weakest in the others' noise
 CROSSTALK = 0.03  # of a snapshot's own peak: the most that it may hold at the range of another snapshot's
 GATE_BINS = 2.0  # the window's main lobe: a peak can hide a second echo this far away
 CLOSEST_BINS = 0.9  # the channels' unequal delays make one echo look like a few tones closer than this
@@ -39,14 +40,15 @@ def moving_rows(frame: DopplerFrame, options: RangeOptions) -> pd.DataFrame:
 def moving_echoes(matched: MatchedFilter, power: RangeDopplerMap, options: RangeOptions) -> tuple[Peaks, np.ndarray]:
     """The movers, and their amplitudes `(echo, channel)`. The map gives their Doppler bins, and `method` the ranges."""
     peaks, amplitudes = moving_peaks(matched, power)
-    wave, ranged, waiting = matched.waveform, peaks.take(slice(0)), np.ones(len(peaks), bool)
-    for run in _plan_runs(peaks, matched.frame, power):
-        snapshots = matched.signals(peaks.take(run)) / np.sqrt(peaks.power[run, None])
-        [tones] = estimate_each(snapshots[None], options.method, band=search_band(wave), weights=options.weights)
-        for index in run:
-            ranged = ranged.join(_echoes_of_peak(peaks, index, tones, wave.samples))
-        waiting[run] = False
-    return ranged.join(peaks.take(waiting)), np.concatenate([matched.amplitudes(ranged), amplitudes[waiting]])
+    if not len(peaks):
+        return peaks, amplitudes
+    wave, chosen = matched.waveform, _choose_snapshots(peaks, matched.frame, power)
+    snapshots = matched.signals(peaks.take(chosen)) / np.sqrt(peaks.power[chosen, None], dtype=np.float32)
+    [tones] = estimate_each(snapshots[None], options.method, band=search_band(wave), weights=options.weights)
+    ranged = reduce(
+        Peaks.join, (_echoes_of_peak(peaks, index, tones, wave.samples) for index in np.flatnonzero(chosen))
+    )
+    return ranged.join(peaks.take(~chosen)), np.concatenate([matched.amplitudes(ranged), amplitudes[~chosen]])
 
 
 def moving_peaks(matched: MatchedFilter, power: RangeDopplerMap) -> tuple[Peaks, np.ndarray]:
@@ -103,21 +105,21 @@ def strongest_sines(beam_power: np.ndarray) -> np.ndarray:
     return SINES[beam] + vertex(before, top, after) * (SINES[1] - SINES[0])
 
 
-def _plan_runs(peaks: Peaks, frame: DopplerFrame, power: RangeDopplerMap) -> list[list[int]]:
-    """The peaks of each run of `method`. Doppler bins with echoes at other ranges share a run, as its snapshots."""
+def _choose_snapshots(peaks: Peaks, frame: DopplerFrame, power: RangeDopplerMap) -> np.ndarray:
+    """`(peak,)` True for the strongest peak at each range. Their Doppler bins are the snapshots of one run of `method`.
+
+    A run for every bin would take many times as long as both FFTs. The other peaks keep the map's own ranges.
+    """
     loops, samples = power.moving.shape
     rows, cells = np.rint(peaks.doppler).astype(int) % loops, np.rint(peaks.cell).astype(int)
     excess = (power.moving - frame.threshold)[rows]
     near = np.max([excess[:, (cells + step) % samples] for step in TAPS], axis=0)  # (snapshot, peak)
     disturbs = near > CROSSTALK * near.diagonal()[:, None]
     clash = disturbs | disturbs.T
-    runs: list[list[int]] = [[] for _ in range(RUNS)]
+    chosen = np.zeros(len(peaks), bool)
     for index in range(len(peaks)):
-        for run in runs:
-            if len(run) < MOST_SNAPSHOTS and not clash[index, run].any():
-                run.append(index)
-                break
-    return [run for run in runs if run]
+        chosen[index] = chosen.sum() < MOST_SNAPSHOTS and not clash[index, chosen].any()
+    return chosen
 
 
 def _echoes_of_peak(peaks: Peaks, index: int, tones: Tones, samples: int) -> Peaks:

@@ -1,7 +1,6 @@
 """The Doppler FFT of a frame, and the choice of the bins that hold something."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -73,30 +72,34 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     """
     import scipy.fft
 
-    spectra = np.require(chirps, np.complex64, ["C", "W"])
-    loops, channels, samples = spectra.shape
-    window, bins = _doppler_window(loops), np.arange(loops) - loops // 2
-    still = (window @ spectra.reshape(loops, -1).view(np.float32)).view(np.complex64).reshape(channels, samples)
+    cube = np.require(chirps, np.complex64, ["C", "W"])
+    loops, _, samples = cube.shape
+    bins, zero = np.arange(loops) - loops // 2, loops // 2
+    centring = np.exp(2j * np.pi * zero * np.arange(loops) / loops)  # puts zero Doppler in the middle
+    cube *= np.outer(_doppler_window(loops) * centring, hann(samples)).astype(np.complex64)[:, None]
+    cube = scipy.fft.fft(cube, axis=0, overwrite_x=True)
+    still = cube[zero] / hann(samples)
 
-    centring = np.exp(-2j * np.pi * bins[0] * np.arange(loops) / loops)  # puts zero Doppler in the middle
-    for loop, weight in enumerate((window * centring).astype(np.complex64)):  # one loop fits the processor's cache
-        spectra[loop] -= still
-        spectra[loop] *= weight * hann(samples)
-        spectra[loop] = scipy.fft.fft(spectra[loop], overwrite_x=True)
-    spectra = scipy.fft.fft(spectra, axis=0, overwrite_x=True)
-    power = mean_power(spectra)
+    # Each bin moves down over the gap that zero Doppler leaves, while it is in the processor's cache.
+    bins, power, windowed_still = bins[bins != 0], np.empty((loops - 1, samples)), cube[zero].copy()
+    for row, doppler in enumerate(bins):
+        to_middle_loop = np.complex64(np.exp(1j * np.pi * doppler * (loops - 1) / loops))
+        np.multiply(cube[zero + doppler], to_middle_loop, out=cube[row])
+        if abs(doppler) == 1:
+            cube[row] -= windowed_still / 2
+        cube[row] = scipy.fft.fft(cube[row], overwrite_x=True)
+        power[row] = mean_power(cube[row])
 
-    noise, spread, spurs = _background(power[bins != 0], mean_power(range_spectra(still)))
+    noise, spread, spurs = _background(power, mean_power(range_spectra(still)))
     threshold = noise * max(_factor(DEVIATIONS, spread), LEAST_FACTOR) + spurs
     highest = ((power - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
     first, others = (highest > _factor(deviations, spread) for deviations in HOLD_DEVIATIONS)
-    above = others & first.any()
-    held = np.flatnonzero((above | np.roll(above, 1) | np.roll(above, -1)) & (bins != 0))
-    to_middle_loop = np.exp(1j * np.pi * bins * (loops - 1) / loops).astype(np.complex64)
+    if not first.any():
+        return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold)
+    held = np.flatnonzero(others | np.roll(others, 1) | np.roll(others, -1))
     for place, row in enumerate(held):
-        np.multiply(spectra[row], to_middle_loop[row], out=spectra[place])
-    kept = spectra[: len(held)] if len(held) > loops // 4 else spectra[: len(held)].copy()  # a view keeps all alive
-    return DopplerFrame(replace(mean, samples=still) if len(held) else mean, bins[held], kept, noise, threshold)
+        cube[place] = cube[row]
+    return DopplerFrame(replace(mean, samples=still), bins[held], cube[: len(held)], noise, threshold)
 
 
 def signed_bins(loops: int) -> np.ndarray:
@@ -120,10 +123,9 @@ def searched_cells(frame: Frame) -> np.ndarray:
     return (frequency >= low) & (frequency <= high)
 
 
-@cache
 def _doppler_window(loops: int) -> np.ndarray:
     """The Hann window with a period of one frame, which keeps a still echo within one bin of zero. Its sum is 1."""
-    return (np.sin(np.pi * (np.arange(loops) + 0.5) / loops) ** 2 * 2 / loops).astype(np.float32)
+    return np.sin(np.pi * (np.arange(loops) + 0.5) / loops) ** 2 * 2 / loops
 
 
 def _background(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:

@@ -105,8 +105,9 @@ class MatchedFilter:
         spectra = still_share[:, :, None] * (weights @ self.still_spectrum)[:, None]
         for peak, tap in zip(*np.nonzero(is_held), strict=True):
             spectra[peak, tap] += weights[peak] @ self.frame.spectra[held[peak, tap]]
-        chirps = scipy.fft.ifft(spectra.astype(complex)) / hann(wave.samples)
-        return np.sum(chirps * self._keystone(peaks.doppler, _from_middle(self.frame.still) / wave.samples), axis=1)
+        chirps = scipy.fft.ifft(spectra) / hann(wave.samples)
+        keystone = self._keystone(peaks.doppler, _from_middle(self.frame.still) / wave.samples)
+        return np.sum(chirps * keystone, axis=1, dtype=np.complex64)
 
     def calibrate(self, spectrum: np.ndarray, doppler: int) -> np.ndarray:
         """One Doppler bin `(channel, cell)` as a whole, like `amplitudes` but with the range walk left in."""
