@@ -106,6 +106,12 @@ def test_two_peoples_bounces_show_the_wall_for_a_third_whose_bounces_are_hidden(
     assert_at(find(hidden, walls_m=LEFT_WALL), third)
 
 
+def test_through_a_gap_in_the_map_a_person_is_kept_and_an_image_is_not():
+    walls_m = np.array([[[-1, LEFT_M], [2.5, LEFT_M]], [[7, LEFT_M], [14, LEFT_M]]])
+    body, next_door = 5 + 0.8j, 8 + 3.5j
+    assert_at(find(direct(body) + direct(image_of(body), 0.8) + direct(next_door), walls_m=walls_m), body, next_door)
+
+
 def test_a_person_behind_another_is_kept_but_a_faint_echo_there_is_not():
     assert_at(find(direct(4 - 1j) + direct(8 - 2.1j)), 4 - 1j, 8 - 2.1j)
     assert_at(find(direct(4 - 1j) + direct(8 - 2.1j, 0.25)), 4 - 1j)

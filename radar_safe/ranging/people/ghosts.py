@@ -10,7 +10,7 @@ import numpy as np
 
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.bodies import Bodies, place_m
-from radar_safe.ranging.people.mirrors import LEAST_IMAGE_ASIDE_M, Bounces, depth_behind_m
+from radar_safe.ranging.people.mirrors import LEAST_IMAGE_ASIDE_M, Bounces, depth_behind_m, wall_planes
 from radar_safe.ranging.people.paths import Paths
 
 HALF_POWER_DEG = 50.0  # of one antenna, in azimuth
@@ -51,8 +51,14 @@ def find_ghosts(bodies: Bodies, options: RangeOptions, paths: Paths | None = Non
     bounces = None if paths is None else Bounces.among(paths, bodies)
     scene = _Scene(bodies, place, depth_m, bounces)
     people = scene.people(scene.least)
-    if bounces is not None and scene.unmapped[people].any():
-        people = scene.people(scene.least + scene.typical * scene.unmapped * _beyond_mirrors(bounces, people))
+    if scene.unmapped[people].any():
+        share = np.zeros(len(bodies))
+        if options.walls_m is not None:  # a gap in a scanned wall may be a door, or only unseen
+            share = _beyond_mirrors(place, people, *wall_planes(options.walls_m), anywhere_db=-np.inf)
+        if bounces is not None:
+            read = place_m(bodies.range_m, bodies.sine)
+            share = np.maximum(share, _beyond_mirrors(read, people, *bounces.mirrors(people), anywhere_db=BEYOND_DB))
+        people = scene.people(scene.least + scene.typical * scene.unmapped * share)
     return ~people
 
 
@@ -127,15 +133,15 @@ def _double_bounce(bodies: Bodies) -> np.ndarray:
     return there * bodies.power * np.minimum(DOUBLE_BOUNCE_M / bodies.range_m, 1) ** (4 * (trips - 1))
 
 
-def _beyond_mirrors(bounces: Bounces, people: np.ndarray) -> np.ndarray:
-    """`(body,)`: the share of a typical strength that the walls shown by the bounces of `people` explain."""
-    point, normal = bounces.mirrors(np.flatnonzero(people))
-    place = place_m(bounces.bodies.range_m, bounces.bodies.sine)
+def _beyond_mirrors(
+    place: np.ndarray, people: np.ndarray, point: np.ndarray, normal: np.ndarray, anywhere_db: float
+) -> np.ndarray:
+    """`(body,)`: the share of a typical strength that endless walls, each a point and an outward normal, explain."""
     seen = (place[:, None] - point) / normal  # (body, wall): the real part is behind the wall, the other along it
     beyond = seen.real > WALL_ERROR_M + NORMAL_ERROR_RAD * abs(seen.imag)
     mirrored = place[:, None] - 2 * seen.real * normal
     partnered = (abs(mirrored[..., None] - place[people]) < PARTNER_M).any(axis=-1)
-    return (beyond * _ratio(np.where(partnered, MIRRORED_DB, BEYOND_DB))).max(axis=1, initial=0)
+    return (beyond * _ratio(np.where(partnered, MIRRORED_DB, anywhere_db))).max(axis=1, initial=0)
 
 
 def _ratio(level_db: float | np.ndarray) -> np.ndarray:

@@ -36,6 +36,15 @@ def depth_behind_m(place: np.ndarray, walls_m: np.ndarray | None) -> np.ndarray:
     return np.where(met, abs(seen.imag) - abs(start.imag), -np.inf).max(axis=1, initial=-np.inf)
 
 
+def wall_planes(walls_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each wall's point nearest to the radar, were it endless, and its normal away from the radar."""
+    start, end = walls_m.transpose(1, 0, 2) @ np.array([1, 1j])
+    along = np.exp(1j * np.angle(end - start))
+    point = 1j * along * (start / along).imag
+    point = point[(abs(point) > NEAREST_WALL_M) & (end != start)]
+    return point, point / abs(point)
+
+
 def departure_gap(one: np.ndarray, other: np.ndarray, period: float) -> np.ndarray:
     """How far apart two sines are for the transmitters, whose beam repeats."""
     return abs(wrap((one - other) / period)) * period if np.isfinite(period) else np.zeros(np.shape(one - other))
@@ -84,11 +93,11 @@ class Bounces:
         return np.where(in_line, unpaired, back) * (aliased & (range_m > range_m[body] + TWIN_BEHIND_M))
 
     def mirrors(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A point and the outward normal of each wall on which the bounces of two of `people` (indices) agree.
+        """A point and the outward normal of each wall on which the bounces of two of `people` `(body,)` agree.
 
         One person's word is not enough: a ghost taken for a person would put a wall through the middle of the room.
         """
-        votes = [(person, image) for person in people for image in self._images(person)]
+        votes = [(person, image) for person in np.flatnonzero(people) for image in self._images(person)]
         voter, image = np.array([vote[0] for vote in votes], int), np.array([vote[1] for vote in votes], complex)
         body = place_m(self.bodies.range_m[voter], self.bodies.sine[voter])
         normal = np.exp(1j * np.angle(image - body))
