@@ -94,7 +94,7 @@ def _swaying(source: FrameSource, index: int) -> tuple[Frame, Frame | None]:
     neighbours = [source.frame(other) for other in sway.neighbours(source, index)]
     cause, remedy = "Without a background, furniture cannot be told from people", "Record the empty room as one."
     if not neighbours:
-        warn(f"{cause}, and a single frame shows no sway: everything that reflects is listed. {remedy}")
+        warn(f"{cause}, and a single frame shows no sway: furniture is listed too. {remedy}")
         return source.frame(index), None
     warn(f"{cause} who keep still: only what sways between frames is listed, a fan or a curtain too. {remedy}")
     return Background.from_frames(neighbours, "neighbours").split(source.frame(index), check_fit=False)

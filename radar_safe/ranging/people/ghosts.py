@@ -13,7 +13,7 @@ from radar_safe.ranging.people.bodies import Bodies, place_m
 from radar_safe.ranging.people.mirrors import LEAST_IMAGE_ASIDE_M, Bounces, depth_behind_m, wall_planes
 from radar_safe.ranging.people.paths import Paths
 
-HALF_POWER_DEG = 50.0  # of one antenna, in azimuth
+HALF_POWER_DEG = 50.0  # of one antenna, in azimuth. No more loss is made up beyond it, where little but ghosts lies.
 WALL_ERROR_M = 0.1  # a torso is at least this far from a wall, so the wall may be twice as far out of place
 AT_WALL_M = 0.15  # nearer to a wall than this, the wall's own echoes are in the same cells
 SHADOW_M = 0.2  # half a body's width
@@ -68,7 +68,7 @@ class _Scene:
     def __init__(self, bodies: Bodies, place: np.ndarray, depth_m: np.ndarray, bounces: Bounces | None) -> None:
         self.bodies, self.place, self.bounces = bodies, place, bounces
         self.inside, self.at_wall, self.unmapped = depth_m < WALL_ERROR_M, depth_m > -AT_WALL_M, np.isinf(depth_m)
-        pattern_db = 2 * 3 * (np.degrees(np.arcsin(bodies.sine)) / HALF_POWER_DEG) ** 2  # of both antennas
+        pattern_db = 2 * 3 * np.minimum(abs(np.degrees(np.arcsin(bodies.sine))) / HALF_POWER_DEG, 1) ** 2  # both ways
         self.loss = bodies.range_m**4 * _ratio(pattern_db)
         self.strength, self.added = bodies.power * self.loss, bodies.added_power * self.loss
         self.behind_m = bodies.range_m[:, None] - bodies.range_m
