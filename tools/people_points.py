@@ -1,13 +1,13 @@
 """Six-point bodies added to a real frame, with no walls and no shadows: real clutter for people_study.py."""
 
 import numpy as np
-from people_rooms import Room
 from scipy.ndimage import gaussian_filter1d
 
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, RX_M, TX_M
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.simulation.board import NOISE_POWER
+from tools.people_rooms import Room
 
 TORSO_COUNTS, TORSO_SPREAD_DB = 20.0, 3.0  # at 4.5 m
 LIMB_SHARES = (0.2, 0.7)  # of the torso's amplitude

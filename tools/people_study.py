@@ -15,10 +15,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from people_points import as_frame, occupy, place_torsos
-from people_rooms import read_room
 from scipy.optimize import linear_sum_assignment
-from tables import print_table
 
 from radar_safe.evaluation.metrics import paper_scores, root_mean_square
 from radar_safe.radar.calibration.files import load_calibration
@@ -31,6 +28,9 @@ from radar_safe.simulation.board import NOISE_POWER, Board
 from radar_safe.simulation.room import ROOM_KINDS
 from radar_safe.simulation.scene import empty_scene
 from radar_safe.support.errors import RadarSafeWarning
+from tools.people_points import as_frame, occupy, place_torsos
+from tools.people_rooms import read_room
+from tools.tables import print_table
 
 BOARDS = ("clean_a", "cluttered", "weak")
 RANGE_TOLERANCE_M, PLACE_TOLERANCE_M = 0.25, 0.5

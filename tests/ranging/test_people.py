@@ -263,9 +263,11 @@ def test_an_empty_room_is_plotted(tmp_path):
 
 
 def test_six_point_bodies_in_real_rooms_meet_their_targets(shared):
-    study = Path(__file__).parents[2] / "tools" / "people_study.py"
-    command = [sys.executable, study, shared / "data/radar/scenes", "--repeats=1", "--seed=7", "--tables=points"]
-    lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
+    study = [sys.executable, "-m", "tools.people_study", shared / "data/radar/scenes"]
+    command = [*study, "--repeats=1", "--seed=7", "--tables=points"]
+    lines = subprocess.run(
+        command, cwd=Path(__file__).parents[2], check=True, capture_output=True, text=True
+    ).stdout.splitlines()
     missed, false, rmse_cm, nn_rmse_m, covered = map(float, lines[2].split("|")[3:-1])
     assert missed <= 3 and false <= 5 and rmse_cm <= 4 and nn_rmse_m <= 0.15 and covered >= 90
     assert lines[-1].endswith("empty rooms: 0")

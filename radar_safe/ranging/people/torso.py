@@ -33,7 +33,7 @@ OUTLINE_NOISE = 2.5  # and of the noise's amplitude
 FRONT_SHARE, FRONT_SHARE_FALL = 0.3, 0.06
 POWER_SHARE, POWER_WEIGHT = 0.15, 0.25  # the same share of the power, and its weight in the mean of the two ranges
 TONE_BINS = 0.3  # a tone this near the outline's torso is the torso's; one farther off is another part's
-POINT_BINS = 2.0  # an outline whose front half is no deeper, with a tone in its middle, is one point's main lobe
+POINT_BINS = 1.2  # power within this depth is that of one point, such as a reflector, whose main lobe has 0.8
 POSE_STD_M = 0.033  # an arm in front of the torso cannot be told from it
 STD_PER_DEPTH = 0.17  # of the depth of the outline's front half
 
@@ -86,11 +86,12 @@ def _torso(
     above = np.maximum(amplitude - floor, 0)
     front_share = FRONT_SHARE - FRONT_SHARE_FALL * np.log(np.clip(middle_m, 2, 14) / 5)
     front_m, outline_m, half_m = _quantiles(np.sqrt(above).sum(axis=0), offset_m, [0.05, front_share, 0.5])
-    (power_m,) = _quantiles((amplitude**2 * (above > 0)).sum(axis=0), offset_m, [POWER_SHARE])
+    power_m, last_m = _quantiles((amplitude**2 * (above > 0)).sum(axis=0), offset_m, [POWER_SHARE, 1 - POWER_SHARE])
     torso_m = outline_m + POWER_WEIGHT * (power_m - outline_m)
+    if last_m - power_m < POINT_BINS * bin_m:
+        torso_m = (power_m + last_m) / 2
     tone_m = tones_m[abs(tones_m - torso_m).argmin()]
-    is_point = half_m - front_m < POINT_BINS * bin_m and abs(tone_m - half_m) < TONE_BINS * bin_m
-    if is_point or abs(tone_m - torso_m) < TONE_BINS * bin_m:
+    if abs(tone_m - torso_m) < TONE_BINS * bin_m:
         torso_m = tone_m
     return middle_m + torso_m, float(np.hypot(POSE_STD_M, STD_PER_DEPTH * (half_m - front_m)))
 
