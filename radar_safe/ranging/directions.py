@@ -10,7 +10,8 @@ from radar_safe.radar.waveform import LIGHT_M_PER_S
 from radar_safe.ranging.beams import SINES, Beams
 
 CLOSE_BINS = 1.5  # farther apart, the estimator separates two echoes well without their directions
-MOST_OVERLAP = 0.7  # of two steering vectors; separating them then doubles the noise
+APART_BEAMS = 1.5  # in beam widths; closer directions pull at each other, and the pooled ranges are then the better
+MOST_OVERLAP = 0.5  # of two steering vectors, which a grating lobe can make alike however far apart they point
 OFFSETS_BINS = np.linspace(-0.5, 0.5, 21)  # where an echo is looked for in its own beam
 
 
@@ -37,7 +38,8 @@ def separate_by_direction(frame: Frame, beams: Beams, frequency: np.ndarray, sin
     close = np.r_[False, np.diff(frequency) * samples < CLOSE_BINS, False]
     for first in np.flatnonzero(close[1:-1] & ~close[:-2] & ~close[2:]):
         pair = slice(first, first + 2)
-        if abs(phasors(np.diff(sine[pair]) * beams.steering_rad).mean()) < MOST_OVERLAP:
+        apart_rad = np.diff(sine[pair]) * beams.steering_rad  # (channel,)
+        if np.ptp(apart_rad) > 2 * np.pi * APART_BEAMS and abs(phasors(apart_rad).mean()) < MOST_OVERLAP:
             signals = _two_beams(frame, beams, frequency[pair], sine[pair])
             frequency[pair] += _peak_bins(signals, frequency[pair]) / samples
     return frequency

@@ -13,7 +13,7 @@ from radar_safe.dsp.spectra import squared, wrap
 from radar_safe.dsp.windows import hann
 from radar_safe.tones.safe import thresholds
 from radar_safe.tones.safe.least_squares import Projection, chirp_time, diagonal, gauss_newton_step, inverse, project
-from radar_safe.tones.safe.views import quiet_level, tapered_periodograms
+from radar_safe.tones.safe.views import tapered_periodograms
 
 MOST_STEPS = 6
 
@@ -68,10 +68,6 @@ class Fit:
         return floor
 
     @cached_property
-    def receiver_noise(self) -> np.ndarray:
-        return quiet_level(self.floor)
-
-    @cached_property
     def power(self) -> np.ndarray:
         return squared(self.projection.amplitude).mean(axis=2, dtype=float)
 
@@ -88,7 +84,8 @@ class Fit:
     @cached_property
     def misfit(self) -> np.ndarray:
         """`(signal, tone)`: how far the residual near each tone rises above the receiver's noise."""
-        noise = noise_ceiling(self.signals.shape[1]) * self.receiver_noise[:, None]
+        receiver_noise = np.sort(self.floor, axis=1)[:, self.floor.shape[1] // 4, None]  # the lower quartile
+        noise = noise_ceiling(self.signals.shape[1]) * receiver_noise
         return self.highest(self.spectrum, thresholds.MISFIT_BINS) - noise
 
     def highest(self, curves: np.ndarray, bins: float = 0) -> np.ndarray:

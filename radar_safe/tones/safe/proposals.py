@@ -10,7 +10,7 @@ from radar_safe.tones.result import Band
 from radar_safe.tones.safe import thresholds
 from radar_safe.tones.safe.fit import gaps_bins, pack
 from radar_safe.tones.safe.inference import Networks, multiply
-from radar_safe.tones.safe.views import View, quiet_level, safe_view
+from radar_safe.tones.safe.views import View, safe_view
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _prominent(view: View, snapshots: int, samples: int) -> tuple[np.ndarray, np
     reach = round(thresholds.PROMINENCE_BINS / (view.column_width * samples))
     from_middle = view.frequency - view.frequency[view.in_band].mean() + view.column_width / 4
     is_peak, frequency = _peaks(np.log(view.periodogram), view, abs(from_middle) < 0.5, samples)
-    is_peak &= view.periodogram > thresholds.noise_factor(snapshots) * quiet_level(view.floor)[:, None]
+    is_peak &= view.periodogram > thresholds.prominent_noise_factor(snapshots) * view.floor.min(axis=1, keepdims=True)
     signal, column = np.nonzero(is_peak)
     around = (column[:, None] + np.array([-1, 1])[:, None, None] * np.arange(reach + 1)).clip(0, is_peak.shape[1] - 1)
     sides = view.periodogram[signal[:, None], around]  # (side, peak, distance)

@@ -13,7 +13,7 @@ from radar_safe.dsp.cfar import noise_ceiling
 from radar_safe.dsp.spectra import sidelobe_envelope
 
 # Detection. The first four were set on simulated signals, for an FPR near 9 % on the paper's protocol.
-LOG_ODDS = 0.07  # what TFINet must give a peak, in a band as wide as the paper's
+LOG_ODDS = 0.09  # what TFINet must give a peak, in a band as wide as the paper's
 PAPER_BINS = 100  # that width. A wider band gives noise more chances, so for each factor of e in width...
 WIDE_LOG_ODDS = 1.25  # ...every peak needs this much more,
 WIDE_FIRST_LOG_ODDS = 2.75  # ...and the likeliest this much, which keeps 19 in 20 signals of pure noise empty
@@ -93,6 +93,11 @@ def misfit_allowance(
 def prominence_factor(snapshots: int) -> float:
     """`PROMINENCE`, or four standard deviations of the logarithm of noise power if that is more."""
     return max(PROMINENCE, np.exp(4 / np.sqrt(snapshots) * (1 + 1 / snapshots)))
+
+
+def prominent_noise_factor(snapshots: int) -> float:
+    """How far a prominent peak must stand over the floor's lowest point, which lies about two deviations too low."""
+    return noise_ceiling(snapshots) * (1 + 2 / np.sqrt(snapshots))
 
 
 def selector_level_db(selector_db: float, snapshots: int) -> float:

@@ -48,11 +48,6 @@ def tapered_periodograms(signals: np.ndarray) -> np.ndarray:
     return (parts[:, ::2] + parts[:, 1::2]) / (snapshots * samples)
 
 
-def quiet_level(floor: np.ndarray) -> np.ndarray:
-    """`(signal,)`: the receiver's own noise, taken as the lower quartile of the floor `(signal, column)`."""
-    return np.sort(floor, axis=1)[:, floor.shape[1] // 4]
-
-
 def mlts_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
     """The paper's input: zero padding to N = 300 and one MLTS image.
 

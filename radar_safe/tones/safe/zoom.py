@@ -57,6 +57,7 @@ def align(zoomed: np.ndarray, time: np.ndarray, groups: np.ndarray | None = None
         for labels in groups:
             same = (labels == np.unique(labels)[:, None]).astype(weight.dtype)  # (group, snapshot)
             offset_rad += ((weight * (step_rad - offset_rad)) @ same.T / (weight @ same.T + 1e-30)) @ same
+        offset_rad -= offset_rad.mean(axis=1, keepdims=True)  # a beat must not weight the reference
     blocks = (time / (time[1] - time[0])).astype(weight.dtype)
     return zoomed * phasors(-offset_rad[:, None] * blocks[:, None])
 
