@@ -1,6 +1,6 @@
 """Measure `points` and `range --moving` on simulated point targets over a scene, beside the plain FFT chain.
 
-    python tools/moving_study.py CAPTURE CALIBRATION [CAPTURE CALIBRATION ...] [--frames 10] [--seed 1]
+    python -m tools.moving_study CAPTURE CALIBRATION [CAPTURE CALIBRATION ...] [--frames 10] [--seed 1]
 
 Each capture gives one still frame, to which targets and noise are added through its board's response.
 """
@@ -16,9 +16,6 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from moving_targets import Target, score, target_chirps
-from plain_points import plain_points, range_doppler_cube
-from tables import print_table
 from threadpoolctl import threadpool_limits
 
 from radar_safe import RadarSafeWarning, load_calibration, open_capture
@@ -31,6 +28,9 @@ from radar_safe.ranging.capture import range_frames
 from radar_safe.ranging.moving.peaks import doppler_bin_m_per_s
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.simulation.capture_writer import write_capture
+from tools.moving_targets import Target, score, target_chirps
+from tools.plain_points import plain_points, range_doppler_cube
+from tools.tables import print_table
 
 LOOPS, SINGLES, PAIRS, PAIR_DEG = 64, 6, 2, 8.0
 FASTEST_M_PER_S, WIDEST_DEG, HIGHEST_DEG = 3.2, 45.0, 10.0
