@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radar_safe import RadarSafeError, build_dataset, open_capture, open_dataset, save_extrinsics
+from radar_safe import RadarSafeError, build_dataset, open_capture, open_dataset, range_capture, save_extrinsics
+from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.body import Person, Walk
 from radar_safe.simulation.scenario import CALENDAR_S, write_scenario
@@ -60,6 +61,10 @@ def test_the_offset_is_found_and_labels_have_the_walkers_range_and_velocity_in_e
     assert np.array_equal(stored.still.samples, direct.still.samples)
     for field in fields(direct)[1:]:
         assert np.array_equal(getattr(stored, field.name), getattr(direct, field.name)), field.name
+
+    options = replace(scenario.range_options(), method="fft-cfar", moving=True)
+    rows = range_capture(walk / "walk/radar", method="fft-cfar", moving=True, frames=10)
+    pd.testing.assert_frame_equal(frame_rows(scenario.source(), scenario.source_index(1), options), rows)
 
 
 @pytest.mark.parametrize("options", [{"moving": True}, {"clock_offset_s": "auto"}])
