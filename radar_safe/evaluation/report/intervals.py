@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, gammaincinv, stdtrit
 
 TAIL = 0.025  # on each side
+MOST_LOG_FACTOR = 50  # keeps a number finite; an interval this wide already says nothing
 QUANTILE_STEPS = 200  # the ends of a quantile's interval are sought among this many of the errors
 
 
@@ -43,7 +44,7 @@ def positive_mean(sums: np.ndarray, counts: np.ndarray) -> Score:
     value = mean(sums, counts).value
     if not value > 0:
         return Score(value)
-    factor = np.exp(_reach(sums, counts) / value)
+    factor = np.exp(np.minimum(_reach(sums, counts) / value, MOST_LOG_FACTOR))
     return Score(value, float(value / factor), float(value * factor))
 
 
