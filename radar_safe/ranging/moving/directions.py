@@ -62,7 +62,7 @@ class Array:
         for _ in range(min(MOST_DIRECTIONS, self.beams.elements // 3)):
             power = squared(weights @ left_over[self.beams.rows])
             # Within a beam of a point, what is left is that point's own width or misfit.
-            is_new = (abs(SINES[:, None] - cosines[:, 0]) > 1.5 * self.beam_width).all(axis=1)
+            is_new = abs(SINES[:, None] - cosines[:, 0]).min(axis=1, initial=2) > 1.5 * self.beam_width
             beam = np.argmax(power * is_new)
             diffuse = NOISE_FACTOR * np.median(power) / np.log(2) if len(cosines) else 0.0
             if not is_new[beam] or power[beam] < max(least, diffuse):

@@ -46,7 +46,7 @@ def moving_echoes(matched: MatchedFilter, power: RangeDopplerMap, options: Range
     snapshots = matched.signals(peaks.take(chosen)) / np.sqrt(peaks.power[chosen, None], dtype=np.float32)
     [tones] = estimate_each(snapshots[None], options.method, band=search_band(wave), weights=options.weights)
     ranged = reduce(
-        Peaks.join, (_echoes_of_peak(peaks, index, tones, wave.samples) for index in np.flatnonzero(chosen))
+        Peaks.join, (_echoes_of_peak(peaks, index, tones, wave.samples) for index in np.flatnonzero(chosen).tolist())
     )
     return ranged.join(peaks.take(~chosen)), np.concatenate([matched.amplitudes(ranged), amplitudes[~chosen]])
 

@@ -82,7 +82,7 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
 
     # Each bin moves down over the gap that zero Doppler leaves, while it is in the processor's cache.
     bins, power, windowed_still = bins[bins != 0], np.empty((loops - 1, samples)), cube[zero].copy()
-    for row, doppler in enumerate(bins):
+    for row, doppler in enumerate(bins.tolist()):
         to_middle_loop = np.complex64(np.exp(1j * np.pi * doppler * (loops - 1) / loops))
         np.multiply(cube[zero + doppler], to_middle_loop, out=cube[row])
         if abs(doppler) == 1:
@@ -97,7 +97,7 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     if not first.any():
         return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold)
     held = np.flatnonzero(others | np.roll(others, 1) | np.roll(others, -1))
-    for place, row in enumerate(held):
+    for place, row in enumerate(held.tolist()):
         cube[place] = cube[row]
     return DopplerFrame(replace(mean, samples=still), bins[held], cube[: len(held)], noise, threshold)
 

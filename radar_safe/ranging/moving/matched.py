@@ -99,7 +99,7 @@ class MatchedFilter:
         wave = self.waveform
         patches = self._patches(peaks.cell, peaks.doppler, is_slow(peaks, wave))
         weights = self._chirps(patches, peaks.cell, peaks.doppler).sum(axis=2).conj()
-        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-30
 
         held, is_held, still_share = self._bins_about(peaks.doppler, is_slow(peaks, wave))
         spectra = still_share[:, :, None] * (weights @ self.still_spectrum)[:, None]
@@ -107,7 +107,7 @@ class MatchedFilter:
             spectra[peak, tap] += weights[peak] @ self.frame.spectra[held[peak, tap]]
         chirps = scipy.fft.ifft(spectra) / hann(wave.samples)
         keystone = self._keystone(peaks.doppler, _from_middle(self.frame.still) / wave.samples)
-        return np.sum(chirps * keystone, axis=1, dtype=np.complex64)
+        return (chirps * keystone).sum(axis=1).astype(np.complex64)
 
     def calibrate(self, spectrum: np.ndarray, doppler: int) -> np.ndarray:
         """One Doppler bin `(channel, cell)` as a whole, like `amplitudes` but with the range walk left in."""

@@ -4,7 +4,7 @@ Still and moving paths are gathered into bodies together, because someone who cr
 swing about the torso's velocity, as much faster as slower, so the median of a body's velocities is the torso's.
 """
 
-from dataclasses import fields, replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from radar_safe.ranging.moving.matched import MatchedFilter
 from radar_safe.ranging.moving.paths import DOPPLER_BANDWIDTH, moving_paths
 from radar_safe.ranging.moving.peaks import Peaks, RangeDopplerMap, doppler_bin_m_per_s
 from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.people import sway
 from radar_safe.ranging.people.bodies import Bodies, group_bodies, group_pooled, place_m
 from radar_safe.ranging.people.finder import Candidates, distinct, find_candidates, people_rows
 from radar_safe.ranging.people.ghosts import find_ghosts
@@ -44,11 +45,17 @@ def find_walkers(source: FrameSource, index: int, options: RangeOptions) -> pd.D
     else:
         clutter = None if still.clutter is None else np.append(still.clutter, np.zeros(len(moving.cell)))
         bodies = group_bodies(paths, matched.waveform.range_bin_m, clutter)
-    people = bodies.take(~find_ghosts(bodies, options, paths))
+    ghosts = find_ghosts(bodies, options, paths)
+    if options.background is None and not sway.neighbours(source, index):
+        # The furniture is among the bodies, and beside it every walker would seem too weak to be a person.
+        moves = ~_stands(_parts(bodies, paths) * paths.power, velocity)
+        if moves.any():
+            ghosts[moves] = find_ghosts(bodies.take(moves), options, moving)
+    people = bodies.take(~ghosts)
     people = people if still.beams is None else people.take(distinct(people))
 
     power = _parts(people, paths) * paths.power  # (person, path)
-    stands = power @ (velocity == 0) >= STANDING_SHARE * power.sum(axis=1)
+    stands = _stands(power, velocity)
     standing = people_rows(still, people.take(stands), options).assign(velocity_m_per_s=0.0)
     walking = _walker_columns(matched, people.take(~stands), paths.range_m, velocity, power[~stands], options)
     return by_range({name: np.append(standing[name], column) for name, column in walking.items()})
@@ -68,14 +75,20 @@ def _moving_paths(matched: MatchedFilter, still: Candidates) -> tuple[Paths, np.
 
 
 def _joined(still: Paths, moving: Paths) -> Paths:
-    names = [field.name for field in fields(Paths) if isinstance(getattr(still, field.name), np.ndarray)]
-    return replace(still, **{name: np.append(getattr(still, name), getattr(moving, name)) for name in names})
+    arrays = zip(astuple(still)[:-1], astuple(moving)[:-1], strict=True)
+    cell, range_m, departure, arrival, direct, amplitude, noise = map(np.concatenate, arrays)
+    return Paths(cell, range_m, departure, arrival, direct, amplitude, noise, still.departure_period)
 
 
 def _parts(people: Bodies, paths: Paths) -> np.ndarray:
     """`(person, path)` True for the direct paths within a stride of a person, and nearer to nobody else."""
     apart_m = abs(place_m(people.range_m, people.sine)[:, None] - place_m(paths.range_m, paths.arrival))
     return paths.direct & (apart_m <= apart_m.min(axis=0, initial=STRIDE_M))
+
+
+def _stands(power: np.ndarray, velocity_m_per_s: np.ndarray) -> np.ndarray:
+    """`(body,)` bool, from each body's `power` `(body, path)`."""
+    return power @ (velocity_m_per_s == 0) >= STANDING_SHARE * power.sum(axis=1)
 
 
 def _walker_columns(
@@ -88,8 +101,9 @@ def _walker_columns(
 ) -> dict[str, np.ndarray]:
     """From every path's range and velocity `(path,)`, and its `power` `(walker, path)` where it is that walker's."""
     wave, amplitude = matched.waveform, np.sqrt(power)
-    torso_m_per_s = np.array([_quantile(velocity_m_per_s, weight, 0.5) for weight in amplitude])
-    trunk = amplitude * np.exp(-0.5 * ((velocity_m_per_s - torso_m_per_s[:, None]) / TORSO_M_PER_S) ** 2)
+    median_m_per_s = np.array([_quantile(velocity_m_per_s, weight, 0.5) for weight in amplitude])
+    trunk = amplitude * np.exp(-0.5 * ((velocity_m_per_s - median_m_per_s[:, None]) / TORSO_M_PER_S) ** 2)
+    torso_m_per_s = trunk @ velocity_m_per_s / trunk.sum(axis=1)
     torso_m = np.array([_quantile(range_m, weight, FRONT_SHARE) for weight in trunk])
 
     strongest, noise = power.max(axis=1, initial=0), walkers.noise
@@ -104,17 +118,19 @@ def _walker_columns(
 
 def _at_tones(matched: MatchedFilter, torsos: Peaks, options: RangeOptions) -> Peaks:
     """`torsos`, each moved to the tone that `method` finds there at its velocity, if there is one."""
-    if not len(torsos):
+    signals, cell = matched.signals(torsos), torsos.cell.copy()
+    held = np.flatnonzero(signals.any(axis=1))
+    if not len(held):
         return torsos
-    signals, band = matched.signals(torsos)[:, None], search_band(matched.waveform)
-    cell = torsos.cell.copy()
-    for index, tones in enumerate(estimate_each(signals, options.method, band=band, weights=options.weights)):
+    found = estimate_each(
+        signals[held, None], options.method, band=search_band(matched.waveform), weights=options.weights
+    )
+    for index, tones in zip(held, found, strict=True):
         offsets = tones.frequency * matched.waveform.samples - cell[index]
         cell[index] += min(offsets[abs(offsets) < TONE_BINS], key=abs, default=0)
     return replace(torsos, cell=cell)
 
 
 def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
-    order = np.argsort(values)
-    order = order[weights[order] > 0]
-    return float(np.interp(share, (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum(), values[order]))
+    """Always one of `values`: between two groups of echoes there is nothing."""
+    return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))

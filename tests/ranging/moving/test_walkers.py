@@ -50,6 +50,11 @@ def test_without_a_calibration_a_walker_is_still_one_row(bench, background):
     np.testing.assert_allclose(rows[["range_m", "velocity_m_per_s"]], [[3.0, 1.1]], atol=0.1)
 
 
+def test_one_frame_without_a_background_lists_a_walker_beside_far_stronger_furniture(bench):
+    rows = bench.rows(bench.chirps([replace(WALL, amplitude=50), *body(3.0, 1.1, -10, 0.5)]), people=True)
+    np.testing.assert_allclose(rows[["range_m", "velocity_m_per_s"]], [[3.0, 1.1], [6.8, 0]], atol=0.1)
+
+
 @pytest.mark.parametrize("calibrated", [True, False])
 def test_an_empty_room_has_no_rows(bench, background, calibrated):
     rows = bench.rows(bench.chirps([WALL]), calibrated, people=True, background=background)
