@@ -73,7 +73,7 @@ def test_upside_down_mirrors_both_angles():
 
 @pytest.mark.parametrize("command", [POINTS, ("range", "walk", "--moving", "--calibration", "board.json")])
 def test_the_terminals_table_is_one_piece_of_80_columns(cli, command):
-    lines = cli(*command).out.splitlines()
+    lines = cli(*command, "--frames", "1,3").out.splitlines()
     assert len(lines) == 2 + 4 and max(map(len, lines)) <= 80 and "velocity" in lines[0]
 
 
