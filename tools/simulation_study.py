@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from tables import print_table
 
 from radar_safe.simulation.beat import STILL_S, Paths
 from radar_safe.simulation.body import Person
@@ -16,6 +15,7 @@ from radar_safe.simulation.room import ROOM_KINDS, Room, place_people
 from radar_safe.simulation.scattering import COUNTS_M, Lighting
 from radar_safe.simulation.scene import ANY_WAY_DEG, empty_scene
 from radar_safe.simulation.solids import Solid, length
+from tools.tables import print_table
 
 BODIES, FAR_M, NEAR_M = 500, 6.0, 0.7
 HALL = Room(Solid((0, 0, 0.4), (40, 40, 3)))
