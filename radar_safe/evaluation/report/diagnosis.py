@@ -108,7 +108,8 @@ class _Tables:
 
     def unexplained(self, left: np.ndarray, people_path: bool) -> np.ndarray:
         """The poor scenarios, if they hold most of the labels; else only the hopeless ones."""
-        poor = left[self.poor[left]]
+        by_chance = self.as_labelled[left].sum() < -DECISIVE  # then even the matches that there are mean nothing
+        poor = left[self.poor[left] if by_chance else self.shares[left] < POOR_SHARE]
         if self.labels[poor].sum() > self.labels.sum() / 2:
             return poor
         people = np.array([len(self.examined[at].distinct[0].label_m) for at in poor])
