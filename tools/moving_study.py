@@ -1,8 +1,9 @@
 """Measure `points` and `range --moving` on simulated point targets over a scene, beside the plain FFT chain.
 
-    python -m tools.moving_study CAPTURE CALIBRATION [CAPTURE CALIBRATION ...] [--frames 10] [--seed 1]
+    python -m tools.moving_study CALIBRATION.mat ... [--frames 10] [--seed 1]
 
-Each capture gives one still frame, to which targets and noise are added through its board's response.
+Each of TI's calibration files holds a real frame. Targets and noise are added to it through that board's own gains and
+delays, which are measured more finely than the calibration has them, and which drift by a few degrees.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from radar_safe import RadarSafeWarning, load_calibration, open_capture
 from radar_safe.dsp.windows import hann
+from radar_safe.radar.antennas import ALL_RX, ALL_TX, RECEIVERS, TRANSMITTERS
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
@@ -29,12 +31,14 @@ from radar_safe.ranging.moving.peaks import doppler_bin_m_per_s
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.simulation.capture_writer import write_capture
 from tools.moving_targets import Target, score, target_chirps
+from tools.people_rooms import Room, read_room
 from tools.plain_points import plain_points, range_doppler_cube
 from tools.tables import print_table
 
 LOOPS, SINGLES, PAIRS, PAIR_DEG = 64, 6, 2, 8.0
 FASTEST_M_PER_S, WIDEST_DEG, HIGHEST_DEG = 3.2, 45.0, 10.0
 SNR_DB = (3, 40)  # of one channel, after both FFTs
+DRIFT_DEG = 3.0  # rms, of each antenna
 PLAIN_FFTS = "Range and Doppler FFTs alone"
 
 
@@ -58,17 +62,16 @@ def draw_targets(frame: Frame, noise_power: float, rng: np.random.Generator) -> 
     return targets
 
 
-def record(
-    folder: Path, scene: Capture, calibration: Calibration, rng: np.random.Generator
-) -> tuple[Capture, list[Target]]:
-    """One frame of the scene with targets, and as much noise as the scene's own floor shows."""
-    room = scene.frame(scene.select()[0])
-    room = replace(room, waveform=replace(room.waveform, loops=LOOPS))
-    noise_power = np.quantile(power_profile(room)[1], 0.1) / np.sum(hann(room.waveform.samples) ** 2)
-    targets = draw_targets(room, LOOPS * noise_power, rng)
-    chirps = np.zeros((LOOPS, 192, room.waveform.samples), np.complex64)
-    chirps[:, 16 * room.tx + room.rx] = room.samples + target_chirps(targets, room, calibration)
-    write_capture(folder, room.waveform, [chirps], noise_power, seed=int(rng.integers(2**31)))
+def record(folder: Path, room: Room, rng: np.random.Generator) -> tuple[Capture, list[Target]]:
+    """One frame of the room with targets, and as much noise as the room's own floor shows."""
+    wave = replace(room.waveform, loops=LOOPS)
+    still = Frame(room.samples.reshape(len(ALL_TX), -1).astype(np.complex64), ALL_TX, ALL_RX, wave)
+    noise_power = np.quantile(power_profile(still)[1], 0.1) / np.sum(hann(wave.samples) ** 2)
+    drift_deg = DRIFT_DEG * (rng.standard_normal((TRANSMITTERS, 1, 1)) + rng.standard_normal((RECEIVERS, 1)))
+    response = (room.response * np.exp(1j * np.radians(drift_deg))).reshape(len(ALL_TX), -1).astype(np.complex64)
+    targets = draw_targets(still, LOOPS * noise_power, rng)
+    chirps = still.samples + target_chirps(targets, still) * response
+    write_capture(folder, wave, [chirps], noise_power, seed=int(rng.integers(2**31)))
     return open_capture(folder), targets
 
 
@@ -103,8 +106,8 @@ def summary(scores: pd.DataFrame) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("files", nargs="+", type=Path, help="captures, each followed by its board's calibration")
-    parser.add_argument("--frames", type=int, default=10, help="for each capture")
+    parser.add_argument("files", nargs="+", type=Path, help="TI calibration files")
+    parser.add_argument("--frames", type=int, default=10, help="for each file")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", RadarSafeWarning)
@@ -114,19 +117,19 @@ def main() -> None:
         defaultdict(list),
         defaultdict(list),
     )
-    for scene, path in zip(arguments.files[::2], arguments.files[1::2], strict=True):
-        calibration = load_calibration(path)
+    for path in arguments.files:
+        room, calibration = read_room(path), load_calibration(path)
         for _ in range(arguments.frames):
             with TemporaryDirectory() as folder, threadpool_limits(1):
-                capture, targets = record(Path(folder), open_capture(scene), calibration, rng)
+                capture, targets = record(Path(folder), room, rng)
                 for name, chain in chains(calibration).items():
                     start_s = time.process_time()
                     rows = chain(capture)
                     times_s[name].append(time.process_time() - start_s)
                     if name != PLAIN_FFTS:
                         scored = score(rows, targets)
-                        moving = rows["velocity_m_per_s"].abs() > doppler_bin_m_per_s(capture.waveform)
-                        false[name].append(moving.sum() - scored["rows"].sum())
+                        moving = rows[rows["velocity_m_per_s"].abs() > doppler_bin_m_per_s(capture.waveform)]
+                        false[name].append(len(moving) - score(moving, targets)["rows"].sum())
                         scores[name].append(scored if "elevation_deg" in rows else scored[:SINGLES])
 
     ms = {name: 1e3 * np.median(each) for name, each in times_s.items()}

@@ -26,7 +26,7 @@ TAPS = np.arange(-REACH, REACH + 1)
 INSTANTS = TAPS / len(TAPS)  # in chirps from the middle: a patch's few range bins are the spectrum of as few samples
 SLOW_BINS = 1.5  # nearer to zero Doppler than this, taking the still part out would take much of the echo too
 HANN_VARIANCE = 1 / 12 - 1 / (2 * np.pi**2)  # of time under the window, as a share of its length squared
-UNFOLD_SHARE, UNFOLD_DEVIATIONS = 0.4, 2.0  # the faster velocity must win by this much of a point's margin, and noise
+UNFOLD_SHARE, UNFOLD_DEVIATIONS = 0.4, 2.0  # the faster velocity must win by this of a point's margin, and of noise
 ONE_POINT_SHARE = 0.8  # of a peak's power in one beam; a wrong velocity leaves a point at most 0.65
 
 
@@ -133,7 +133,7 @@ class MatchedFilter:
         slow_power, fast_power = (squared(each).mean(axis=1, dtype=float) for each in (slow, fast))
         walk_gain = np.log(fast_power / slow_power)
         if self.beams is None:
-            return walk_gain > UNFOLD_SHARE * margin + doubt
+            return walk_gain > np.maximum(UNFOLD_SHARE * margin, doubt)
 
         slow_beams, fast_beams = (self.scan(each, peaks).astype(float) for each in (slow, fast))
         sharpening = np.log(np.linalg.norm(fast_beams, axis=0) / np.linalg.norm(slow_beams, axis=0))
