@@ -1,6 +1,6 @@
 """Measure plain ranging, and print the tables of docs/results/ranging.md.
 
-    python tools/ranging_study.py [SCENES] [--trials 25] [--seed 2027]
+    python -m tools.ranging_study [SCENES] [--trials 25] [--seed 2029]
 
 SCENES is a folder of TI calibration files, each of which also holds one real frame of a corner reflector.
 """
@@ -11,9 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from people_rooms import read_room
 from scipy.signal import find_peaks
-from tables import print_table
 
 from radar_safe import RadarSafeError, RadarSafeWarning, load_calibration
 from radar_safe.dsp.cfar import tapered_periodogram
@@ -24,6 +22,8 @@ from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, NOISE_POWER, Board
+from tools.people_rooms import read_room
+from tools.tables import print_table
 
 GAPS_BINS = (0.5, 0.75, 1, 1.5, 2)
 WIDEST_SINE = 0.1  # between the two echoes of a real pair
@@ -53,9 +53,7 @@ def read_scenes(folder: Path) -> list[Scene]:
         except RadarSafeError as error:
             print(f"Left out: {error}\n")
             continue
-        room = read_room(path)
-        samples = room.samples.reshape(len(ALL_TX), -1).astype(np.complex64)
-        scenes.append(Scene(path.stem, Frame(samples, ALL_TX, ALL_RX, room.waveform), calibration))
+        scenes.append(Scene(path.stem, read_room(path).frame(), calibration))
     return scenes
 
 
@@ -128,7 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenes", type=Path, nargs="?", metavar="SCENES")
     parser.add_argument("--trials", type=int, default=25, help="real pairs for each scene and gap")
-    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--seed", type=int, default=2029)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", RadarSafeWarning)
     if arguments.scenes:

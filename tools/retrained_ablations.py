@@ -1,13 +1,12 @@
-"""Train the paper's TFINet again without each of its ideas, and print the table of docs/benchmark.md.
+"""Train the paper's TFINet again without each of its ideas, and print the table of docs/results/benchmark.md.
 
-    python tools/retrained_ablations.py
+    python -m tools.retrained_ablations
 
 It takes about ten minutes of one core. Every variant starts from the same seed and sees the same signals.
 """
 
 import numpy as np
 import torch
-from tables import print_table
 
 from radar_safe.evaluation.metrics import bootstrap_interval, paper_scores
 from radar_safe.simulation.tones import PAPER_TOLERANCE
@@ -16,6 +15,7 @@ from radar_safe.tones.safe.paper import safe_paper
 from radar_safe.training.examples import Example, paper_batch
 from radar_safe.training.loop import Stage, Trainer
 from radar_safe.training.validation import low_snr_examples
+from tools.tables import print_table
 
 VARIANTS = {"All stages": (), "One chirp rate": ("chirp-rates",), "No attention": ("attention",)}
 STEPS, SIGNALS, TEST_SEED = 4_000, 1_650, 2027

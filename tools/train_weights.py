@@ -1,6 +1,6 @@
 """Rebuild the shipped weights from simulated signals, with fixed seeds.
 
-    python tools/train_weights.py [METHOD ...] [--out FOLDER]
+    python -m tools.train_weights [METHOD ...] [--out FOLDER]
 
 All four take about 80 minutes of one core. `safe` and `safe-paper` resume if the command is repeated.
 """

@@ -122,8 +122,8 @@ def _fit_order(
     zoomed: np.ndarray, order: int, time: np.ndarray, exact: np.ndarray, noise_gain: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """`fit_cluster`. Exact tones have no curvature, and several of them have a damping only if it passes the test."""
-    cost = np.outer(np.where(exact, FIXED, thresholds.CURVATURE_COST[order]), [0, 1, 1])
-    bins, left = fit_cluster(zoomed, order, time, cost)
+    cost = np.outer(np.where(exact, FIXED, thresholds.CURVATURE_COST), [0, 1, 1])
+    bins, left = fit_cluster(zoomed, order, time, cost, thresholds.AMPLITUDE_RIDGE * ~exact * (order > 1))
     if order > 1 and exact.any():
         undamped_bins, undamped_left = fit_cluster(zoomed, order, time, np.full_like(cost, FIXED))
         undamped = exact & (undamped_left < left + noise_gain)

@@ -20,11 +20,11 @@ WIDE_FIRST_LOG_ODDS = 2.75  # ...and the likeliest this much, which keeps 19 in 
 CFAR_DEVIATIONS = 1.5  # OS-CFAR on FR_MUL: standard deviations of the noise power above the floor
 PROMINENCE = 10 ** (5 / 10)  # a peak that stands this far over the valleys on both sides needs no log-odds
 PROMINENCE_BINS = 10  # how far away those valleys may lie; the humps of a receiver's own noise are wider
-FAINT_SHARE = 0.1  # of the strongest tone's power. TFINet's threshold suits tones above it; the rest take the test.
+FAINT_SHARE = 0.1  # of the strongest tone's SNR. TFINet's threshold suits tones above it; the rest take the test.
 
 # The test.
 FLOOR_RIPPLE = 2.0  # clutter and a receiver's noise ripple by this much, however many snapshots are pooled
-MISFIT_SHARE = 10 ** (-13 / 10)  # of an echo's energy. On real lone reflectors a second tone gains up to -17 dB.
+MISFIT_SHARE = 10 ** (-13 / 10)  # of an echo's energy. On real lone reflectors a second tone gains up to -16 dB.
 # A tone that only fits an echo's misfit gains less than this many times what it leaves: on many snapshots, and on one.
 MISFIT_FACTOR, SINGLE_MISFIT_FACTOR = 4.0, 30.0
 MISFIT_BINS = 1  # an echo's misfit peaks this near it
@@ -49,9 +49,8 @@ REACH_SHARE = 0.35  # of the gap to the nearest tone, so that no two merge
 ROUGH_SHARE = 0.25  # of the residual's energy; the first fit stops at a step that saves less
 EDGE_BINS = 0.3  # in white noise, a tone fitted this far past the end of the band is reported at the end
 MOST_DAMPING = 3.0  # nepers over the chirp; real echoes show 0.1 to 2.5
-# By the number of tones: the share of a cluster's energy that an envelope's curvature of 1 costs. One tone's envelope
-# takes up three quarters of a curve. That of several takes a tenth, since curvature and gap can imitate each other.
-CURVATURE_COST = {1: 1e-3, 2: 3e-2, 3: 3e-2}
+CURVATURE_COST = 0.03  # of a cluster's energy, for a curvature of 1; high, as curvature and gap can imitate each other
+AMPLITUDE_RIDGE = 0.1  # times the share that is left; misfit would otherwise draw two tones in antiphase together
 DAMPING_STD = 0.5  # nepers: the prior, which keeps noise from setting the damping of faint tones
 LEAST_NOISE = 1e-10  # of the signal's power: the floor of a noise-free signal, above single precision's rounding
 DITHER = 10 ** (-70 / 20)  # in amplitude; gives a noise-free signal a floor like those the networks were trained on
@@ -85,7 +84,8 @@ def misfit_allowance(
     A real echo is no exact tone, so a second one always fits it better. That gain is bounded twice: by what real
     echoes show, and by the `misfit` that the fit still leaves, which for exact tones is none.
     """
-    share = np.minimum(MISFIT_SHARE, sidelobe_envelope(np.asarray(offset_bins)) ** 2)
+    most = MISFIT_SHARE * (1 + 1 / snapshots)  # one channel can be twice as far from the model as the mean of many
+    share = np.minimum(most, sidelobe_envelope(np.asarray(offset_bins)) ** 2)
     factor = MISFIT_FACTOR + (SINGLE_MISFIT_FACTOR - MISFIT_FACTOR) / snapshots
     return np.minimum(share * energy, factor * np.maximum(misfit, 0))
 
