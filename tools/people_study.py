@@ -157,6 +157,9 @@ def points_table(scenes: Path, repeats: int, seed: int) -> None:
         "`--people`, no calibration": answer(trials, partial(replace, calibration=None)),
         "`--method fft-cfar`, without `--people`": answer(trials, partial(replace, people=False, method="fft-cfar")),
     }
+    one_antenna = [replace(trial, frame=trial.frame.take([count % 192])) for count, trial in enumerate(trials)]
+    papers = partial(replace, people=False, per_antenna=True, method="safe-paper", calibration=None)
+    rows["`--method safe-paper`, on one antenna"] = answer(one_antenna, papers)
     print_scores("Six-point bodies", rows)
     print(
         f"Rows of `--people` in the empty rooms: {sum(len(rows) for trial, rows in answers if not trial.torsos_m.size)}"

@@ -97,7 +97,7 @@ class Bounces:
 
         One person's word is not enough: a ghost taken for a person would put a wall through the middle of the room.
         """
-        votes = [(person, image) for person in np.flatnonzero(people) for image in self._images(person)]
+        votes = [(person, image) for person in np.flatnonzero(people).tolist() for image in self._images(person)]
         voter, image = np.array([vote[0] for vote in votes], int), np.array([vote[1] for vote in votes], complex)
         body = place_m(self.bodies.range_m[voter], self.bodies.sine[voter])
         normal = np.exp(1j * np.angle(image - body))
