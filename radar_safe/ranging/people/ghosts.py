@@ -17,7 +17,7 @@ HALF_POWER_DEG = 50.0  # of one antenna, in azimuth. No more loss is made up bey
 WALL_ERROR_M = 0.1  # a torso is at least this far from a wall, so the wall may be twice as far out of place
 AT_WALL_M = 0.15  # nearer to a wall than this, the wall's own echoes are in the same cells
 SHADOW_M = 0.2  # half a body's width
-PENUMBRA_M = 0.4  # as far to the side as a body's arms and diffraction dim the clutter behind it
+PENUMBRA_M = 0.35  # as far to the side as a body's arms and diffraction dim the clutter behind it
 BEHIND_M = 0.3  # less than this farther away is beside a body, not behind it
 FLOOR_BOUNCE_M, FLOOR_BOUNCE_ASIDE_M = 2.0, 0.15  # how far behind and beside a body its floor and ceiling bounces lie
 LIMB_M = 0.8  # an arm's length
@@ -30,12 +30,13 @@ PARTNER_M = 0.7  # how near to a person the mirror image of a ghost falls, with 
 TYPICAL_SPAN_DB = 10.0  # the bodies within this of the strongest say what is typical
 OUTLIER_DB = 6.0  # the strongest counts as at most this far over the second: it may be a thing of metal
 WEAKEST_DB = -16.5  # under this lie the ghosts that no rule places, such as those of two bounces
-SHADOW_DB = -8.0  # a real body there would be 40 dB down, but the shadow's edge is not known well
-AT_WALL_DB = 6.0  # in a shadow on a wall, where an echo and its mirror image are dimmed unequally
+SHADOW_DB = -9.0  # a real body there would be 40 dB down, but the shadow's edge is not known well
+AT_WALL_DB = -4.0  # a wall's echoes change with any shadow that falls on them or on their mirror images
+SHADED_WALL_DB = 20.0  # and in a shadow that is seen, a corner's echo can change by this much
 MIRRORED_DB, BEYOND_DB = 3.0, -5.0  # behind a wall that bounces have shown: opposite a person, or anywhere
 STRONGEST_DB = 3.0  # a stronger body owes it to one glint, which its limbs and bounces do not share
 # In dB over the body that causes them.
-FLOOR_BOUNCE_DB, LIMB_DB, IMAGE_DB = -6.0, -8.0, 6.0
+FLOOR_BOUNCE_DB, LIMB_DB, IMAGE_DB = -8.0, -8.0, 6.0
 # In dB over the one-way bounce that shows them. They are at most as strong, but part of the bounce may be hidden.
 TWO_WAY_DB, TWIN_DB = 7.0, 3.0
 
@@ -76,7 +77,7 @@ class _Scene:
         self.shadow_m = np.where(self.behind_m > BEHIND_M, self.aside_m, np.inf)
         self.typical = self._typical()
         self.source = np.minimum(self.added, self.typical * _ratio(STRONGEST_DB))  # of limbs and floor bounces
-        self.least = self.typical * _ratio(WEAKEST_DB) + self._limbs()
+        self.least = self.typical * _ratio(np.where(self.at_wall, AT_WALL_DB, WEAKEST_DB)) + self._limbs()
         self.explains = self._in_line()
 
     def people(self, least: np.ndarray) -> np.ndarray:
@@ -108,7 +109,7 @@ class _Scene:
     def _in_line(self) -> np.ndarray:
         """`(body, cause)`: what a person explains in their own direction."""
         shadow = _ratio(SHADOW_DB) * np.exp(-((self.shadow_m / SHADOW_M) ** 2))
-        shadow += _ratio(AT_WALL_DB) * (self.at_wall[:, None] & (self.shadow_m < PENUMBRA_M))
+        shadow += _ratio(SHADED_WALL_DB) * (self.at_wall[:, None] & (self.shadow_m < PENUMBRA_M))
         # The array measures y over range, so a floor or ceiling bounce lies between its body's azimuth and its y.
         aside_m = np.minimum(self.aside_m, abs(self.place.imag[:, None] - self.place.imag))
         close_behind = (self.behind_m > BEHIND_M) & (self.behind_m < FLOOR_BOUNCE_M)
