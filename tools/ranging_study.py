@@ -53,7 +53,9 @@ def read_scenes(folder: Path) -> list[Scene]:
         except RadarSafeError as error:
             print(f"Left out: {error}\n")
             continue
-        scenes.append(Scene(path.stem, read_room(path).frame(), calibration))
+        room = read_room(path)
+        samples = room.samples.reshape(len(ALL_TX), -1).astype(np.complex64)
+        scenes.append(Scene(path.stem, Frame(samples, ALL_TX, ALL_RX, room.waveform), calibration))
     return scenes
 
 

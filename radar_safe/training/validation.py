@@ -6,7 +6,8 @@ from numpy.random import Generator
 from radar_safe.evaluation.metrics import paper_scores
 from radar_safe.simulation.tones import PAPER_BAND, PAPER_TOLERANCE, paper_signal
 from radar_safe.tones.methods import estimate_each
-from radar_safe.tones.safe.model import SafeModel, multiply
+from radar_safe.tones.safe.inference import multiply
+from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.safe.paper import SELECTOR_DB, cfar_ratio
 from radar_safe.tones.safe.views import View, mlts_view
 from radar_safe.training.examples import Example, paper_example

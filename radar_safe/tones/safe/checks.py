@@ -12,13 +12,14 @@ def passes(fit: Fit, prominent: np.ndarray) -> np.ndarray:
     """`(signal, tone)`: which tones are neither noise nor the misfit of a stronger one.
 
     The noise term is lower where something else has already judged the noise: TFINet for tones that are not faint,
-    and the valleys on both sides for those at the `prominent` frequencies.
+    and the valleys on both sides for those at the `prominent` frequencies. TFINet's threshold was set on one snapshot
+    in white noise, so there it is enough.
     """
     snapshots, samples = fit.signals.shape[1:]
     floor = fit.highest(fit.floor, thresholds.FLOOR_BINS)
     snr = fit.energy / floor
     faint = snr < thresholds.FAINT_SHARE * snr.max(axis=1, keepdims=True, initial=0)
-    network_factor = np.where(fit.white, 0, thresholds.network_noise_factor(snapshots))[:, None]
+    network_factor = np.where(fit.white & (snapshots == 1), 0, thresholds.network_noise_factor(snapshots))[:, None]
     noise = floor * np.where(faint, thresholds.noise_factor(snapshots), network_factor)
     noise[np.any(abs(wrap(fit.frequency[..., None] - prominent[:, None])) * samples < 1, axis=2)] = 0
 

@@ -40,8 +40,9 @@ def resolve(
     count, _, samples = fit.signals.shape
     frequency = np.full((*strong.shape, MOST_TONES), np.nan)  # (signal, detection, part)
     frequency[..., 0] = fit.frequency
-    if np.any(strong & searched):
-        clusters = _clusters(fit, strong & searched)
+    searched = searched & strong & (floor < thresholds.MOST_LEFT_SHARE * fit.energy)  # else the floor leaves too much
+    if searched.any():
+        clusters = _clusters(fit, searched)
         found_bins = _choose(fit, clusters, floor[clusters.signal, clusters.members.argmax(axis=1)], groups)
         found = np.isfinite(found_bins).sum(axis=1)
         new = (found > 1) | (found > 0) & (clusters.members.sum(axis=1) > 1)

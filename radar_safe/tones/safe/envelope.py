@@ -13,11 +13,12 @@ FIXED = 1e3  # a cost that holds a term of the envelope at zero
 def fit_cluster(
     zoomed: np.ndarray, order: int, time: np.ndarray, cost: np.ndarray, ridge: np.ndarray | float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The tones in `(cluster, block, snapshot)`: their offsets in bins, ascending, and the energy that is left.
+    """The tones in `(cluster, block, snapshot)`: their offsets in bins, ascending, and the energy left.
 
     The envelope's logarithm has three terms: a damping, and a curvature each of amplitude and of phase. `cost`
-    `(cluster, term)` is the share of the energy that a term of 1 adds to what is left. `ridge` `(cluster,)` weighs a prior
-    against large amplitudes that cancel.
+    `(cluster, term)` is the share of the energy that a term of 1 adds to what is left. `ridge` `(cluster,)` weighs a
+    prior against large amplitudes that cancel.
+
     PMCD gives the start, and as many Gauss-Newton steps as there are tones refine it.
     """
     count, blocks, _ = zoomed.shape

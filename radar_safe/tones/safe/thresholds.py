@@ -67,8 +67,11 @@ def cluster_noise_factor(snapshots: int) -> float:
 
 
 def network_noise_factor(snapshots: int) -> float:
-    """`noise_factor` for a tone that TFINet detected and that is not faint: two standard deviations of the noise."""
-    return 1 + 2 / np.sqrt(snapshots)
+    """`noise_factor` for a tone that TFINet detected and that is not faint.
+
+    It is five standard deviations of the noise for many snapshots, and two for one, which TFINet knows best.
+    """
+    return 1 + 5 / np.sqrt(snapshots) - 3 / snapshots
 
 
 def noise_left(freedom: int, snapshots: int) -> float:

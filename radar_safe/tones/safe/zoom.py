@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from radar_safe.dsp.spectra import phasors, sidelobe_envelope
 from radar_safe.dsp.windows import hann
 from radar_safe.tones.safe.fit import Fit
+from radar_safe.tones.safe.least_squares import diagonal
 
 BLOCKS = 8
 
@@ -65,9 +66,9 @@ def align(zoomed: np.ndarray, time: np.ndarray, groups: np.ndarray | None = None
 def principal(zoomed: np.ndarray) -> np.ndarray:
     """At most `BLOCKS` snapshots with the same covariance, scaled so that their energy is that of a mean snapshot."""
     snapshots = zoomed.shape[2]
-    zoomed = zoomed.astype(complex)
     if snapshots <= BLOCKS:
-        return zoomed / np.sqrt(snapshots)
-    covariance = zoomed @ zoomed.conj().mT / snapshots
-    ridge = 1e-14 * np.trace(covariance, axis1=1, axis2=2).real + 1e-30
-    return np.linalg.cholesky(covariance + ridge[:, None, None] * np.eye(BLOCKS))
+        return zoomed.astype(complex) / np.sqrt(snapshots)
+    covariance = (zoomed @ zoomed.conj().mT).astype(complex) / snapshots
+    own = diagonal(covariance)
+    own += 16 * np.finfo(zoomed.dtype).eps * own.sum(axis=1, keepdims=True).real + 1e-30  # above the rounding error
+    return np.linalg.cholesky(covariance)
