@@ -134,7 +134,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", choices=["intervals", "diagnoses", "figure-6"])
     parser.add_argument("--seed", type=int, default=2027)
-    parser.add_argument("--steps", type=int, default=300, help="of fine-tuning, for each method")
+    parser.add_argument("--steps", type=int, default=200, help="of fine-tuning, for each method")
     parser.add_argument("--folder", type=Path, help="a new folder in which to keep the files")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary, warnings.catch_warnings(action="ignore"):

@@ -53,8 +53,8 @@ def diagnose(pooled: Sequence[Recording], people: Sequence[Recording] = ()) -> l
     """
     named, unexplained = _examine(people or pooled, is_people_path=bool(people))
     if people and unexplained and not named:
-        named = _examine(pooled, is_people_path=False)[0]
-    return named or unexplained
+        return _examine(pooled, is_people_path=False)[0] or unexplained
+    return named + unexplained
 
 
 def _examine(recordings: Sequence[Recording], is_people_path: bool) -> tuple[list[Diagnosis], list[Diagnosis]]:
