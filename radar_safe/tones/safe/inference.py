@@ -27,6 +27,10 @@ class Networks(Protocol):
     def cfar_factor(self) -> Any:
         """The OS-CFAR threshold of `safe-paper`."""
 
+    @property
+    def knows_room(self) -> bool:
+        """Whether fine-tuning has taught TFINet to leave out a room's own echoes."""
+
     def run_tfinet(self, view: View, without: frozenset[str] = frozenset()) -> np.ndarray:
         """The log-odds `(signal, column)` of a tone."""
 
@@ -51,6 +55,7 @@ class OnnxNetworks:
         self._tfinet = _Graph(self._tfinet_graph, self._weights("tfinet."), source)
         self._senet = _Graph(GRAPHS / "senet.onnx", self._weights("senet."), source)
         self.cfar_factor = arrays.get("cfar_factor", np.nan)
+        self.knows_room = bool(arrays["tfinet.room"].any())
 
     def run_tfinet(self, view: View, without: frozenset[str] = frozenset()) -> np.ndarray:
         if "network" in without:

@@ -23,6 +23,10 @@ class SafeModel(nn.Module):
         self.tfinet, self.senet = TFINet(extended=method == "safe"), SENet()
         self.cfar_factor = nn.Buffer(torch.ones(()))  # for `safe-paper`: set on noise when training ends
 
+    @property
+    def knows_room(self) -> bool:
+        return bool(self.tfinet.room.any())
+
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.as_tensor(array, dtype=torch.float32, device=self.tfinet.room.device)
 
