@@ -40,7 +40,7 @@ def propose(
     prominent, summit = np.zeros_like(is_peak), frequency
     if count is None:
         is_peak &= _detected(log_odds, fr_mul, view, signals.shape[1:], band, sensitivity)
-        if "prominence" not in without:
+        if "prominence" not in without and not model.knows_room:  # fine-tuning leaves out a room's echoes on purpose
             prominent, summit = _prominent(view, snapshots, samples)
             added = _without_detection(prominent, summit, pack(frequency, is_peak), samples)
             is_peak, frequency = is_peak | added, np.where(added, summit, frequency)

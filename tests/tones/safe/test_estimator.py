@@ -86,13 +86,29 @@ def test_a_signals_tones_do_not_depend_on_the_rest_of_its_batch():
         assert together.snr_db == pytest.approx(alone.snr_db, abs=0.01)
 
 
+def altered(tfinet_by=0, senet_by=0, knows_room=False):
+    """The shipped networks with their answers shifted."""
+    model = inference_model("safe", None)
+    return SimpleNamespace(
+        run_tfinet=lambda *given: model.run_tfinet(*given) + tfinet_by,
+        run_senet=lambda *given: model.run_senet(*given) + senet_by,
+        knows_room=knows_room,
+    )
+
+
+@pytest.mark.parametrize(("knows_room", "found"), [(False, 1), (True, 0)])
+def test_a_prominent_peak_overrules_tfinet_unless_it_was_tuned_to_a_room(knows_room, found):
+    rng = np.random.default_rng(7)
+    signal = np.array([noisy_tones(rng, np.array([0.4]), -10, 256) for _ in range(48)])
+    assert len(estimate_each(signal[None], model=altered(-30, knows_room=knows_room))[0]) == found
+
+
 def test_the_networks_decide():
     """With TFINet's answer turned to no, faint tones go; with SENet's turned low, a close pair is one tone."""
     rng, model = np.random.default_rng(5), inference_model("safe", None)
     faint = noisy_tones(rng, np.array([0.1, 0.2]), -8)[None, None]
     pair = noisy_tones(rng, np.array([0.1, 0.1 + 0.5 / 300]), 20)[None, None]
-    doubter = SimpleNamespace(run_tfinet=lambda *given: model.run_tfinet(*given) - 30, run_senet=model.run_senet)
-    deaf = SimpleNamespace(run_tfinet=model.run_tfinet, run_senet=lambda *given: model.run_senet(*given) - 60)
+    doubter, deaf = altered(tfinet_by=-30), altered(senet_by=-60)
     assert [len(estimate_each(faint, model=each)[0]) for each in (model, doubter)] == [2, 0]
     assert [len(estimate_each(pair, model=each)[0]) for each in (model, deaf)] == [2, 1]
 
