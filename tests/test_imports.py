@@ -1,6 +1,8 @@
 """Imports flow one way, and heavy libraries load only on the paths that need them."""
 
 import ast
+import inspect
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -60,9 +62,13 @@ def test_the_library_uses_neither_the_terminal_nor_pickles(imports):
         assert part == "cli" or not {name.split(".")[0] for name in names} & {"typer", "rich", "pickle"}, file
 
 
-def test_every_public_name_is_there_and_documented():
-    for name in radar_safe.__all__:
-        assert getattr(radar_safe, name).__doc__, name
+@pytest.mark.parametrize("name", radar_safe.__all__)
+def test_every_public_name_is_there_and_documents_its_parameters(name):
+    public = getattr(radar_safe, name)
+    assert public.__doc__
+    if inspect.isfunction(public):
+        documented = re.findall(r"(?m)^ +([\w, ]+): ", public.__doc__.partition("Args:")[2])
+        assert set(inspect.signature(public).parameters) <= set(", ".join(documented).split(", "))
 
 
 @pytest.mark.parametrize(

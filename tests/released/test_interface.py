@@ -100,6 +100,13 @@ def test_a_report_keeps_its_released_columns_and_keys(tmp_path):
         assert set(RELEASED["keys"][name]) <= set(part)
 
 
+def test_the_version_is_shown_and_help_is_plain(cli):
+    assert cli("--version").out == f"radar-safe {radar_safe.__version__}\n"
+    for words in RELEASED["commands"]:
+        result = cli(*words.split(), "-h")
+        assert result.status == 0 and "--help" in result.out and "<bool>" not in result.out
+
+
 def test_exit_statuses(cli, tmp_path):
     (tmp_path / "bad").mkdir()
     listing = tmp_path / "list.csv"
