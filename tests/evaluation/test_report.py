@@ -164,7 +164,7 @@ def test_a_simulated_dataset_of_version_1_scores_as_it_did(tmp_path, no_figures)
 def test_walkers_are_scored_by_speed(tmp_path, no_figures):
     simulate(tmp_path / "walk", people=1, speed_m_per_s=1.1, frames=6, loops=16, seed=4)
     built = build_dataset(tmp_path / "walk", tmp_path / "d.h5", moving=True, frames=3, clock_offset_s="start")
-    scores = write_report(built.path, tmp_path, people=False, **QUICK)
+    scores = write_report(built.path, tmp_path, **QUICK)
     calibration = tmp_path / "walk/calibration/board.json"
     moving = range_capture(
         tmp_path / "walk/scenario", method="fft-cfar", frames=3, calibration=calibration, moving=True

@@ -7,7 +7,7 @@ import torch
 from radar_safe import RadarSafeError, build_dataset, estimate_tones, open_dataset, simulate, train
 from radar_safe.evaluation.seen import read_seen
 from radar_safe.tones.safe.model import SafeModel
-from radar_safe.tones.weights_file import load_weights
+from radar_safe.tones.weights_file import load_weights, save_weights
 from radar_safe.training import train as recipe
 from radar_safe.training.examples import mixed_batch, paper_batch
 from radar_safe.training.loop import Stage, Trainer
@@ -73,6 +73,16 @@ def test_fine_tuning_keeps_to_the_training_split_and_records_its_origin(cli, dat
     signal = np.exp(0.6j * np.pi * np.arange(256))
     assert estimate_tones(signal, count=1, weights=out).frequency == pytest.approx([0.3])
     assert "also an input" in cli("train", "--dataset", dataset, "--out", dataset).err
+
+
+def test_an_echo_that_fine_tuning_has_learned_to_be_the_rooms_is_not_listed(tmp_path):
+    tensors, _ = load_weights("safe")
+    tensors["tfinet.room"][len(tensors["tfinet.room"]) // 2 :] = -30
+    save_weights(tmp_path / "tuned", "safe", tensors, {})
+    signal = np.exp(2j * np.pi * np.outer([0.3, 0.8], range(256))).sum(axis=0)
+    signal += np.random.default_rng(0).normal(0, 0.3, (256, 2)) @ [1, 1j]
+    assert estimate_tones(signal).frequency == pytest.approx([0.3, 0.8], abs=1e-3)
+    assert estimate_tones(signal, weights=tmp_path / "tuned").frequency == pytest.approx([0.3], abs=1e-3)
 
 
 @pytest.mark.parametrize("method", ["swinfreq", "cvswinfreq"])
