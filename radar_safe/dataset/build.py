@@ -11,7 +11,7 @@ import numpy as np
 
 from radar_safe import __version__
 from radar_safe.dataset.entry import Entry, read_list
-from radar_safe.dataset.file import Dataset, open_dataset
+from radar_safe.dataset.file import Dataset, is_dataset, open_dataset
 from radar_safe.dataset.folder import find_background, find_scenarios
 from radar_safe.dataset.identity import PAPER_TIME_S
 from radar_safe.dataset.integrity import seal_texts
@@ -25,11 +25,11 @@ from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.settings.files import read_settings
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
-from radar_safe.support.outputs import check_output, marked, output
+from radar_safe.support.outputs import Kind, check_output, output
 from radar_safe.support.resume import clear_pieces, product_fingerprint, resume_folder
 from radar_safe.support.tasks import Progress, run_tasks
 
-DATASET = marked("a dataset", FORMAT)
+DATASET = Kind("a dataset", is_dataset)
 
 
 def build_dataset(

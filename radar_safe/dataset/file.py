@@ -13,10 +13,12 @@ from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, limit_cache
 from radar_safe.dataset.scenario import Scenario, read_scenario
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
+from radar_safe.support.outputs import head
 
-__all__ = ["Dataset", "Scenario", "dataset_facts", "describe_dataset", "open_dataset"]
+__all__ = ["Dataset", "Scenario", "dataset_facts", "describe_dataset", "is_dataset", "open_dataset"]
 
 SPLITS = ("all", "train", "test")
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,16 @@ def open_dataset(path: PathLike) -> Dataset:
         scenarios = tuple(read_scenario(path, groups[key], version) for key in groups)
         settings = {name: np.asarray(value).tolist() for name, value in file.attrs.items() if name != CHECKSUMS}
         return Dataset(path, settings, scenarios, dict(file["skipped"].asstr()[()].tolist()))
+
+
+def is_dataset(path: Path) -> bool:
+    """Whether the file says that it is a dataset. One that is too damaged to open is judged by its first bytes."""
+    try:
+        with reading(path) as file:
+            return str(file.attrs.get("format")) == FORMAT
+    except RadarSafeError:
+        start = head(path)
+        return start.startswith(_HDF5_SIGNATURE) and FORMAT.encode() in start
 
 
 def describe_dataset(path: PathLike) -> dict[str, str]:

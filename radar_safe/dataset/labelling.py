@@ -115,8 +115,9 @@ def label_frames(
         offset_s, std_s = _clock_offset(recording, capture, moving)
         standing = standing and not pairing.share_calendar(radar_span(capture), recording.span)
         source = entry.lidar or capture.path
+        start_s = recording.time_s.min() - offset_s
         pairs = pairing.pair_by_time(
-            source, frame_s, recording.time_s, offset_s, tolerance_s=tolerance_s, standing=standing
+            source, frame_s, recording.time_s, start_s=start_s, tolerance_s=tolerance_s, standing=standing
         )
     frames, scans = [asked[at] for at in pairs.frame], pairs.scan.tolist()
     if moving and math.isfinite(offset_s):

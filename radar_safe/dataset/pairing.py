@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
@@ -90,16 +91,19 @@ def clock_offset_s(source: Path, given: ClockOffset | None, radar: Span, lidar: 
 def pair_by_time(
     source: Path,
     frame_s: np.ndarray,
-    scan_s: np.ndarray,
-    offset_s: float,
+    scan_s: ArrayLike,
     *,
+    start_s: float,
     tolerance_s: float = DEFAULT_TOLERANCE_S,
     standing: bool = False,
 ) -> Pairing:
     """The nearest scan to each frame. `frame_s` is on the board's clock, and `scan_s` on the LiDAR's.
 
-    With `standing`, the scene is still, and a scan beyond the tolerance earns only a warning.
+    `start_s` is the time of the first scan on the board's clock. With `standing`, the scene is still, and a scan beyond
+    the tolerance earns only a warning.
     """
+    scan_s = np.asarray(scan_s, float)
+    offset_s = scan_s.min() - start_s
     scan = np.array([np.argmin(abs(scan_s - offset_s - time_s)) for time_s in frame_s])
     gap_s = scan_s[scan] - offset_s - frame_s
     paired = abs(gap_s) <= tolerance_s + 1e-6

@@ -1,16 +1,18 @@
 """Where the radar stands in the LiDAR's frame, and the small TOML file that says so."""
 
 import json
+import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.errors import RadarSafeError, collect_warnings
 from radar_safe.support.files import PathLike, read_text
-from radar_safe.support.outputs import marked, output
+from radar_safe.support.outputs import Kind, output
 
 FORMAT = "radar-safe extrinsics"
 VERSION = 1
@@ -125,7 +127,14 @@ def load_extrinsics(path: PathLike) -> Extrinsics:
     return Extrinsics.from_text(read_text(path), path)
 
 
-EXTRINSICS = marked("an extrinsics file", "position_m", editable=True)
+def _is_extrinsics(path: Path) -> bool:
+    """By its table's heading on a line of its own, so that a file with a typing mistake still counts."""
+    with collect_warnings(), suppress(RadarSafeError):
+        return bool(re.search(rf"^\s*\[\s*{_POSE}\s*\]", read_text(path), re.MULTILINE | re.IGNORECASE))
+    return False
+
+
+EXTRINSICS = Kind("an extrinsics file", _is_extrinsics, editable=True)
 
 
 def save_extrinsics(extrinsics: Extrinsics, path: PathLike) -> None:

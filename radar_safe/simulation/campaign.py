@@ -17,8 +17,9 @@ from radar_safe.radar.waveform import Waveform
 from radar_safe.simulation.board import DEFAULT_WAVEFORM
 from radar_safe.simulation.scenario import write_reflectors, write_scenario
 from radar_safe.simulation.scene import Scene, empty_scene
-from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike, atomic_output, read_text
+from radar_safe.support.errors import RadarSafeError, warn
+from radar_safe.support.files import PathLike, atomic_output, explain_write_errors, read_text
+from radar_safe.support.outputs import kept_name
 from radar_safe.support.tables import write_csv
 from radar_safe.support.tasks import Progress
 
@@ -133,17 +134,37 @@ def _check_limits(*limits: tuple[str, Sequence[float], float, float]) -> None:
 
 
 def _claim(folder: Path, options: dict[str, object]) -> None:
-    """Mark `folder` as simulated. It must be new, or hold this very simulation: it could hold real recordings."""
+    """Mark `folder` as simulated. It must be new, or hold this very simulation: it could hold real recordings.
+
+    Another release simulates other data from the same options. Its files are moved aside, as users add their own.
+    """
     marker = folder / "simulation.json"
     text = json.dumps(options) + "\n"
     if folder.is_file():
         raise RadarSafeError(folder, "is a file", "Give a new folder")
     if marker.is_file() and read_text(marker) == text:
         return
+    if marker.is_file() and _same_request(read_text(marker), options):
+        kept = kept_name(folder.resolve())
+        with explain_write_errors(kept):
+            kept.mkdir()
+            for path in sorted(folder.iterdir(), key=lambda path: path == marker):  # the marker leaves last
+                path.rename(kept / path.name)
+        warn(f"another release simulated this, so its files are kept in {kept.name}", folder)
     if folder.is_dir() and any(not path.name.startswith(".") for path in folder.iterdir()):
         raise RadarSafeError(folder, "already holds other files", "Give a new folder, or delete this one")
     with atomic_output(marker) as partial_file:
         partial_file.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _same_request(marker_text: str, options: dict[str, object]) -> bool:
+    """Whether every option that the marker records has the same value now. Earlier releases had fewer options."""
+    try:
+        recorded = json.loads(marker_text)
+        is_ours = recorded.pop("created_by").startswith("radar-safe ")
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return False
+    return is_ours and all(options.get(name) == value for name, value in recorded.items())
 
 
 def _write_once(folder: Path, write: Callable[[Path], None]) -> None:

@@ -4,6 +4,8 @@ An output may replace an empty file, or an earlier output of the same kind that 
 kind that somebody else wrote or edited is kept under another name. Any other file is refused, and so is every input.
 """
 
+import codecs
+import json
 import os
 import shutil
 import tempfile
@@ -37,8 +39,28 @@ def head(path: Path) -> bytes:
 
 
 def marked(name: str, mark: str, *, editable: bool = False) -> Kind:
-    """The kind whose files have the text `mark` near their start."""
+    """The kind whose files have the text `mark` near their start. It must be a text that no other file would quote."""
     return Kind(name, lambda path: mark.encode() in head(path), editable=editable)
+
+
+def json_kind(name: str, format_name: str) -> Kind:
+    """The kind of JSON object whose `format` is `format_name`. A file that only mentions the name is not one."""
+
+    def matches(path: Path) -> bool:
+        if not head(path).removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{"):
+            return False
+        try:
+            return json.loads(path.read_bytes()).get("format") == format_name
+        except (ValueError, RecursionError):
+            return False
+
+    return Kind(name, matches)
+
+
+def kept_name(path: Path) -> Path:
+    """A free name beside `path`, for what must make way for an output."""
+    names = (path.with_name(f"{path.stem}.kept-{number}{path.suffix}") for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def check_output(path: PathLike | None, kind: Kind, inputs: Iterable[PathLike | None] = ()) -> None:
@@ -113,8 +135,7 @@ def _prepare(new: Path, final: Path, kind: Kind) -> None:
     if kind.editable:
         _seal(new)
     if not _is_replaceable(final, kind) and final.read_bytes() != new.read_bytes():
-        names = (final.with_name(f"{final.stem}.kept-{number}{final.suffix}") for number in count(1))
-        kept = next(name for name in names if not name.exists())
+        kept = kept_name(final)
         final.rename(kept)
         warn(f"this command did not write it, or it has been edited since, so it is kept as {kept.name}", final)
 

@@ -33,6 +33,19 @@ def test_scenarios_depend_only_on_the_seed_and_all_people_are_in_sight(tmp_path)
         simulate(tmp_path / "alone", people=2, frames=1, loops=1, seed=1)
 
 
+def test_another_releases_run_of_the_same_command_is_kept_aside(cli, tmp_path, monkeypatch):
+    marker = '{"created_by": "radar-safe 0.2.0", "reflectors_m": [4.5], "frames": 1, "loops": 2, "seed": 0}\n'
+    (tmp_path / "out" / "scenario").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "out")
+    Path("simulation.json").write_text(marker)
+    Path("scenario/labels.csv").write_text("typed")
+    assert "other files" in cli("simulate", ".", "--reflector", 5, "--frames", 1).err
+    result = cli("simulate", ".", "--reflector", 4.5, "--frames", 1)
+    assert result.status == 0 and "out.kept-1" in result.err
+    assert (tmp_path / "out.kept-1" / "scenario" / "labels.csv").read_text() == "typed"
+    assert pd.read_csv("scenario/truth.csv")["range_m"].tolist() == [4.5]
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -54,6 +54,29 @@ def test_a_file_of_another_kind_is_refused(cli, command):
     assert contents() == before
 
 
+@pytest.mark.parametrize(
+    "command", [command for command in WRITERS if command[0] != "train"], ids=lambda command: command[0]
+)
+def test_a_file_that_only_mentions_the_kind_is_refused(cli, command):
+    mentions = "radar-safe dataset, radar-safe channel calibration, radar-safe weights, position_m"
+    Path("job.sh").write_text(f"# {mentions}\n")
+    Path("job.json").write_text(f'{{"steps": "{mentions}"}}')
+    with h5py.File("mine.h5", "w") as file:
+        file.attrs["made_from"] = mentions
+    if command[0] != "dataset":
+        shutil.copy(DATASET, "dataset.h5")  # it holds a calibration's text, and that of the extrinsics
+    before = contents()
+    for name in before:
+        result = cli(*command, name)
+        assert result.status == 1 and name in result.err
+    assert contents() == before
+
+
+def test_a_cut_dataset_can_be_built_again(cli):
+    Path("t.h5").write_bytes(DATASET.read_bytes()[:8192])
+    assert cli("dataset", SAMPLE, "--out", "t.h5").status == 0 and len(radar_safe.open_dataset("t.h5")) == 1
+
+
 def test_the_functions_follow_the_same_rule():
     Path("mine.json").write_text("{}")
     with pytest.raises(RadarSafeError, match="is not overwritten"):

@@ -11,9 +11,9 @@ from radar_safe.radar.formats.coloradar import find_coloradar_calibration, load_
 from radar_safe.radar.formats.matfile import is_mat, read_mat
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike, read_text
-from radar_safe.support.outputs import marked, output
+from radar_safe.support.outputs import json_kind, output
 
-CALIBRATION = marked("a channel calibration from radar-safe", FORMAT)
+CALIBRATION = json_kind("a channel calibration from radar-safe", FORMAT)
 TI_PADDING = 5  # TI's FFT is five times the chirp's length
 
 
