@@ -1,4 +1,4 @@
-"""The full Doppler FFT. Ranging needs only its zero bin, which `Capture.frame` gets by summing loops."""
+"""The range-Doppler map as TI's example has it. Its zero bin is what `Capture.frame` gets by summing loops."""
 
 import numpy as np
 
@@ -17,6 +17,10 @@ def range_doppler(capture: Capture, index: int) -> tuple[np.ndarray, np.ndarray,
     """One frame's `range_m`, `velocity_m_per_s` (positive away) and `power_db` (velocity, range).
 
     Power is in counts squared, averaged over the channels.
+
+    Args:
+        capture: what `open_capture` returned.
+        index: the frame, from 0 as stored.
     """
     wave = capture.waveform
     spectra = doppler_spectra(range_spectra(capture.chirps(index)))
