@@ -1,6 +1,7 @@
 """The Doppler FFT of a frame, and the choice of the bins that hold something."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,6 +39,11 @@ class DopplerFrame:
     noise: np.ndarray  # (cell,) the noise power in one bin of one channel
     threshold: np.ndarray  # (cell,) what a mover's power must pass, as a mean over the channels
 
+    @cached_property
+    def still_spectrum(self) -> np.ndarray:
+        """`(channel, cell)`."""
+        return range_spectra(self.still.samples)
+
     def with_still(self, still: Frame) -> "DopplerFrame":
         """With another still part, such as one without the background. That may have fewer channels."""
         return replace(self, still=still, spectra=on_channels(self.spectra, self.still.tx, self.still.rx, still))
@@ -45,8 +51,10 @@ class DopplerFrame:
 
 def read_doppler(capture: Capture, frame: Frame) -> DopplerFrame:
     """The `DopplerFrame` that goes with `frame`, which is `capture.frame(index)`."""
-    check_loops(capture)
-    return doppler_frame(on_channels(capture.chirps(frame.index), *capture.channels, frame), frame)
+    chirps = capture.chirps(frame.index)
+    if len(chirps) < FEWEST_LOOPS:
+        check_loops(capture)
+    return doppler_frame(on_channels(chirps, *capture.channels, frame), frame)
 
 
 def check_loops(capture: Capture) -> None:
@@ -90,7 +98,7 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
         cube[row] = scipy.fft.fft(cube[row], overwrite_x=True)
         power[row] = mean_power(cube[row])
 
-    noise, spread, spurs = _background(power, mean_power(range_spectra(still)))
+    noise, spread, spurs = _background(power, mean_power(scipy.fft.fft(windowed_still)))
     threshold = noise * max(_factor(DEVIATIONS, spread), LEAST_FACTOR) + spurs
     highest = ((power - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
     first, others = (highest > _factor(deviations, spread) for deviations in HOLD_DEVIATIONS)

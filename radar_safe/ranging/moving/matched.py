@@ -9,13 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import hann
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.ranging.beams import Beams, beams_of
 from radar_safe.ranging.moving.frame import DopplerFrame
@@ -33,7 +31,6 @@ ONE_POINT_SHARE = 0.8  # of a peak's power in one beam; a wrong velocity leaves 
 @dataclass(frozen=True)
 class MatchedFilter:
     frame: DopplerFrame
-    still_spectrum: np.ndarray  # (channel, cell)
     calibrated: Frame  # the channels in use, with the calibration's factors in place of samples
     rows: np.ndarray  # (channel,): where those are in `frame`
     shift_cells: float  # how much nearer the calibration puts every echo; the factors are without it
@@ -49,7 +46,7 @@ class MatchedFilter:
             factors = replace(factors, samples=factors.samples * phasors(2 * np.pi * cycles * _from_middle(still)))
             shift_cells, beams = cycles * still.waveform.samples, beams_of(factors, calibration)
         rows = np.flatnonzero(np.isin(still.tx + 1j * still.rx, factors.tx + 1j * factors.rx))
-        return cls(frame, range_spectra(still.samples), factors, rows, shift_cells, beams)
+        return cls(frame, factors, rows, shift_cells, beams)
 
     @property
     def waveform(self) -> Waveform:
@@ -102,7 +99,7 @@ class MatchedFilter:
         weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-30
 
         held, is_held, still_share = self._bins_about(peaks.doppler, is_slow(peaks, wave))
-        spectra = still_share[:, :, None] * (weights @ self.still_spectrum)[:, None]
+        spectra = still_share[:, :, None] * (weights @ self.frame.still_spectrum)[:, None]
         for peak, tap in zip(*np.nonzero(is_held), strict=True):
             spectra[peak, tap] += weights[peak] @ self.frame.spectra[held[peak, tap]]
         chirps = scipy.fft.ifft(spectra) / hann(wave.samples)
@@ -156,12 +153,14 @@ class MatchedFilter:
         """`(peak, channel, Doppler tap * range tap)`."""
         first = self._first_cell(cell)
         held, is_held, still_share = self._bins_about(doppler, with_still)
-        patches = np.zeros((len(cell), len(self.still_spectrum), len(TAPS), len(TAPS)), np.complex64)
-        peak, tap = np.nonzero(is_held)
-        windows = sliding_window_view(self.frame.spectra, len(TAPS), axis=2)
-        patches[peak, :, tap] = windows[held[peak, tap], :, first[peak]]
+        patches = np.zeros((len(cell), len(self.frame.still.tx), len(TAPS), len(TAPS)), np.complex64)
+        for peak, start in enumerate(first):
+            taps, cells = np.flatnonzero(is_held[peak]), slice(start, start + len(TAPS))
+            patches[peak].swapaxes(0, 1)[taps] = self.frame.spectra[held[peak, taps], :, cells]
         for peak, tap in zip(*np.nonzero(still_share), strict=True):
-            patches[peak, :, tap] += still_share[peak, tap] * self.still_spectrum[:, first[peak] :][:, : len(TAPS)]
+            patches[peak, :, tap] += (
+                still_share[peak, tap] * self.frame.still_spectrum[:, first[peak] :][:, : len(TAPS)]
+            )
         return patches.reshape(*patches.shape[:2], len(TAPS) ** 2)
 
     def _keystone(self, doppler: np.ndarray, time: np.ndarray) -> np.ndarray:

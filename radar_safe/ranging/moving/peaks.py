@@ -6,7 +6,6 @@ import numpy as np
 
 from radar_safe.dsp.peaks import vertex
 from radar_safe.dsp.spectra import sidelobe_envelope, wrap
-from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.ranging.moving.frame import DopplerFrame, mean_power, searched_cells, signed_bins
 
@@ -44,7 +43,7 @@ class RangeDopplerMap:
     def of(cls, frame: DopplerFrame) -> "RangeDopplerMap":
         moving = np.tile(frame.noise, (frame.still.waveform.loops, 1))
         moving[frame.bins] = mean_power(frame.spectra)
-        still, whole = range_spectra(frame.still.samples), moving.copy()
+        still, whole = frame.still_spectrum, moving.copy()
         whole[0] = mean_power(still)
         for side in (-1, 1):
             whole[side] = mean_power(frame.spectra[frame.bins == side].sum(axis=0) + still / 2)

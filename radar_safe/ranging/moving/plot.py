@@ -83,7 +83,7 @@ def _draw_range_azimuth(axes: Axes, matched: MatchedFilter, range_m: np.ndarray,
     frame, wave, beams = matched.frame, matched.waveform, matched.beams
     assert beams is not None
     power = np.zeros((len(SINES), wave.samples))
-    for doppler, spectrum in zip([0, *frame.bins], [matched.still_spectrum, *frame.spectra], strict=True):
+    for doppler, spectrum in zip([0, *frame.bins], [frame.still_spectrum, *frame.spectra], strict=True):
         power = np.maximum(power, squared(beams.scan(matched.calibrate(spectrum, doppler)[beams.rows])))
 
     sines = np.linspace(-1, 1, len(SINES) + 1)
