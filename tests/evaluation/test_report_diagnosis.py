@@ -77,6 +77,10 @@ def test_the_echoes_are_asked_where_the_people_path_has_lost_everyone():
     assert [each.cause for each in diagnose(campaign(0, np.conj, clutter=30), lost)] == ["upside down"]
 
 
+def test_a_method_that_finds_few_people_but_rightly_is_no_fault_of_the_rig():
+    assert diagnose(campaign(0, lambda at_m: at_m[:1], clutter=0)) == []
+
+
 def test_labels_of_other_people_get_no_single_cause():
     rng = np.random.default_rng(4)
     recordings = campaign(4, lambda at_m: rng.uniform(2, 12, len(at_m)) * np.exp(1j * rng.uniform(-1, 1, len(at_m))))

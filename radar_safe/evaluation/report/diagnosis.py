@@ -108,6 +108,10 @@ class _Tables:
 
     def unexplained(self, left: np.ndarray, people_path: bool) -> np.ndarray:
         """The poor scenarios, if they hold most of the labels; else only the hopeless ones."""
+        looks = [look for at in left for look in self.examined[at].looks]
+        matched, found = sum(look.matched for look in looks), sum(len(look.found_m) for look in looks)
+        if not people_path and matched > POOR_SHARE * found:  # the method lists few echoes, but the right ones
+            return left[:0]
         by_chance = self.as_labelled[left].sum() < -DECISIVE  # then even the matches that there are mean nothing
         poor = left[self.poor[left] if by_chance else self.shares[left] < POOR_SHARE]
         if self.labels[poor].sum() > self.labels.sum() / 2:
