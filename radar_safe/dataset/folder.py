@@ -18,6 +18,7 @@ from radar_safe.radar.formats.frame_files import FRAME_NAME, RUN_TO_FRAMES
 from radar_safe.radar.formats.matfile import is_ti_calibration
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import read_text
+from radar_safe.support.outputs import is_kept
 
 _EMPTY_WORDS = {"empty", "emptyroom", "background", "bg"}
 _SENSOR_WORDS = {"radar", "mmwave", "mmwcas", "cascade", "capture", "captures", "lidar", "velodyne", "scan", "scans"}
@@ -150,7 +151,8 @@ def _named_files(folder: Path, field: str) -> list[Path]:
     inner = [path for path in sorted(folder.iterdir()) if path.is_dir() and path.name.lower() in _CALIBRATION_FOLDERS]
     files = [file for place in (folder, *inner) for file in sorted(place.iterdir()) if file.is_file()]
     coloradar = [place for place in inner if (place / "transforms").is_dir()]
-    return [file for file in files if not file.name.startswith(".") and _holds(file) == field] or coloradar
+    files = [file for file in files if not (file.name.startswith(".") or is_kept(file))]
+    return [file for file in files if _holds(file) == field] or coloradar
 
 
 def _holds(file: Path) -> str | None:
@@ -159,7 +161,7 @@ def _holds(file: Path) -> str | None:
     with suppress(RadarSafeError):
         if name == "board.json" or (suffix == ".json" and alignment.FORMAT in read_text(file)):
             return "calibration"
-        if name == "extrinsics.toml" or (suffix == ".toml" and "radar_in_lidar_frame" in read_text(file)):
+        if name == "extrinsics.toml" or (suffix == ".toml" and "radar_in_lidar_frame" in read_text(file).lower()):
             return "extrinsics"
         if suffix == ".mat" and is_ti_calibration(file):
             return "calibration"

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from radar_safe.support.errors import RadarSafeError, collect_warnings
 from radar_safe.support.files import PathLike, read_text
 from radar_safe.support.outputs import Kind, output
+from radar_safe.support.schema import LOWER, lower_keys
 
 FORMAT = "radar-safe extrinsics"
 VERSION = 1
@@ -40,7 +41,7 @@ class Extrinsics(BaseModel):
     roll_deg: Degrees = 0.0
     range_bias_m: float = Field(default=0.0, ge=-2, le=2)
     field_of_view_deg: float = Field(default=140.0, gt=0, le=360)
-    scan_axes: Literal["ros", "veloview"] = "ros"
+    scan_axes: Annotated[Literal["ros", "veloview"], LOWER] = "ros"
     sensor: str = ""
     origin: str = ""
 
@@ -93,8 +94,9 @@ roll_deg = {self.roll_deg}
             fields = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise RadarSafeError(source, f"is not valid TOML ({error})", _REMEDY) from error
+        fields = lower_keys(fields, source)
         kind, version, pose = fields.pop("format", FORMAT), fields.pop("version", None), fields.pop(_POSE, None)
-        if kind != FORMAT:
+        if str(kind).lower() != FORMAT:
             raise RadarSafeError(source, f"has format {kind!r}, not {FORMAT!r}", _REMEDY)
         if isinstance(version, int) and version > VERSION:
             raise RadarSafeError(source, f"has format version {version}, newer than {VERSION}", "Upgrade radar-safe")

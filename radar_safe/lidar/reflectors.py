@@ -73,7 +73,7 @@ def calibrate_lidar(
         radar_m = radar_m[:, :1] * np.hstack([np.cos(azimuth), np.sin(azimuth)])
     if upside_down and not range_only:
         radar_m = radar_m * _MIRROR
-    fit = fit_extrinsics(from_veloview(lidar_m) if axes == "veloview" else lidar_m, radar_m, radar_z_m, pairs)
+    fit = fit_extrinsics(from_veloview(lidar_m) if axes.lower() == "veloview" else lidar_m, radar_m, radar_z_m, pairs)
     extrinsics = checked_extrinsics("axes", fit.extrinsics.model_dump() | {"scan_axes": axes})
     return LidarCalibration(extrinsics, fit.pairs.set_axis(table.index).reset_index(), fit.rmse_m)
 

@@ -33,6 +33,7 @@ _HEAD_BYTES = 4096
 # In a folder, a file with such a name must be a scan; others that are none, such as notes and labels, are passed over.
 _SCAN_NAME = re.compile(r"(\.(pcap|pcapng|pcd|ply|bin|bag|db3|mcap)|\(Frame \d+\)\.csv)$", re.IGNORECASE)
 _RADAR_NAME = re.compile(r"(master|slave\d)_\d+_(data|idx)\.bin$", re.IGNORECASE)
+_RADAR_CLOUD = b"# .PCD v0.7 from radar-safe points"  # how the files of `points --clouds` start
 _MIN_TABLE_BYTES = 4096
 _PACKED = (b"PK\x03\x04", b"\x1f\x8b\x08", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
@@ -48,7 +49,7 @@ def read_scans(path: PathLike, *, axes: str = "ros", sensor: str = "") -> Iterat
         axes: "ros" if point files that do not state their axes have x forward, or "veloview" if they have y forward.
         sensor: the address, port or topic of one LiDAR in a recording of several.
     """
-    if axes not in ("ros", "veloview"):
+    if (axes := axes.lower()) not in ("ros", "veloview"):
         raise RadarSafeError("axes", f"{axes!r} is not known", 'Use "ros" (x forward) or "veloview" (y forward)')
     try:
         files = _sources(Path(path))
@@ -152,11 +153,18 @@ def _holds_scans(folder: Path) -> bool:
 
 
 def _is_meant_as_scan(file: Path) -> bool:
-    """Not the radar's files, nor a short table of positions, which may share the scans' folder."""
+    """Not the radar's files or point clouds, nor a short table of positions, which may share the scans' folder."""
     if _SCAN_NAME.search(file.name):
-        return not _RADAR_NAME.search(file.name)
+        return not (_RADAR_NAME.search(file.name) or _is_radar_cloud(file))
     kind = None if _recognise(file) in _BARE_NUMBERS else scan_format(file)
     return file.stat().st_size > _MIN_TABLE_BYTES if kind == "CSV" else kind is not None
+
+
+def _is_radar_cloud(file: Path) -> bool:
+    if file.suffix != ".pcd":
+        return False
+    with file.open("rb") as opened:
+        return opened.read(len(_RADAR_CLOUD)) == _RADAR_CLOUD
 
 
 def _bare_scans(files: list[Path]) -> list[Path]:

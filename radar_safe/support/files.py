@@ -20,6 +20,9 @@ CODE_PAGES = {
     "gb18030": "simplified Chinese (GBK)",
     "big5hkscs": "traditional Chinese (Big5)",
 }
+# The national standard within each page, which holds the characters of everyday text. The rest are rare extensions.
+_EVERYDAY = {"cp1252": "cp1252", "cp949": "euc_kr", "cp932": "shift_jis", "gb18030": "gb2312", "big5hkscs": "big5"}
+_EVERYDAY_SHARE = 0.7  # allows one rare character in a name of four; a wrong page usually makes most of them rare
 _JUDGED_BYTES = 2**20
 
 
@@ -62,14 +65,26 @@ def _decode_code_page(raw: bytes, path: PathLike) -> str | None:
 
 
 def _likeliest_page(raw: bytes, possible: list[str]) -> str:
-    """Judged on the words that are not ASCII: in a table they are few, and the rest would drown them."""
+    """Judged on the words that are not ASCII: in a table they are few, and the rest would drown them.
+
+    Words are split only at bytes under "@", as any other can be the second byte of a character.
+    """
     import chardet
 
-    words = dict.fromkeys(word for word in re.split(rb"[\x00-/:-?|]+", raw[:_JUDGED_BYTES]) if not word.isascii())
-    name = chardet.detect(
-        b" ".join(words), include_encodings=possible, no_match_encoding=possible[0], compat_names=False
-    )["encoding"]
+    words = dict.fromkeys(word for word in re.split(rb"[\x00-/:-?]+", raw[:_JUDGED_BYTES]) if not word.isascii())
+    sample = b" ".join(words)
+    possible = [page for page in possible if _is_everyday(sample, page)] or possible
+    name = chardet.detect(sample, include_encodings=possible, no_match_encoding=possible[0], compat_names=False)[
+        "encoding"
+    ]
     return name if name in possible else possible[0]
+
+
+def _is_everyday(sample: bytes, page: str) -> bool:
+    """An everyday character has one or two bytes. Python spells a rare Korean syllable in `euc_kr` with eight."""
+    characters = [character for character in sample.decode(page, "replace") if not character.isascii()]
+    everyday = sum(len(character.encode(_EVERYDAY[page], "ignore")) in (1, 2) for character in characters)
+    return everyday >= _EVERYDAY_SHARE * len(characters)
 
 
 @contextmanager

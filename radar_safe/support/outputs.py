@@ -7,6 +7,7 @@ kind that somebody else wrote or edited is kept under another name. Any other fi
 import codecs
 import json
 import os
+import re
 import shutil
 import tempfile
 import zlib
@@ -63,6 +64,11 @@ def kept_name(path: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
+def is_kept(path: Path) -> bool:
+    """Whether `kept_name` named it. A search for inputs passes over such files, as they were replaced."""
+    return bool(re.search(r"\.kept-\d+(\.[^.]*)?$", path.name))
+
+
 def check_output(path: PathLike | None, kind: Kind, inputs: Iterable[PathLike | None] = ()) -> None:
     """Refuse a path that `output` would refuse, or that is one of `inputs`. Call this before any long work."""
     if path is None or not (existing := Path(path)).exists():
@@ -79,7 +85,7 @@ def check_output(path: PathLike | None, kind: Kind, inputs: Iterable[PathLike | 
 
 
 def check_distinct(*paths: PathLike | None) -> None:
-    resolved = [Path(path).resolve() for path in paths if path is not None]
+    resolved = [os.path.realpath(path) for path in paths if path is not None]
     if repeated := [path for path in resolved if resolved.count(path) > 1]:
         raise RadarSafeError(repeated[0], "is given for two outputs", "Give each its own name")
 

@@ -3,10 +3,12 @@
 import json
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
+
+LOWER = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)  # for typed words
 
 
 class Model(BaseModel):
@@ -30,6 +32,13 @@ def _fault(fault: Any) -> str:
     key = ".".join(map(str, fault["loc"]))[:120] or "the content"
     known = {"missing": "is missing", "extra_forbidden": "is not a known key", "model_type": "is not a table of keys"}
     return f"{key} {known.get(fault['type'], 'is wrong (' + fault['msg'].lower() + ')')}"
+
+
+def lower_keys(table: dict[str, Any], path: PathLike) -> dict[str, Any]:
+    lowered = {key.lower(): lower_keys(item, path) if isinstance(item, dict) else item for key, item in table.items()}
+    if len(lowered) < len(table):
+        raise RadarSafeError(path, "has a key twice, in different letter case", "Remove one of the two")
+    return lowered
 
 
 def parse_json(text: str, source: PathLike, remedy: str) -> dict[str, Any]:

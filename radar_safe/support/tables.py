@@ -20,7 +20,11 @@ _HEADER_WITHIN_ROWS = 50
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _NO_NUMBER = {"", "nan", "-nan", "na", "n/a", "null", "none", "-"}
-_OTHER_FORMATS = (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".feather", ".h5", ".hdf5", ".mat", ".npy", ".json")
+_OTHER_FORMATS = (
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".feather", ".h5", ".hdf5", ".mat", ".npy", ".npz"),
+    *(".json", ".pkl", ".html", ".pcd", ".ply", ".las", ".png", ".jpg", ".svg", ".pdf"),
+    *(".gz", ".bz2", ".xz", ".zst", ".zip"),  # pandas would try to unpack these
+)
 
 Row = tuple[int, list[str]]
 
@@ -82,7 +86,7 @@ def table_kind(columns: Sequence[str], optional: Collection[str] = (), *, editab
 
 def check_table_name(path: PathLike | None) -> None:
     if path is not None and (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS:
-        remedy = f"Name it {Path(path).with_suffix('.csv').name}, which spreadsheets and pandas open"
+        remedy = f"Name it {Path(path).stem.removesuffix('.csv')}.csv, which spreadsheets and pandas open"
         raise RadarSafeError(path, f"ends in {suffix}, but the table is written as CSV", remedy)
 
 

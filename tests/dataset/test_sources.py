@@ -10,6 +10,8 @@ from radar_safe import RadarSafeError, read_scans
 from radar_safe.dataset.entry import read_list
 from radar_safe.dataset.folder import find_background, find_scenarios
 from radar_safe.dataset.pairing import ClockOffset
+from radar_safe.ranging.moving.clouds import FIRST_LINE
+from radar_safe.support.outputs import kept_name
 
 DATA = "master_0000_data.bin"
 PCAP = bytes.fromhex("d4c3b2a1")
@@ -65,6 +67,13 @@ def test_each_scenario_takes_the_nearest_empty_room_and_calibration(tmp_path):
         "tuesday/b": [*tuesday, "tuesday/b/board.json"],
         "tuesday/no_background": [*tuesday, "calibration/board.json"],
     }
+
+
+def test_our_own_outputs_beside_the_recordings_are_not_taken_for_inputs(tmp_path):
+    tree(tmp_path, f"s1/radar/{DATA}", "s1/lidar.pcap", "s1/clouds/frame_000001.pcd", "extrinsics.toml")
+    (tmp_path / "s1/clouds/frame_000001.pcd").write_text(FIRST_LINE)
+    kept_name(tmp_path / "extrinsics.toml").write_text("[radar_in_lidar_frame]")
+    assert found(tmp_path, "lidar", "extrinsics") == {"s1": ["s1/lidar.pcap", "extrinsics.toml"]}
 
 
 def test_half_a_scenario_or_an_ambiguous_one_is_a_fault(tmp_path):

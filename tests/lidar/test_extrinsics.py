@@ -22,6 +22,11 @@ def test_version_1_opens_and_means_radar_to_lidar():
     assert (pose.scan_axes, pose.sensor, pose.field_of_view_deg) == ("veloview", "192.168.1.201", 100)
 
 
+def test_letter_case_does_not_matter(tmp_path):
+    (tmp_path / "a.toml").write_text(SAMPLE.read_text().replace('"veloview"', '"VeloView"').replace("yaw_", "Yaw_"))
+    assert load_extrinsics(tmp_path / "a.toml") == load_extrinsics(SAMPLE)
+
+
 @given(ANGLE, ANGLE, ANGLE, st.text(st.characters(categories=["L", "P", "S"])))
 def test_rotation_and_round_trip(yaw, pitch, roll, origin):
     pose = Extrinsics(position_m=(1, 2, 3), yaw_deg=yaw, pitch_deg=pitch, roll_deg=roll, origin=origin)

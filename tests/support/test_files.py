@@ -16,9 +16,9 @@ def test_marked_encodings_give_the_same_text(encoding, tmp_path):
     ("page", "name"),
     [
         *(("cp949", name) for name in ("강의실", "연구실 앞 복도", "두 명")),
-        *(("cp932", name) for name in ("研究室", "ロビー", "三人の計測")),
+        *(("cp932", name) for name in ("研究室", "ロビー", "三人の計測", "廊下 実験", "ポール")),
         *(("gbk", name) for name in ("办公室", "教室里两个人", "大厅")),
-        *(("big5", name) for name in ("辦公室", "教室裡兩個人")),
+        *(("big5", name) for name in ("辦公室", "教室裡兩個人", "會議室")),
         *(("cp1252", name) for name in ("Hörsaal", "entrée", "5 µs at 20°")),
     ],
 )

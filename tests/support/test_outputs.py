@@ -113,10 +113,16 @@ def test_labels_with_a_row_deleted_are_kept(cli):
     assert contents()["t.kept-1.csv"] == edited
 
 
+@pytest.mark.parametrize("name", ["t.xlsx", "t.csv.gz", "t.PCD", "t.png"])
 @pytest.mark.parametrize("command", [RANGE, LABEL])
-def test_a_workbooks_name_is_refused(cli, command):
-    result = cli(*command, "--out", "t.xlsx")
-    assert result.status == 1 and "t.csv" in result.err and not contents()
+def test_another_formats_name_is_refused(cli, command, name):
+    result = cli(*command, "--out", name)
+    assert result.status == 1 and "Name it t.csv," in result.err and not contents()
+
+
+def test_a_calibration_is_not_named_like_tis():
+    with pytest.raises(RadarSafeError, match="written as JSON"):
+        radar_safe.save_calibration(radar_safe.load_calibration(ROOT / "calibration" / "board.json"), "board.mat")
 
 
 @pytest.mark.parametrize(

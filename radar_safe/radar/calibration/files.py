@@ -47,6 +47,8 @@ def save_calibration(calibration: Calibration, path: PathLike) -> None:
         calibration: from `calibrate_channels` or `load_calibration`.
         path: the file to write. An existing file is replaced only if it is such a calibration.
     """
+    if Path(path).suffix.lower() == ".mat":  # it would be read as TI's, and refused
+        raise RadarSafeError(path, "ends in .mat, but the calibration is written as JSON", "End its name with .json")
     with output(path, CALIBRATION) as partial:
         partial.write_text(calibration.to_text(), encoding="utf-8", newline="\n")
 

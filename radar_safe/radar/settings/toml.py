@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
@@ -11,12 +11,11 @@ from radar_safe.radar.settings.model import ArrayLayout, Settings
 from radar_safe.radar.settings.recorder import recorder_values
 from radar_safe.radar.settings.schedule import Chirp, Ramp, plan_slots
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.schema import Model, validate
+from radar_safe.support.schema import LOWER, Model, lower_keys, validate
 
 VERSION = 2  # it only adds to version 1: lists in `transmitters` and `idle_us`, `receivers` and `calibrated`
 RAMP_SLACK = 1.02  # typed times are often rounded
 WIDEST_SWEEP_GHZ = 5.5  # the cascade's chips cover 76 to 81 GHz
-_LOWER = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 _LISTED = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _Count = Annotated[int, Field(ge=0, lt=2**32)]
 
@@ -36,10 +35,10 @@ class _Typed(Model):
     ramp_end_us: float
     frame_period_ms: float
     transmitters: list[Annotated[list[Annotated[int, Field(ge=1, le=TRANSMITTERS)]], _LISTED]]  # of each chirp
-    chips: list[Annotated[Literal["master", "slave1", "slave2", "slave3"], _LOWER]] | None = None
-    axes: list[Annotated[Literal["frame", "loop", "tx", "slot", "rx", "channel", "sample", "iq"], _LOWER]] | None = None
+    chips: list[Annotated[Literal["master", "slave1", "slave2", "slave3"], LOWER]] | None = None
+    axes: list[Annotated[Literal["frame", "loop", "tx", "slot", "rx", "channel", "sample", "iq"], LOWER]] | None = None
     variable: str = ""
-    layout: Annotated[Literal["", "coloradar", "repack"], _LOWER] = ""
+    layout: Annotated[Literal["", "coloradar", "repack"], LOWER] = ""
     receivers: list[Annotated[int, Field(ge=1, le=RECEIVERS)]] | None = None
     calibrated: bool | None = None
 
@@ -49,7 +48,7 @@ REQUIRED_KEYS = ", ".join(name for name, field in _Typed.model_fields.items() if
 
 def toml_settings(text: str, path: Path) -> Settings:
     try:
-        content = _lower_keys(tomllib.loads(text), path)
+        content = lower_keys(tomllib.loads(text), path)
     except RadarSafeError:
         raise
     except (ValueError, RecursionError) as error:
@@ -100,10 +99,3 @@ def _check_ramp(typed: _Typed, path: Path) -> None:
     if (swept_ghz := typed.slope_mhz_per_us * sampled_us / 1e3) > WIDEST_SWEEP_GHZ:
         cause = f"the chirp would sweep {swept_ghz:.3g} GHz, more than the chip's band"
         raise RadarSafeError(path, cause, "Check the slope and the sample rate")
-
-
-def _lower_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
-    lowered = {key.lower(): _lower_keys(item, path) if isinstance(item, dict) else item for key, item in table.items()}
-    if len(lowered) < len(table):
-        raise RadarSafeError(path, "has a key twice, in different letter case", "Remove one of the two")
-    return lowered
