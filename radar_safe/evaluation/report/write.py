@@ -18,7 +18,7 @@ from radar_safe.evaluation.report.summary import FORMAT, Results, summary_text
 from radar_safe.evaluation.report.tally import SCORES, VELOCITY_SCORES
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
-from radar_safe.support.outputs import check_folder, marked, output_folder
+from radar_safe.support.outputs import check_folder, json_kind, marked, output_folder
 from radar_safe.support.pictures import FIGURE
 from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint, resume_folder
 from radar_safe.support.tables import table_kind
@@ -27,7 +27,7 @@ from radar_safe.support.tasks import Progress, run_tasks
 METHODS = ("safe", "safe-paper", "fft-cfar")
 OUTPUTS = {
     "index.html": marked("a report's page", "<title>Range accuracy:"),
-    "summary.json": marked("a report's summary", FORMAT),
+    "summary.json": json_kind("a report's summary", FORMAT),
     "errors.csv": table_kind(FIRST_COLUMNS, ADDED_MEASURES),
     **{f"figures/{name}.{suffix}": FIGURE for name in FIGURES for suffix in SUFFIXES},
 }
