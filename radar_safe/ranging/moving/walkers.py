@@ -26,9 +26,10 @@ from radar_safe.tones.methods import estimate_each
 STRIDE_M = 0.5  # a walker's limbs reach this far from the body's middle
 STANDING_SHARE = 0.75  # of a body's power at zero Doppler; breathing and sway move far less than the rest out of it
 TORSO_M_PER_S = 0.25  # rms: how far the velocities of the trunk's own echoes lie from the median
-FRONT_SHARE = 0.35  # of the amplitude at the torso's velocity; the head and the hips lie behind the chest, by slant
+# Of the amplitude at the torso's velocity. Head and hips lie behind the chest; two simulators gave 0.25 and 0.35.
+FRONT_SHARE = 0.3
 TONE_BINS = 0.3  # a tone this near that range is the torso's own; one farther off is another part's
-POSE_STD_M = 0.035  # the error that the pose leaves, measured on simulated walkers
+POSE_STD_M = 0.04  # the error that the pose leaves, measured on simulated walkers
 
 
 def find_walkers(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
