@@ -1,9 +1,10 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from radar_safe.cli.console import progress_bar
+from radar_safe.cli.console import print_table, progress_bar, say
 from radar_safe.cli.options import Jobs, Scheduler, Seed, Weights
 from radar_safe.support.errors import RadarSafeError
 
@@ -33,7 +34,7 @@ def command(
 
     In full it takes over ten minutes on one core. Give lists with commas, or repeat the option.
     """
-    from radar_safe.evaluation.benchmark.markdown import markdown
+    from radar_safe.evaluation.benchmark.markdown import markdown, titled_tables
     from radar_safe.evaluation.benchmark.run import run_benchmark
 
     try:
@@ -53,8 +54,14 @@ def command(
             scheduler=scheduler,
             progress=progress,
         )
-    typer.echo(markdown(tables, tables["errors"]))
-    typer.echo(f"The figures and each signal's errors are in {out}")
+    if sys.stdout.isatty():
+        for title, table in titled_tables(tables, tables["errors"]).items():
+            say(title)
+            print_table(table, keys=1 + bool({"K", "Variant"} & set(table)))
+            print()
+    else:
+        print(markdown(tables, tables["errors"]))
+    say(f"The figures and each signal's errors are in {out}")
 
 
 def _split(values: list[str]) -> list[str]:

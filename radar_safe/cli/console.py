@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+from unicodedata import east_asian_width
 
 from radar_safe.support.errors import RadarSafeWarning
 
@@ -99,12 +100,17 @@ def _name_and_unit(name: str) -> tuple[str, str]:
 
 
 def _align(cells: list[str]) -> list[str]:
-    width = max(map(len, cells))
-    return [cell.rjust(width) for cell in cells]
+    width = max(map(_width, cells))
+    return [" " * (width - _width(cell)) + cell for cell in cells]
+
+
+def _width(text: str) -> int:
+    """Korean, Japanese and Chinese characters take two columns each."""
+    return len(text) if text.isascii() else sum(1 + (east_asian_width(letter) in "WF") for letter in text)
 
 
 def _fits(columns: list[list[str]]) -> bool:
-    return sum(len(column[0]) + 1 for column in columns) - 1 <= shutil.get_terminal_size().columns
+    return sum(_width(column[0]) + 1 for column in columns) - 1 <= shutil.get_terminal_size().columns
 
 
 def _fill(text: str, first_indent: str, indent: str) -> str:

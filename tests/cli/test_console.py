@@ -28,6 +28,11 @@ def test_a_wide_table_fits_and_loses_no_value(capsys, columns, parts):
     assert 1 <= text.count("frame") == text.count("\n\n") + 1 <= parts
 
 
+def test_wide_characters_count_twice(capsys):
+    console.print_table(pd.DataFrame({"name": ["복도", "hall"], "n": [1, 2]}))
+    assert capsys.readouterr().out == "name n\n복도 1\nhall 2\n"
+
+
 def test_facts_wrap_under_their_value(capsys):
     console.print_facts({"channels": "word " * 30})
     lines = capsys.readouterr().out.splitlines()

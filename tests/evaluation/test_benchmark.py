@@ -75,3 +75,12 @@ def test_a_reports_folder_is_left_alone(cli, tmp_path):
     (tmp_path / "summary.json").write_text("{}")
     assert "is not overwritten" in cli("benchmark", "--out", tmp_path).err
     assert (tmp_path / "summary.json").read_text() == "{}"
+
+
+def test_a_terminal_gets_narrow_tables_and_no_miss_is_not_certainty(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.chdir(tmp_path)
+    result = cli("benchmark", "--out", "b", "--study", "snr", "--method", "periodogram", "--snr", 0, "--signals", 4)
+    assert max(map(len, result.out.splitlines())) <= 80
+    assert "0.0 (0.0 to 60.2)" in result.out  # Clopper and Pearson's limit for none of four

@@ -19,6 +19,11 @@ PAPER_FNR = {
 
 
 def markdown(tables: dict[str, pd.DataFrame], errors: pd.DataFrame) -> str:
+    titled = titled_tables(tables, errors)
+    return "\n\n".join(f"**{title}**\n\n{_text(table)}" for title, table in titled.items()) + "\n"
+
+
+def titled_tables(tables: dict[str, pd.DataFrame], errors: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The titles name the SNRs that `errors` holds. Brackets hold 95 % intervals, unless a title says otherwise."""
     levels = low_snr(errors)["level"]
     low = f"{levels.min():g} to {levels.max():g} dB" if len(levels) else "no low SNR"
@@ -37,10 +42,7 @@ def markdown(tables: dict[str, pd.DataFrame], errors: pd.DataFrame) -> str:
         ),
         "ablation": (f"Ablations: K unknown and {low}, unless stated", _ablation),
     }
-    parts = [
-        f"**{title}**\n\n{_text(build(tables[name]))}" for name, (title, build) in sections.items() if name in tables
-    ]
-    return "\n\n".join(parts) + "\n"
+    return {title: build(tables[name]) for name, (title, build) in sections.items() if name in tables}
 
 
 def _text(table: pd.DataFrame) -> str:

@@ -9,6 +9,7 @@ from radar_safe.evaluation.benchmark.plan import DEFAULT, LOW_SNR_DB
 from radar_safe.evaluation.metrics import bootstrap_interval, root_mean_square
 
 PAPER_SCORES = ("fnr", "fpr", "nn_rmse")
+RATES = ("fnr", "fpr", "resolved")
 NEAR_SELECTOR_DB = (-9.0, -3.0)  # tones' own SNR
 BOUND_FROM_DB = -5.0  # a lone tone's errors are pooled from here up
 RESAMPLES = 400
@@ -41,6 +42,10 @@ def low_snr(errors: pd.DataFrame) -> pd.DataFrame:
 def _figure(name: str, values: pd.Series, statistic: Callable[[np.ndarray], float] = np.mean) -> dict[str, float]:
     known = values.dropna().to_numpy(float)
     low, high = bootstrap_interval(known, statistic, resamples=RESAMPLES)
+    if name.endswith(RATES) and low == high and low in (0, 1):
+        # All signals agree, so resampling shows nothing. The exact binomial limit on the share that could differ does.
+        unseen = 1 - 0.025 ** (1 / len(known))
+        low, high = max(low - unseen, 0), min(high + unseen, 1)
     return {name: statistic(known) if len(known) else np.nan, f"{name}_low": low, f"{name}_high": high}
 
 
