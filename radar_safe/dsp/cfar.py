@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from radar_safe.dsp.spectra import windowed_spectra
 from radar_safe.dsp.windows import taper
 
 
@@ -33,13 +34,13 @@ def noise_ceiling(snapshots: int) -> float:
     return 1 + 4 / snapshots**0.5 + 7 / snapshots
 
 
-def tapered_periodogram(signal: np.ndarray) -> np.ndarray:
-    """`(column,)`, two columns a bin, averaged over `(snapshot, sample)`; white noise gives its own power."""
-    from scipy.fft import fft
-
-    snapshots, samples = signal.shape
-    spectra = fft(np.multiply(signal, taper(samples), dtype=np.complex64), 2 * samples)
-    return (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=float) / (snapshots * samples)
+def tapered_periodogram(signals: np.ndarray) -> np.ndarray:
+    """`(..., column)`, two columns a bin, averaged over `(..., snapshot, sample)`; white noise gives its own power."""
+    snapshots, samples = signals.shape[-2:]
+    spectra = windowed_spectra(signals.astype(np.complex64, copy=False), taper(samples).astype(np.float32), 2 * samples)
+    parts = spectra.view(np.float32)  # real and imaginary by turns
+    sums = np.einsum("...sc,...sc->...c", parts, parts).astype(float)
+    return (sums[..., ::2] + sums[..., 1::2]) / (snapshots * samples)
 
 
 @lru_cache(maxsize=16)

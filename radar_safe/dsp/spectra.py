@@ -5,11 +5,22 @@ import numpy as np
 
 def wrap(cycles: np.ndarray) -> np.ndarray:
     """A difference of frequencies in cycles per sample, taken the short way round: from -0.5 to 0.5."""
-    return (cycles + 0.5) % 1 - 0.5
+    return cycles - np.floor(cycles + 0.5)
 
 
 def squared(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
+
+
+def windowed_spectra(samples: np.ndarray, window: np.ndarray, cells: int) -> np.ndarray:
+    """The DFT `(..., cell)` of `(..., sample)` times `window`, padded with zeros, in the precision of the two.
+
+    NumPy's FFT is as fast as SciPy's, whose import would add a quarter of a second to a command, but only if it has
+    no padding to do and is asked to divide by the length. Otherwise it takes one row at a time in double precision.
+    """
+    spectra = np.zeros((*samples.shape[:-1], cells), np.result_type(samples, window, np.complex64))
+    np.multiply(samples, cells * window, out=spectra[..., : len(window)])
+    return np.fft.fft(spectra, norm="forward", out=spectra)
 
 
 def phasors(phase_rad: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radar_safe.dsp.spectra import squared
+from radar_safe.dsp.spectra import squared, windowed_spectra
 from radar_safe.dsp.windows import hann
 from radar_safe.radar.antennas import RX_GRID, TX_GRID
 from radar_safe.radar.frame import Frame
@@ -16,7 +16,7 @@ LEAKAGE_M, LEAKAGE_BINS = 0.6, 3.5  # a real board's leakage is 50 dB down by 0.
 
 def range_spectra(samples: np.ndarray, padding: int = 1) -> np.ndarray:
     """(..., sample) to (..., padding * sample)."""
-    return np.fft.fft(samples * hann(samples.shape[-1]), padding * samples.shape[-1])
+    return windowed_spectra(samples, hann(samples.shape[-1]), padding * samples.shape[-1])
 
 
 def power_profile(frame: Frame, padding: int = 8) -> tuple[np.ndarray, np.ndarray]:

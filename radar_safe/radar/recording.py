@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -56,7 +57,7 @@ class Capture:
     def waveform(self) -> Waveform:
         return self.settings.waveform
 
-    @property
+    @cached_property
     def channels(self) -> tuple[np.ndarray, np.ndarray]:
         """The tx and rx, from 0, of each recorded channel, dead ones included."""
         return channels(self.waveform.slot_tx, self.settings.receivers)

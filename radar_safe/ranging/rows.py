@@ -22,6 +22,8 @@ ROUNDING = 1e-5  # of single precision, with room to spare; a real frame's noise
 def frame_rows(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
     """One frame's echoes, people or points. They do not depend on which other frames are ranged."""
     rows = _people(source, index, options) if options.people else _echoes(source, index, options)
+    if not options.range_offset_m:
+        return rows
     if options.points:
         rows[["x_m", "y_m", "z_m"]] = rows[["x_m", "y_m", "z_m"]].mul(1 - options.range_offset_m / rows.range_m, axis=0)
     rows["range_m"] -= options.range_offset_m

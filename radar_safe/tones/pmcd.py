@@ -5,7 +5,6 @@ form, because the polynomial form is ill-conditioned once several tones share pa
 """
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from radar_safe.tones.result import atoms
@@ -38,7 +37,7 @@ def pmcd_frequencies(signal: np.ndarray, count: int) -> np.ndarray:
     snapshots, samples = signal.shape
     rows = min(samples // 2, max(_MAX_ROWS, 2 * count))
     overlap = np.convolve(np.ones(rows), np.ones(samples - rows + 1))
-    strongest = np.argsort(-np.sum(abs(scipy.fft.fft(signal, rows)) ** 2, axis=0))
+    strongest = np.argsort(-np.sum(abs(np.fft.fft(signal, rows)) ** 2, axis=0))
     hankel = _hankel(signal, rows)
     gram = hankel @ hankel.conj().T
     left = atoms(strongest[: 2 * count + _SPARE] / rows, rows).T
@@ -48,8 +47,8 @@ def pmcd_frequencies(signal: np.ndarray, count: int) -> np.ndarray:
     for _ in range(ROUNDS - 1):
         # The anti-diagonal sums of a rank-one matrix are the convolution of its two vectors.
         right = (left.conj().T @ hankel).reshape(count, snapshots, -1)
-        spectra = scipy.fft.fft(left.T, samples)[:, None] * scipy.fft.fft(right, samples)
-        hankel = _hankel(scipy.fft.ifft(spectra.sum(axis=0)) / overlap, rows)
+        spectra = np.fft.fft(left.T, samples)[:, None] * np.fft.fft(right, samples)
+        hankel = _hankel(np.fft.ifft(spectra.sum(axis=0)) / overlap, rows)
         left = np.linalg.qr(hankel @ (left.conj().T @ hankel).conj().T)[0]
     return np.sort(root_frequencies(left) % 1)
 

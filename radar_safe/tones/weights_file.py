@@ -80,7 +80,9 @@ def read_header(path: PathLike) -> tuple[str, dict[str, Any]]:
 def _is_weights(path: Path) -> bool:
     """A damaged file of ours still shows its format's name, unless a long list of scenarios comes before it."""
     with suppress(RadarSafeError):
-        return FORMAT.encode() in head(path) or bool(read_header(path))
+        start = head(path)
+        has_layout = b"\0" in start[:8] and start[8:9] == b"{"  # of safetensors: a length in eight bytes, then JSON
+        return (has_layout and FORMAT.encode() in start) or bool(read_header(path))
     return False
 
 

@@ -54,9 +54,7 @@ def test_a_file_of_another_kind_is_refused(cli, command):
     assert contents() == before
 
 
-@pytest.mark.parametrize(
-    "command", [command for command in WRITERS if command[0] != "train"], ids=lambda command: command[0]
-)
+@pytest.mark.parametrize("command", WRITERS, ids=lambda command: command[0])
 def test_a_file_that_only_mentions_the_kind_is_refused(cli, command):
     mentions = "radar-safe dataset, radar-safe channel calibration, radar-safe weights, position_m"
     Path("job.sh").write_text(f"# {mentions}\n")

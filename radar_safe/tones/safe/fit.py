@@ -8,12 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from radar_safe.dsp.cfar import local_floor, noise_ceiling
+from radar_safe.dsp.cfar import local_floor, noise_ceiling, tapered_periodogram
 from radar_safe.dsp.spectra import squared, wrap
 from radar_safe.dsp.windows import hann
 from radar_safe.tones.safe import thresholds
 from radar_safe.tones.safe.least_squares import Projection, chirp_time, diagonal, gauss_newton_step, inverse, project
-from radar_safe.tones.safe.views import tapered_periodograms
 
 MOST_STEPS = 6
 
@@ -49,7 +48,7 @@ class Fit:
     @cached_property
     def spectrum(self) -> np.ndarray:
         """`(signal, column)`: the residual's tapered periodogram, two columns a bin."""
-        return tapered_periodograms(self.residual) + thresholds.LEAST_NOISE
+        return tapered_periodogram(self.residual) + thresholds.LEAST_NOISE
 
     @cached_property
     def white(self) -> np.ndarray:

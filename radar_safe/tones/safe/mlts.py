@@ -6,10 +6,9 @@ That transform is linear in the signal's lag products, so snapshots are pooled b
 the upper half of the band from folding onto the lower: 2N columns span the sample rate, each half a DFT bin wide.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
-import scipy.fft
 
 PADDED_SAMPLES = 300
 CHIRP_RATES = 10
@@ -30,18 +29,34 @@ def mlts(signals: np.ndarray, length: int, rows: int, rates: int = CHIRP_RATES) 
 
     Time is low-passed to `rows` rows. White noise of power 1 gives a mean of 1 in both.
     """
-    snapshots, samples = signals.shape[1:]
-    spectra = scipy.fft.fft(signals.astype(np.complex64, copy=False).mT, 2 * length, axis=1)
-    most = rows // 2
-    wrapped = np.concatenate([spectra[:, -most:], spectra, spectra[:, :most]], axis=1)
+    products = _spectral_products(signals, 2 * length, rows // 2)
+    lagged = np.fft.ifft(products)
+    lagged *= _kernel(length, rows, rates)
+    smoothed = np.fft.fft(lagged, out=lagged)
+    return _to_rows(rows) @ np.hstack([smoothed.real, smoothed.imag]), products[:, 0].real
+
+
+def _spectral_products(signals: np.ndarray, columns: int, dopplers: int) -> np.ndarray:
+    """`(signal, doppler, column)`: the spectrum `doppler` columns above times its conjugate as far below, pooled."""
+    count, snapshots, samples = signals.shape
+    wrapped = np.zeros((count, dopplers + columns + dopplers, snapshots), np.complex64)
+    spectra = wrapped[:, dopplers:-dopplers]
+    spectra[:, :samples] = signals.mT
+    np.fft.fft(spectra, axis=1, norm="forward", out=spectra)  # see `windowed_spectra`
+    wrapped[:, :dopplers], wrapped[:, -dopplers:] = spectra[:, -dopplers:], spectra[:, :dopplers]
 
     def shifted(by: int) -> np.ndarray:
-        return wrapped[:, most + by : most + by + 2 * length]
+        return wrapped[:, dopplers + by : dopplers + by + columns]
 
-    products = np.stack([np.vecdot(shifted(-doppler), shifted(doppler)) for doppler in range(most)], axis=1)
-    products = products.astype(complex) / (snapshots * samples)  # (signal, doppler, column)
-    smoothed = scipy.fft.fft(scipy.fft.ifft(products) * _kernel(length, rows, rates))
-    return scipy.fft.irfft(smoothed, rows, axis=1, norm="forward"), products[:, 0].real
+    products = np.stack([np.vecdot(shifted(-by), shifted(by)) for by in range(dopplers)], axis=1, dtype=complex)
+    return products * (columns**2 / (snapshots * samples))
+
+
+@cache
+def _to_rows(rows: int) -> np.ndarray:
+    """The inverse real DFT as a matrix, from the Dopplers' real and then their imaginary parts to the rows."""
+    unit = np.eye(rows // 2)
+    return np.fft.irfft(np.hstack([unit, 1j * unit]), rows, axis=0, norm="forward")
 
 
 @lru_cache(maxsize=32)

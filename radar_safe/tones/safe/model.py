@@ -10,7 +10,6 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
-from radar_safe.tones.safe.inference import multiply  # noqa: F401
 from radar_safe.tones.safe.networks import SENet, TFINet
 from radar_safe.tones.safe.views import View
 from radar_safe.tones.weights_file import device, load_weights

@@ -25,10 +25,11 @@ class FrequencySelfAttention(nn.Module):
         self.gamma = nn.Parameter(torch.full((), 0.1))
 
     def forward(self, features: Tensor) -> Tensor:
-        batch, channels, rows, columns = features.shape
+        batch, channels, rows, _ = features.shape
+        channels, rows = int(channels), int(rows)  # constants in the exported graph, which then has fewer steps
         tokens = features.transpose(2, 3).reshape(batch, -1, self.tokens, rows).contiguous()
-        attended = functional.scaled_dot_product_attention(tokens, tokens, tokens)
-        return features + self.gamma * attended.reshape(batch, channels, columns, rows).transpose(2, 3)
+        attended = functional.scaled_dot_product_attention(tokens, tokens, tokens, scale=rows**-0.5)
+        return features + self.gamma * attended.reshape(batch, channels, -1, rows).transpose(2, 3)
 
 
 class ContextBlock(nn.Module):
@@ -101,9 +102,11 @@ class SENet(nn.Module):
         """The SNR in dB `(signal, column)` of one sample; `bin_gain_db` is what the DFT adds to it."""
         level = functional.pad((fr_mul + 0.01).log10(), (4, 4), value=-2.0)
         patches = functional.conv1d(level[:, None], self.expand.weight[:, None], self.expand.bias).transpose(1, 2)
-        tokens = patches.relu().reshape(fr_mul.shape[0], -1, TILE, self.expand.out_features)
-        attended = functional.scaled_dot_product_attention(*self.query_key_value(tokens).chunk(3, dim=-1))
-        return 10 * (self.out(tokens + self.gamma * attended).reshape(fr_mul.shape) + 1.5) - bin_gain_db
+        tokens = patches.relu().reshape(-1, self.expand.out_features)  # in two axes, a layer is a single product
+        parts = zip(self.query_key_value.weight.chunk(3), self.query_key_value.bias.chunk(3), strict=True)
+        query, key, value = (functional.linear(tokens, *part).reshape(-1, 1, TILE, len(part[1])) for part in parts)
+        attended = functional.scaled_dot_product_attention(query, key, value, scale=self.expand.out_features**-0.5)
+        return 10 * (self.out(tokens + self.gamma * attended.reshape_as(tokens)).reshape_as(fr_mul) + 1.5) - bin_gain_db
 
 
 def _stage(convolution: nn.Conv2d | nn.ConvTranspose2d) -> nn.Sequential:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from radar_safe.dsp.cfar import local_floor, median_over_mean
 from radar_safe.dsp.windows import taper
@@ -38,14 +37,6 @@ def unit_power(signals: np.ndarray) -> np.ndarray:
     return (signals * np.maximum(power, np.finfo(power.dtype).tiny)[:, None, None] ** -0.5).astype(
         np.complex64, copy=False
     )
-
-
-def tapered_periodograms(signals: np.ndarray) -> np.ndarray:
-    """`(signal, column)`, two columns a bin, of `(signal, snapshot, sample)`; white noise gives its own power."""
-    snapshots, samples = signals.shape[1:]
-    spectra = scipy.fft.fft(np.multiply(signals, taper(samples), dtype=np.complex64), 2 * samples).view(np.float32)
-    parts = np.einsum("isc,isc->ic", spectra, spectra).astype(float)
-    return (parts[:, ::2] + parts[:, 1::2]) / (snapshots * samples)
 
 
 def mlts_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
@@ -90,8 +81,8 @@ def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
         np.log(min(snapshots, 192)) / 3,
         5 * (1 - samples / length),
     )
-    cropped = [profile[:, columns] for profile in profiles] + [np.broadcast_to(in_band, (len(signals), len(columns)))]
-    image = np.stack([plain_image, tapered_image], axis=1, dtype=np.float32)[..., columns]
+    cropped = [profile.take(columns, axis=1) for profile in profiles] + [np.broadcast_to(in_band, (len(signals), len(columns)))]
+    image = np.stack([plain_image, tapered_image], axis=1, dtype=np.float32).take(columns, axis=-1)
     # The plain periodogram has the finer peak, unless it is lifted by some other tone's sidelobes.
     peaks = np.clip(plain, tapered, 3 * tapered)
     # The local floor is a noisy figure, so it counts only as far as it clearly departs from the whole band's.
