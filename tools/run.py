@@ -44,6 +44,8 @@ def set_up() -> None:
     install = ["install", "--quiet", "--constraint", "tools/constraints.txt", "--editable", ".[cluster,test]"]
     if subprocess.call([str(PYTHON), "-m", "pip", *install], cwd=ROOT, stdout=sys.stderr):
         sys.exit("error: pip could not install the packages. See its message above, then run this again.")
+    # pip compiles no editable package, and where PYTHONDONTWRITEBYTECODE is set, every start would have to.
+    subprocess.call([str(PYTHON), "-m", "compileall", "-q", "radar_safe"], cwd=ROOT, stdout=sys.stderr)
     STAMP.write_text(wanted_stamp())
 
 

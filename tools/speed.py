@@ -3,10 +3,12 @@
     python -m tools.speed [CAPTURE] [--calibration FILE] [--earlier CHECKOUT]
 
 CAPTURE is a recorded room; its first valid frame is repeated at full size. Without it the room is simulated.
+The package is first compiled to bytecode, as pip does when it installs one, and as it has done for SciPy.
 Run it on an idle machine. It writes 13 MB for each of `--frames` into the temporary folder.
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -175,6 +177,7 @@ def main() -> None:
     if arguments.frames < SHORT_FRAMES or arguments.repeats < 1:
         parser.error(f"give at least {SHORT_FRAMES} frames, and at least 1 repeat")
     warnings.simplefilter("ignore", RadarSafeWarning)
+    compileall.compile_dir(ROOT / "radar_safe", quiet=1)
     with TemporaryDirectory() as name, threadpool_limits(1):
         captures = write_captures(arguments.capture, arguments.calibration, arguments.frames, Path(name))
         command, memory = command_rows(captures.room, Path(name, "ranges.csv"))

@@ -1,5 +1,7 @@
 """The `radar-safe` program. Command files import their heavy libraries inside the command, so help is instant."""
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -24,6 +26,7 @@ COMMANDS = (
     "benchmark",
     "demo",
 )
+OBJECTS_PER_COLLECTION = 20_000  # at Python's 700, collecting takes a tenth of a short command
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -54,6 +57,9 @@ def _program(
 
 
 def main(args: list[str] | None = None) -> None:
+    if args is None:  # the process is ours, so the garbage collector may leave the libraries' many objects alone
+        gc.set_threshold(OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         show_warnings_once()
         try:

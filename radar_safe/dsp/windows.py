@@ -4,6 +4,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+_SPARE_TONES = 16  # with these, a sum over tones equals the integral over their band to single precision
+
 
 @cache
 def taper(samples: int) -> np.ndarray:
@@ -22,13 +24,11 @@ def hann(samples: int) -> np.ndarray:
 def dpss_basis(samples: int, half_width_bins: float) -> np.ndarray:
     """`(sample, sequence)`: an orthonormal basis of the signals within `half_width_bins` of zero frequency.
 
-    SciPy's `dpss` gives the same basis, but importing `scipy.signal` adds 0.7 s to every command.
+    It spans the first DPSS, which are the principal components of the tones in that band. SciPy's `dpss` gives the
+    same span, but its import would add 0.7 s to every command.
     """
-    from scipy.linalg import eigh_tridiagonal
-
-    n = np.arange(samples)
     count = min(int(2 * half_width_bins) + 4, samples // 2)
-    diagonal = ((samples - 1) / 2 - n) ** 2 * np.cos(2 * np.pi * half_width_bins / samples)
-    off_diagonal = n[1:] * (samples - n[1:]) / 2
-    _, basis = eigh_tridiagonal(diagonal, off_diagonal, select="i", select_range=(samples - count, samples - 1))
-    return basis.astype(np.complex64)
+    nodes, weights = np.polynomial.legendre.leggauss(2 * count + _SPARE_TONES)
+    phase_rad = 2 * np.pi * half_width_bins * np.outer(np.arange(samples) - (samples - 1) / 2, nodes) / samples
+    tones = (np.cos(phase_rad) + np.sin(phase_rad)) * np.sqrt(weights)  # real, with the complex tones' covariance
+    return np.linalg.svd(tones, full_matrices=False)[0][:, :count].astype(np.complex64)

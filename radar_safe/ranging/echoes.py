@@ -19,7 +19,9 @@ def range_frame(frame: Frame, options: RangeOptions) -> pd.DataFrame:
     calibration, waveform = options.calibration, frame.waveform
     if calibration is not None:
         frame = calibration.apply(frame)
-    frame = replace_leakage(frame.take(np.flatnonzero(frame.samples.any(axis=1))))
+    if not (recorded := frame.samples.any(axis=1)).all():
+        frame = frame.take(np.flatnonzero(recorded))
+    frame = replace_leakage(frame)
     found = _estimate(frame, options)
     counts = [len(tones) for tones in found]
     tones = Tones.joined(found)

@@ -32,7 +32,7 @@ def search_band(waveform: Waveform) -> Band:
 
 def remove_leakage(frame: Frame) -> Frame:
     """The frame without what lies within `LEAKAGE_M` of zero range, on either side, and so without its sidelobes."""
-    basis = dpss_basis(frame.waveform.samples, LEAKAGE_M / frame.waveform.range_bin_m)
+    basis = _basis(frame.waveform)
     return replace(frame, samples=frame.samples - (frame.samples @ basis) @ basis.T)
 
 
@@ -42,21 +42,24 @@ def replace_leakage(frame: Frame) -> Frame:
     Estimators take the lowest part of a spectrum for the noise, so a gap makes the true noise look like echoes.
     The filling is always the same, and lies outside `search_band`.
     """
-    frame, (channels, samples) = remove_leakage(frame), frame.samples.shape
+    (channels, samples), basis = frame.samples.shape, _basis(frame.waveform)
     if not channels:
         return frame
-    some = frame.samples[:: -(-channels // _NOISE_CHANNELS)]
+    some = remove_leakage(frame.take(np.arange(0, channels, -(-channels // _NOISE_CHANNELS)))).samples
     noise_power = np.sort(local_floor(tapered_periodogram(some), len(some)))[samples // 2]  # the lower quartile
-    filling = _unit_filling(channels, samples, LEAKAGE_M / frame.waveform.range_bin_m)
-    return replace(frame, samples=frame.samples + np.float32(np.sqrt(noise_power)) * filling)
+    change = np.float32(np.sqrt(noise_power)) * _unit_filling(channels, frame.waveform) - frame.samples @ basis
+    return replace(frame, samples=frame.samples + change @ basis.T)
+
+
+def _basis(waveform: Waveform) -> np.ndarray:
+    return dpss_basis(waveform.samples, LEAKAGE_M / waveform.range_bin_m)
 
 
 @lru_cache(maxsize=4)
-def _unit_filling(channels: int, samples: int, half_width_bins: float) -> np.ndarray:
-    """`(channel, sample)`: the part of white noise of power 1 that `remove_leakage` takes out."""
-    basis = dpss_basis(samples, half_width_bins)
-    draws = np.random.default_rng(0).standard_normal((channels, 2 * basis.shape[1]), np.float32)
-    return draws.view(np.complex64) @ basis.T * np.float32(np.sqrt(0.5))
+def _unit_filling(channels: int, waveform: Waveform) -> np.ndarray:
+    """`(channel, sequence)`: the part of white noise of power 1 that `remove_leakage` takes out."""
+    draws = np.random.default_rng(0).standard_normal((channels, 2 * waveform.samples), np.float32)
+    return draws.view(np.complex64) @ _basis(waveform) * np.float32(np.sqrt(0.5))
 
 
 def is_residue(tones: Tones, waveform: Waveform) -> np.ndarray:

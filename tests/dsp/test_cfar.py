@@ -19,3 +19,10 @@ def test_the_floor_of_white_noise_is_its_power(snapshots):
 
 def test_a_parabolas_peak_is_placed_exactly():
     assert local_peaks(-((np.arange(9) - 4.3) ** 2))[1] == pytest.approx([4.3])
+
+
+def test_a_batch_of_periodograms_is_the_literal_one():
+    signals = np.random.default_rng(2).normal(size=(2, 3, 100)).view(complex)
+    window = np.hanning(52)[1:-1]
+    literal = np.mean(abs(np.fft.fft(signals * window, 100)) ** 2, axis=1) / np.sum(window**2)
+    assert tapered_periodogram(signals) == pytest.approx(literal, rel=1e-4)

@@ -16,7 +16,7 @@ def map_words(path: Path, offset: int, shape: tuple[int, ...]) -> np.ndarray:
     """Map one frame alone, so that resident memory stays flat however many frames are read."""
     count, lead = math.prod(shape), offset % mmap.ALLOCATIONGRANULARITY
     try:
-        with path.open("rb") as file:
+        with path.open("rb", buffering=0) as file:
             mapped = mmap.mmap(file.fileno(), lead + 2 * count, access=mmap.ACCESS_READ, offset=offset - lead)
     except (OSError, ValueError) as error:
         cause = f"cannot be read ({getattr(error, 'strerror', None) or 'it has become shorter'})"

@@ -81,7 +81,9 @@ def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
         np.log(min(snapshots, 192)) / 3,
         5 * (1 - samples / length),
     )
-    cropped = [profile.take(columns, axis=1) for profile in profiles] + [np.broadcast_to(in_band, (len(signals), len(columns)))]
+    cropped = [profile.take(columns, axis=1) for profile in profiles] + [
+        np.broadcast_to(in_band, (len(signals), len(columns)))
+    ]
     image = np.stack([plain_image, tapered_image], axis=1, dtype=np.float32).take(columns, axis=-1)
     # The plain periodogram has the finer peak, unless it is lifted by some other tone's sidelobes.
     peaks = np.clip(plain, tapered, 3 * tapered)
