@@ -9,6 +9,12 @@ def vertex(before: np.ndarray, top: np.ndarray, after: np.ndarray) -> np.ndarray
     return np.clip(0.5 * (before - after) / curvature, -1, 1)
 
 
+def neighbours(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The values one cell before and one cell after each of a circular last axis."""
+    wrapped = np.concatenate([curves[..., -1:], curves, curves[..., :1]], axis=-1)
+    return wrapped[..., :-2], wrapped[..., 2:]
+
+
 def local_peaks(profile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cells of a line that top both neighbours, and their interpolated positions in cells."""
     cell = 1 + np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:]))

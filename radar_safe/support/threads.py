@@ -15,7 +15,10 @@ def one_thread() -> Iterator[None]:
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
-        stack.enter_context(_pools(len(sys.modules)).limit(limits=1))
+        for pool in _pools(len(sys.modules)).lib_controllers:
+            if (threads := pool.num_threads) != 1:
+                stack.callback(pool.set_num_threads, threads)
+                pool.set_num_threads(1)
         yield
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from radar_safe.dsp.peaks import neighbours
 from radar_safe.dsp.spectra import wrap
 from radar_safe.tones.result import Band, into_band
 from radar_safe.tones.safe import thresholds
@@ -33,7 +34,8 @@ def hidden_tones(fit: Fit, band: Band) -> np.ndarray:
     """`(signal, tone)`: the residual's peaks that pass the test, where TFINet saw only a stronger tone's sidelobes."""
     snapshots, samples = fit.signals.shape[1:]
     spectrum, column_frequency = fit.spectrum, np.arange(2 * samples) / (2 * samples)
-    is_peak = (spectrum > np.roll(spectrum, 1, axis=1)) & (spectrum >= np.roll(spectrum, -1, axis=1))
+    before, after = neighbours(spectrum)
+    is_peak = (spectrum > before) & (spectrum >= after)
     is_peak &= spectrum > thresholds.HIDDEN_MARGIN * thresholds.noise_factor(snapshots) * fit.floor
     is_peak &= in_band(column_frequency, band, samples)
     signal, column = np.nonzero(is_peak)

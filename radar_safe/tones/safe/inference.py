@@ -19,6 +19,7 @@ from radar_safe.tones.weights_file import load_arrays, shipped_path
 BATCH = 32  # signals whose images are made together: more would leave the processor's cache
 PASS = 4  # signals in one pass of a network, measured fastest: the attention's tables then stay in the cache
 GRAPHS = Path(__file__).with_name("graphs")
+_MOST_EXPONENT = 700  # of double precision
 DEVICE_VARIABLE = "RADAR_SAFE_DEVICE"  # set to "cuda" to run the networks in PyTorch on a GPU
 
 
@@ -40,7 +41,7 @@ class Networks(Protocol):
 
 def multiply(projection: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
     """FR_MUL (equation 15): the MLTS image's projection times TFINet's probability of a tone."""
-    return projection * np.exp(-np.logaddexp(0, -log_odds))
+    return projection / (1 + np.exp(np.minimum(-log_odds, _MOST_EXPONENT)))
 
 
 def inference_model(method: str, weights: PathLike | None) -> Networks:

@@ -22,15 +22,17 @@ class Projection(NamedTuple):
 def project(signals: np.ndarray, window: np.ndarray, bins: np.ndarray, damping: np.ndarray) -> Projection:
     """Weighted least squares of `(signal, snapshot, sample)` on tones at `bins` `(signal, tone)`, padded with NaN."""
     (count, tones), samples = bins.shape, signals.shape[2]
-    time = chirp_time(samples).astype(window.dtype)
+    time = chirp_time(samples).astype(signals.dtype)
     basis = _exponentials(bins, damping, samples, signals.dtype)
-    weights = np.stack([window, window * time], axis=1).astype(signals.dtype)
-    analysis = (basis.conj()[:, None] * weights[:, :, None]).reshape(count, 2 * tones, samples)
+    analysis = np.empty((count, 2 * tones, samples), signals.dtype)  # the weighted tones, and then those times time
+    plain, timed = analysis[:, :tones], analysis[:, tones:]
+    np.multiply(basis.conj(), window[:, None].astype(signals.dtype), out=plain)
+    np.multiply(plain, time, out=timed)
     with_tones, with_signals = analysis @ basis.mT, analysis @ signals.mT
     gram, mixed = with_tones[:, :tones], with_tones[:, tones:]
     inverted = inverse(gram)
     amplitude = inverted @ with_signals[:, :tones]
-    overlap = analysis[:, tones:] @ (basis * time).mT - mixed @ inverted @ mixed
+    overlap = (timed * time) @ basis.mT - mixed @ inverted @ mixed
     return Projection(
         basis,
         amplitude,
@@ -47,9 +49,13 @@ def gauss_newton_step(
     """`(signal, unknown)`: the changes of the `free` frequencies in bins and then of the damping, and the energy that
     a unit change of each is worth. `noise` `(signal,)` weighs the damping's prior."""
     count, tones = free.shape
-    moves = np.concatenate([2j * np.pi * np.eye(tones) * free[:, None], np.ones((count, tones, 1))], axis=2)
-    hessian = (moves.conj().mT @ projection.hessian @ moves).real
-    gradient = (projection.gradient.sum(axis=2)[:, None] @ moves.conj()).real[:, 0]
+    turn_rad = 2 * np.pi * free  # a bin turns its own tone's phase; the damping changes every tone's amplitude
+    among, slopes = projection.hessian, projection.gradient.sum(axis=2)
+    hessian = np.empty((count, tones + 1, tones + 1))
+    hessian[:, :-1, :-1] = among.real * turn_rad[:, None] * turn_rad[..., None]
+    hessian[:, :-1, -1] = hessian[:, -1, :-1] = among.imag.sum(axis=2, dtype=float) * turn_rad
+    hessian[:, -1, -1] = among.real.sum(axis=(1, 2), dtype=float)
+    gradient = np.column_stack([slopes.imag * turn_rad, slopes.real.sum(axis=1, dtype=float)])
     prior = noise / (2 * thresholds.DAMPING_STD**2)
     hessian[:, -1, -1] += prior
     gradient[:, -1] -= prior * damping

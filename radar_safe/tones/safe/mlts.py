@@ -30,10 +30,12 @@ def mlts(signals: np.ndarray, length: int, rows: int, rates: int = CHIRP_RATES) 
     Time is low-passed to `rows` rows. White noise of power 1 gives a mean of 1 in both.
     """
     products = _spectral_products(signals, 2 * length, rows // 2)
-    lagged = np.fft.ifft(products)
+    periodogram = products[:, 0].real.copy()
+    lagged = np.fft.ifft(products, out=products)
     lagged *= _kernel(length, rows, rates)
     smoothed = np.fft.fft(lagged, out=lagged)
-    return _to_rows(rows) @ np.hstack([smoothed.real, smoothed.imag]), products[:, 0].real
+    parts = np.concatenate([smoothed.real, smoothed.imag], axis=1, dtype=np.float32)
+    return _to_rows(rows) @ parts, periodogram
 
 
 def _spectral_products(signals: np.ndarray, columns: int, dopplers: int) -> np.ndarray:
@@ -49,14 +51,15 @@ def _spectral_products(signals: np.ndarray, columns: int, dopplers: int) -> np.n
         return wrapped[:, dopplers + by : dopplers + by + columns]
 
     products = np.stack([np.vecdot(shifted(-by), shifted(by)) for by in range(dopplers)], axis=1, dtype=complex)
-    return products * (columns**2 / (snapshots * samples))
+    products *= columns**2 / (snapshots * samples)
+    return products
 
 
 @cache
 def _to_rows(rows: int) -> np.ndarray:
     """The inverse real DFT as a matrix, from the Dopplers' real and then their imaginary parts to the rows."""
     unit = np.eye(rows // 2)
-    return np.fft.irfft(np.hstack([unit, 1j * unit]), rows, axis=0, norm="forward")
+    return np.fft.irfft(np.hstack([unit, 1j * unit]), rows, axis=0, norm="forward").astype(np.float32)
 
 
 @lru_cache(maxsize=32)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.peaks import neighbours, vertex
 from radar_safe.dsp.spectra import sidelobe_envelope, wrap
 from radar_safe.tones.result import Band
 from radar_safe.tones.safe import thresholds
@@ -51,11 +51,12 @@ def propose(
 
 
 def _peaks(curves: np.ndarray, view: View, searched: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """Which `searched` columns top their neighbours, and each one's interpolated frequency; both `(signal, column)`."""
-    inside = np.flatnonzero(searched)
+    """Which of the stretch of `searched` columns top their neighbours, and each one's interpolated frequency."""
+    first, last = np.flatnonzero(searched)[[0, -1]]
+    inside = slice(first, last + 1)
     line = curves[:, inside]
-    before, after = np.roll(line, 1, axis=1), np.roll(line, -1, axis=1)
-    if len(inside) * view.column_width < 1 - 0.5 / samples:  # the band's ends do not meet
+    before, after = neighbours(line)
+    if line.shape[1] * view.column_width < 1 - 0.5 / samples:  # the band's ends do not meet
         before[:, 0] = after[:, -1] = line.min(axis=1) - 1
     is_peak, frequency = np.zeros(curves.shape, bool), np.zeros(curves.shape)
     is_peak[:, inside] = (line > before) & (line >= after)
@@ -74,7 +75,7 @@ def _detected(
     likely &= log_odds[:, view.in_band].max(axis=1, keepdims=True) > least + thresholds.WIDE_FIRST_LOG_ODDS * wider
     least_chance = 1 / (1 + np.exp(-min(least, thresholds.LOG_ODDS)))
     passed = fr_mul > (1 + thresholds.CFAR_DEVIATIONS / np.sqrt(snapshots)) * least_chance
-    return likely & (passed | np.roll(passed, 1, axis=1) | np.roll(passed, -1, axis=1))
+    return likely & (passed | np.logical_or(*neighbours(passed)))
 
 
 def _prominent(view: View, snapshots: int, samples: int) -> tuple[np.ndarray, np.ndarray]:

@@ -84,14 +84,15 @@ def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
     cropped = [profile.take(columns, axis=1) for profile in profiles] + [
         np.broadcast_to(in_band, (len(signals), len(columns)))
     ]
-    image = np.stack([plain_image, tapered_image], axis=1, dtype=np.float32).take(columns, axis=-1)
+    image = np.stack([plain_image, tapered_image], axis=1).take(columns, axis=-1)
+    image /= (4 * noise[..., None, None]).astype(np.float32)
     # The plain periodogram has the finer peak, unless it is lifted by some other tone's sidelobes.
     peaks = np.clip(plain, tapered, 3 * tapered)
     # The local floor is a noisy figure, so it counts only as far as it clearly departs from the whole band's.
     doubt = np.exp(0.6 / np.sqrt(snapshots))
     projection = peaks / np.clip(1, floor / doubt, floor * doubt) + _TINY
     return View(
-        np.arcsinh(image / (4 * noise[..., None, None]).astype(np.float32)),
+        np.arcsinh(image, out=image),
         np.stack(cropped, axis=1, dtype=np.float32),
         projection[:, columns],
         tapered[:, columns] * noise + _TINY,
