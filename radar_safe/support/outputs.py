@@ -10,6 +10,7 @@ import os
 import re
 import shutil
 import tempfile
+import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -70,8 +71,23 @@ def is_kept(path: Path) -> bool:
 
 
 def check_output(path: PathLike | None, kind: Kind, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Refuse a path that `output` would refuse, or that is one of `inputs`. Call this before any long work."""
-    if path is None or not (existing := Path(path)).exists():
+    """Refuse a path that `output` could not write, or that is one of `inputs`. Call this before any long work."""
+    if path is not None:
+        _check_existing(path, kind, inputs)
+        _check_writable(Path(path).parent, path)
+
+
+def _check_writable(folder: Path, named: PathLike) -> None:
+    """By trying, as permission bits mislead on network drives. A folder yet to be made needs a writable one above."""
+    with explain_write_errors(named):
+        existing = next((above for above in (folder, *folder.parents) if above.exists()), folder)
+        probe = existing / f".radar-safe-{uuid.uuid4().hex[:8]}.probe"
+        probe.touch(exist_ok=False)
+        probe.unlink()
+
+
+def _check_existing(path: PathLike, kind: Kind, inputs: Iterable[PathLike | None] = ()) -> None:
+    if not (existing := Path(path)).exists():
         return
     if any(given is not None and Path(given).exists() and existing.samefile(given) for given in inputs):
         raise RadarSafeError(path, "is also an input, and would be overwritten", "Choose another output name")
@@ -93,7 +109,7 @@ def check_distinct(*paths: PathLike | None) -> None:
 @contextmanager
 def output(path: PathLike, kind: Kind) -> Iterator[Path]:
     """Yield a temporary name, which becomes `path` under the rule above if the block ends without error."""
-    check_output(path, kind)
+    _check_existing(path, kind)
     with atomic_output(path) as partial:
         yield partial
         _prepare(partial, Path(path), kind)
@@ -105,7 +121,8 @@ def check_folder(folder: PathLike, kinds: Mapping[str, Kind], inputs: Iterable[P
         raise RadarSafeError(folder, "is a file", "Give a folder")
     inputs = list(inputs)
     for name, kind in kinds.items():
-        check_output(Path(folder, name), kind, inputs)
+        _check_existing(Path(folder, name), kind, inputs)
+    _check_writable(Path(folder), folder)
 
 
 @contextmanager
@@ -137,7 +154,7 @@ def output_folder(folder: PathLike, kinds: Mapping[str, Kind]) -> Iterator[Path]
 
 def _prepare(new: Path, final: Path, kind: Kind) -> None:
     """Seal the new file, and move a user's file out of its way. That file may have appeared during the work."""
-    check_output(final, kind)
+    _check_existing(final, kind)
     if kind.editable:
         _seal(new)
     if not _is_replaceable(final, kind) and final.read_bytes() != new.read_bytes():

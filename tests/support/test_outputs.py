@@ -9,7 +9,7 @@ import pytest
 
 import radar_safe
 from radar_safe import RadarSafeError
-from radar_safe.support.outputs import marked, output_folder
+from radar_safe.support.outputs import check_folder, check_output, marked, output_folder
 from radar_safe.support.resume import resume_folder
 
 ROOT = Path(__file__).parents[2]
@@ -73,6 +73,16 @@ def test_a_file_that_only_mentions_the_kind_is_refused(cli, command):
 def test_a_cut_dataset_can_be_built_again(cli):
     Path("t.h5").write_bytes(DATASET.read_bytes()[:8192])
     assert cli("dataset", SAMPLE, "--out", "t.h5").status == 0 and len(radar_safe.open_dataset("t.h5")) == 1
+
+
+def test_a_place_that_cannot_be_written_is_refused_before_the_work():
+    Path("file").write_text("not a folder")
+    with pytest.raises(RadarSafeError, match="cannot be written"):
+        check_output("file/new/t.csv", KINDS["index"])
+    with pytest.raises(RadarSafeError, match="cannot be written"):
+        check_folder("file/new", KINDS)
+    check_output("new/t.csv", KINDS["index"])
+    assert [path.name for path in Path().iterdir()] == ["file"]
 
 
 def test_the_functions_follow_the_same_rule():
