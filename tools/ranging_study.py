@@ -7,10 +7,15 @@ SCENES is a folder of TI calibration files, each of which also holds one real fr
 
 import argparse
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import h5py
 import numpy as np
+import scipy.io
 from scipy.signal import find_peaks
 
 from radar_safe import RadarSafeError, RadarSafeWarning, load_calibration
@@ -18,6 +23,7 @@ from radar_safe.dsp.cfar import tapered_periodogram
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, positions_m
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import FAR_M, power_profile
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.options import RangeOptions
@@ -37,26 +43,34 @@ SIMULATED_TRIALS, COUNTS = 100, 300
 class Scene:
     name: str
     frame: Frame
-    calibration: Calibration
+    calibration: Calibration | None  # None if it failed
+    whole: bool  # whether the file is a usable calibration as it stands
 
     @property
     def reflector_bins(self) -> float:
-        """TI's figure: the mean of the channels' peaks, over those within a bin of the median."""
-        return self.calibration.reflector_m / self.frame.waveform.range_bin_m
+        """TI's figure, the mean of the channels' peaks within a bin of their median; or else the strongest far echo."""
+        if self.calibration:
+            return self.calibration.reflector_m / self.frame.waveform.range_bin_m
+        range_m, power = power_profile(self.frame)
+        return range_m[np.argmax(power * (range_m > FAR_M))] / self.frame.waveform.range_bin_m
 
 
-def read_scenes(folder: Path) -> list[Scene]:
-    scenes = []
-    for path in sorted(folder.glob("*.mat")):
-        try:
-            calibration = load_calibration(path)
-        except RadarSafeError as error:
-            print(f"Left out: {error}\n")
-            continue
-        room = read_room(path)
-        samples = room.samples.reshape(len(ALL_TX), -1).astype(np.complex64)
-        scenes.append(Scene(path.stem, Frame(samples, ALL_TX, ALL_RX, room.waveform), calibration))
-    return scenes
+def read_scene(path: Path, scratch: Path) -> Scene:
+    usable, calibration = with_sample_rate(path, scratch), None
+    with suppress(RadarSafeError):
+        calibration = load_calibration(usable)
+    room = read_room(usable)
+    frame = Frame(room.samples.reshape(len(ALL_TX), -1).astype(np.complex64), ALL_TX, ALL_RX, room.waveform)
+    return Scene(path.stem, frame, calibration, whole=usable == path and calibration is not None)
+
+
+def with_sample_rate(path: Path, scratch: Path) -> Path:
+    """The file itself, or if it lacks a sample rate, a copy with that of TI's default chirp."""
+    if h5py.is_hdf5(path) or "Sampling_Rate_sps" in (content := scipy.io.loadmat(path, simplify_cells=True))["params"]:
+        return path
+    params = content["params"] | {"Sampling_Rate_sps": DEFAULT_WAVEFORM.sample_rate_hz}
+    scipy.io.savemat(scratch / path.name, {"calibResult": content["calibResult"], "params": params})
+    return scratch / path.name
 
 
 def rows_bins(frame: Frame, method: str = "safe", calibration: Calibration | None = None) -> np.ndarray:
@@ -132,12 +146,21 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", RadarSafeWarning)
     if arguments.scenes:
-        scenes = read_scenes(arguments.scenes)
-        variants = [(method, calibrated) for method in ("safe", "fft-cfar") for calibrated in (False, True)]
-        rows = [pair_row(scenes, *variant, arguments.trials, arguments.seed) for variant in variants]
-        print_table(["Method", "Calibration", *(f"{gap:g} bin" for gap in GAPS_BINS)], rows)
+        with TemporaryDirectory() as scratch:
+            scenes = [read_scene(path, Path(scratch)) for path in sorted(arguments.scenes.glob("*.mat"))]
+        whole = [scene for scene in scenes if scene.whole]
+        groups = {f"The {len(whole)} whole files": whole} | {
+            f"`{each.name}`": [each] for each in scenes if not each.whole
+        }
+        rows = [
+            [name, *pair_row(group, method, calibrated, arguments.trials, arguments.seed)]
+            for name, group in groups.items()
+            for method, calibrated in product(("safe", "fft-cfar"), (False, True))
+            if group and (group[0].calibration or not calibrated)
+        ]
+        print_table(["Scenes", "Method", "Calibration", *(f"{gap:g} bin" for gap in GAPS_BINS)], rows)
         header = ["Scene", "TI's range, m", "Ours, m", "Difference, bins", "Rows within 2 bins", "All rows"]
-        print_table([*header, "Narrow peaks with a row"], map(scene_row, scenes))
+        print_table([*header, "Narrow peaks with a row"], (scene_row(each) for each in scenes if each.calibration))
     rng = np.random.default_rng(arguments.seed)
     rows = [
         simulated_row("One, within 40°", [0], 40, rng),

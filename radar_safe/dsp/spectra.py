@@ -25,8 +25,10 @@ def windowed_spectra(samples: np.ndarray, window: np.ndarray, cells: int) -> np.
 
 def phasors(phase_rad: np.ndarray) -> np.ndarray:
     """`exp(1j * phase_rad)` in single precision, several times faster."""
-    phase = phase_rad.astype(np.float32)
-    return np.cos(phase) + 1j * np.sin(phase)
+    phase = phase_rad.astype(np.float32, copy=False)
+    values = np.empty(phase.shape, np.complex64)
+    values.real, values.imag = np.cos(phase), np.sin(phase)
+    return values
 
 
 def sidelobe_envelope(offset_bins: np.ndarray) -> np.ndarray:

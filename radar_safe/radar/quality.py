@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from radar_safe.dsp.ranks import median
 from radar_safe.radar.profile import range_spectra
 
 FULL_SCALE = 32752  # counts; the largest 12-bit sample, shifted up to 16 bits
@@ -16,7 +17,7 @@ def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
     """
     varying = (samples - samples[:, :1]).view(np.float32)  # exactly zero on a constant channel
     power = np.einsum("cs,cs->c", varying, varying, dtype=np.float64).reshape(transmitters, -1)
-    floor = np.median(power) * 10 ** (-DEAD_ANTENNA_DB / 10)
+    floor = median(power.ravel()) * 10 ** (-DEAD_ANTENNA_DB / 10)
     return ((power <= 0) | (power.max(axis=0) < floor) | (power.max(axis=1, keepdims=True) < floor)).ravel()
 
 
@@ -24,8 +25,8 @@ def noisy_channels(samples: np.ndarray, among: np.ndarray) -> np.ndarray:
     """(channel,) True where the floor is far above that of most channels `among`; pooled, it would pass for echoes."""
     size = np.sort(np.abs(range_spectra(samples)), axis=1)
     floor = size[:, size.shape[1] // 4]
-    sidelobes = 1e-3 * np.median(size[among, -1])  # all the floor that noise-free samples have
-    return among & (floor > max(np.median(floor[among]) * 10 ** (NOISY_DB / 20), sidelobes))
+    sidelobes = 1e-3 * median(size[among, -1])  # all the floor that noise-free samples have
+    return among & (floor > max(median(floor[among]) * 10 ** (NOISY_DB / 20), sidelobes))
 
 
 def clipped_share(chirps: np.ndarray) -> np.ndarray:

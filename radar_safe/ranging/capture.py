@@ -139,4 +139,4 @@ def _range_all(
 def _join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Empty tables are left out, where they could change a column's type."""
     filled = [table for table in tables if len(table)] or tables[:1]
-    return pd.concat(filled, ignore_index=True) if len(filled) > 1 else filled[0].reset_index(drop=True)
+    return pd.concat(filled, ignore_index=True) if len(filled) > 1 else filled[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from radar_safe.support.errors import RadarSafeError
 
-BLOCK_LOOPS = 8  # 0.4 MB of one chip's default chirps, which stay in the processor's cache
+BLOCK_LOOPS = 16  # 0.8 MB of one chip's default chirps, which stay in the processor's cache
 _INT16_MAX = 2**15 - 1
 
 

@@ -24,12 +24,15 @@ def chirp_rates(length: int, count: int = CHIRP_RATES) -> np.ndarray:
     return np.tan(np.linspace(0, steepest, count)) / np.tan(steepest) * min(length, PADDED_SAMPLES) / (6 * length**2)
 
 
-def mlts(signals: np.ndarray, length: int, rows: int, rates: int = CHIRP_RATES) -> tuple[np.ndarray, np.ndarray]:
+def mlts(
+    signals: np.ndarray, length: int, rows: int, rates: int = CHIRP_RATES, window: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
     """The images `(signal, row, column)` of `(signal, snapshot, sample)` padded to `length`, and the periodograms.
 
     Time is low-passed to `rows` rows. White noise of power 1 gives a mean of 1 in both.
+    `window` `(signal, sample)` first multiplies each snapshot.
     """
-    products = _spectral_products(signals, 2 * length, rows // 2)
+    products = _spectral_products(signals, np.atleast_2d(window), 2 * length, rows // 2)
     periodogram = products[:, 0].real.copy()
     lagged = np.fft.ifft(products, out=products)
     lagged *= _kernel(length, rows, rates)
@@ -38,12 +41,12 @@ def mlts(signals: np.ndarray, length: int, rows: int, rates: int = CHIRP_RATES) 
     return _to_rows(rows) @ parts, periodogram
 
 
-def _spectral_products(signals: np.ndarray, columns: int, dopplers: int) -> np.ndarray:
+def _spectral_products(signals: np.ndarray, window: np.ndarray, columns: int, dopplers: int) -> np.ndarray:
     """`(signal, doppler, column)`: the spectrum `doppler` columns above times its conjugate as far below, pooled."""
     count, snapshots, samples = signals.shape
     wrapped = np.zeros((count, dopplers + columns + dopplers, snapshots), np.complex64)
     spectra = wrapped[:, dopplers:-dopplers]
-    spectra[:, :samples] = signals.mT
+    np.multiply(signals.mT, window[..., None].astype(signals.dtype), out=spectra[:, :samples])
     np.fft.fft(spectra, axis=1, norm="forward", out=spectra)  # see `windowed_spectra`
     wrapped[:, :dopplers], wrapped[:, -dopplers:] = spectra[:, -dopplers:], spectra[:, :dopplers]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_safe.dsp.cfar import local_floor, median_over_mean
+from radar_safe.dsp.ranks import median
 from radar_safe.dsp.windows import taper
 from radar_safe.tones.result import Band
 from radar_safe.tones.safe.mlts import CHIRP_RATES, PADDED_SAMPLES, mlts
@@ -31,14 +32,6 @@ class View:
         return float(self.frequency[1] - self.frequency[0])
 
 
-def unit_power(signals: np.ndarray) -> np.ndarray:
-    """Each of `(signal, snapshot, sample)` scaled to a mean power of 1, in single precision."""
-    power = np.vecdot(signals, signals).real.mean(axis=1) / signals.shape[-1]
-    return (signals * np.maximum(power, np.finfo(power.dtype).tiny)[:, None, None] ** -0.5).astype(
-        np.complex64, copy=False
-    )
-
-
 def mlts_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozenset()) -> View:
     """The paper's input: zero padding to N = 300 and one MLTS image.
 
@@ -46,7 +39,8 @@ def mlts_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
     """
     length = max(PADDED_SAMPLES, signals.shape[-1])
     columns, frequency, in_band = _crop(length, band)
-    image, periodogram = mlts(unit_power(signals), length, PAPER_ROWS, 1 if "chirp-rates" in without else CHIRP_RATES)
+    rates = 1 if "chirp-rates" in without else CHIRP_RATES
+    image, periodogram = mlts(signals, length, PAPER_ROWS, rates, _to_unit_power(signals))
     image, noise = image[..., columns], _trimmed_mean(periodogram, signals.shape[1]) + 1e-9
     profiles = np.empty((len(signals), 0, len(columns)), np.float32)
     projection = np.maximum(image.mean(axis=1) / noise, 1e-4)
@@ -64,10 +58,10 @@ def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
     # Far shorter chirps stay unpadded, so that a tone is always about two columns wide.
     length = PADDED_SAMPLES if 250 <= samples <= PADDED_SAMPLES else samples
     columns, frequency, in_band = _crop(length, band)
-    signals = unit_power(signals)
-    plain_image, plain = mlts(signals, length, SAFE_ROWS)
-    window = 1 if "taper" in without else taper(samples).astype(np.float32)
-    tapered_image, tapered = mlts(signals * window, length, SAFE_ROWS)
+    scale = _to_unit_power(signals)
+    window = scale if "taper" in without else scale * taper(samples).astype(np.float32)
+    plain_image, plain = mlts(signals, length, SAFE_ROWS, window=scale)
+    tapered_image, tapered = mlts(signals, length, SAFE_ROWS, window=window)
     noise = np.minimum(_trimmed_mean(plain, snapshots), 1.25 * _trimmed_mean(tapered, snapshots)) + 1e-9
     plain, tapered = plain / noise, tapered / noise
     floor = local_floor(tapered, snapshots) + 1e-3
@@ -102,11 +96,15 @@ def safe_view(signals: np.ndarray, band: Band, without: frozenset[str] = frozens
     )
 
 
+def _to_unit_power(signals: np.ndarray) -> np.ndarray:
+    """`(signal, 1)`: the factors that give each of `(signal, snapshot, sample)` a mean power of 1."""
+    power = np.vecdot(signals, signals).real.mean(axis=1, keepdims=True) / signals.shape[-1]
+    return np.maximum(power, np.finfo(power.dtype).tiny) ** -0.5
+
+
 def _trimmed_mean(spectra: np.ndarray, snapshots: int) -> np.ndarray:
     """The noise power `(signal, 1)`: the mean over columns, with peaks cut off."""
-    middle = spectra.shape[1] // 2
-    median = np.sort(spectra, axis=1)[:, middle - 1 : middle + 1].mean(axis=1, keepdims=True)
-    limit = median / median_over_mean(snapshots) * (1 + 2.5 / np.sqrt(snapshots))
+    limit = median(spectra)[:, None] / median_over_mean(snapshots) * (1 + 2.5 / np.sqrt(snapshots))
     return np.minimum(spectra, limit).mean(axis=1, keepdims=True)
 
 
