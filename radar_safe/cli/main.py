@@ -1,6 +1,5 @@
 """The `radar-safe` program. Command files import their heavy libraries inside the command, so help is instant."""
 
-import atexit
 import gc
 import sys
 import warnings
@@ -57,9 +56,8 @@ def _program(
 
 
 def main(args: list[str] | None = None) -> None:
-    if args is None:  # the process is ours, so the garbage collector may leave the libraries' many objects alone
+    if args is None:  # run as the program, so the process is ours to set up
         gc.set_threshold(OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         show_warnings_once()
         try:
