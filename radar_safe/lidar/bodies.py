@@ -34,11 +34,29 @@ def bodies_by_change(image: RangeImage, background: LidarBackground, change: Cha
     """The people in a scan. The worse its background fits, the more must their shape prove."""
     bodies = find_bodies(image, background.floor, change.changed, change.arrived)
     fit = 1 - image.share(change.changed & ~occupied(image, bodies))
-    if fit >= MIN_FIT:
+    if fit < _MIN_FIT_IN_PLACE:
+        return [body for body in bodies_by_shape(image) if body.outline.share_of_body(change.changed) > 0.5]
+    if fit < MIN_FIT:
+        bodies = find_bodies(image, background.floor, change.changed, change.arrived, background_fits=False)
+    return _without_silhouettes(bodies, image, background, change)
+
+
+def _without_silhouettes(
+    bodies: list[Body], image: RangeImage, background: LidarBackground, change: Change
+) -> list[Body]:
+    """Someone who has left the background uncovers a patch of wall in their own shape.
+
+    So a body that was uncovered, and did not arrive, must be a body in the whole scan too.
+    """
+    has_arrived = [body.outline.share_of_body(change.arrived) >= 0.5 for body in bodies]
+    if all(has_arrived):
         return bodies
-    if fit >= _MIN_FIT_IN_PLACE:
-        return find_bodies(image, background.floor, change.changed, change.arrived, background_fits=False)
-    return [body for body in bodies_by_shape(image) if body.outline.share_of_body(change.changed) > 0.5]
+    on_a_body = occupied(image, find_bodies(image, background.floor, image.returned))
+    return [
+        body
+        for body, arrived in zip(bodies, has_arrived, strict=True)
+        if arrived or body.outline.share_of_body(on_a_body) >= 0.5
+    ]
 
 
 def find_bodies(

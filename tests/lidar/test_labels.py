@@ -154,6 +154,14 @@ def test_a_person_in_the_background_is_named_and_leaves_no_phantom_on_the_wall()
         assert_labelled(label_scans([scan_of([room, *people[0]])], [scan_of([room, *figure(3.5, 1)], seed=1)]), people)
 
 
+def test_a_person_in_the_background_leaves_no_phantom_on_a_wall_that_is_seen_at_a_slant():
+    room, people = hall(30, 6), [figure(2, -1)]
+    background = [scan_of([room, *figure(3, 1.1), *figure(5, -1.6), *figure(-4, 1.3), *figure(-6, -1.8)], seed=1)]
+    with pytest.warns(RadarSafeWarning):
+        labels = label_scans([scan_of([room, *people[0]], seed=seed) for seed in range(2, 6)], background)
+    assert_labelled(labels, 4 * people)
+
+
 def test_an_old_background_is_noticed_and_moved_furniture_is_never_sure():
     def furnished(shift_m):
         sizes_m = [(0.5, 1.6, 1.9), (0.4, 0.4, 1.7), (0.6, 1.4, 1.2), (0.5, 1.2, 1.9)]
