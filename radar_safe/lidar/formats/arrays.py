@@ -57,7 +57,9 @@ def read_npy(path: Path) -> Cloud:
 def _layouts(raw: bytes) -> list[np.dtype]:
     """The layout of a point that puts the points on a Velodyne's beams; or else those of KITTI's that can be a scan."""
     stride = _SAMPLE_STRIDE if len(raw) > _SAMPLE_BYTES / _SAMPLE_STRIDE else 1
-    rows = {layout: np.frombuffer(raw, layout, len(raw) // layout.itemsize)[::stride] for layout in _LAYOUTS}
+    rows: dict[np.dtype, np.ndarray] = {
+        layout: np.frombuffer(raw, layout, len(raw) // layout.itemsize)[::stride] for layout in _LAYOUTS
+    }
     fits = {layout: beam_fit(rows[layout][:, :3]) for layout in rows if looks_like_scan(rows[layout][:, :3])}
     on_beams = {layout: fit for layout, fit in fits.items() if fit >= MIN_BEAM_FIT}
     if on_beams:  # a multiple of the true width fits as well, and skips points
