@@ -1,5 +1,6 @@
 """The `radar-safe` program. Command files import their heavy libraries inside the command, so help is instant."""
 
+import atexit
 import gc
 import sys
 import warnings
@@ -55,9 +56,16 @@ def _program(
     """Ranges, LiDAR-labelled datasets and accuracy reports from TI MMWCAS cascade radar captures."""
 
 
+def _skip_last_collection() -> None:
+    """Taking the libraries apart at exit is an eighth of a short command. The LiDAR decoder would report leaks."""
+    if "velodyne_decoder" not in sys.modules:
+        gc.freeze()
+
+
 def main(args: list[str] | None = None) -> None:
     if args is None:  # run as the program, so the process is ours to set up
         gc.set_threshold(OBJECTS_PER_COLLECTION)
+        atexit.register(_skip_last_collection)
     with warnings.catch_warnings():
         show_warnings_once()
         try:
