@@ -75,7 +75,11 @@ def _describe_elsewhere(path: Path, sensor: str) -> dict[str, str]:
 
         return describe_dataset(path)
     from radar_safe.lidar.scans import describe_scans
+    from radar_safe.lidar.walls import is_corner_table, read_walls
 
+    if suffix == ".csv" and is_corner_table(path) and b"z" not in head(path).lower():  # a point cloud has heights too
+        corners = ", ".join(f"({x_m:.2f}, {y_m:.2f})" for x_m, y_m in read_walls(path)[:, 0])
+        return {"format": "a room's corners", "corners, m": corners}
     try:
         return describe_scans(path, sensor)
     except UnknownFormatError as error:

@@ -116,7 +116,8 @@ def _fits(columns: list[list[str]]) -> bool:
 def _fill(text: str, first_indent: str, indent: str) -> str:
     """Paths and flags stay whole, so that they can be copied. The text's own line breaks are kept."""
     wrapper = textwrap.TextWrapper(shutil.get_terminal_size().columns, break_long_words=False, break_on_hyphens=False)
-    wrapper.subsequent_indent, lines = indent, []
+    wrapper.subsequent_indent = indent
+    lines: list[str] = []
     for line in text.splitlines() or [""]:
         wrapper.initial_indent = indent if lines else first_indent
         lines.append(wrapper.fill(line) or wrapper.initial_indent.rstrip())

@@ -48,6 +48,8 @@ def test_other_kinds_of_file(cli, capture, tmp_path):
     save_extrinsics(Extrinsics(yaw_deg=12.5), tmp_path / "pose.toml")
     assert "12.5" in cli("info", tmp_path / "pose.toml").out
     assert "78.986 MHz/us" in cli("info", capture / "simulated.mmwave.json").out
+    (tmp_path / "room.csv").write_text("x_m,y_m\n-1,-2\n6,-2\n6,3\n-1,3\n")
+    assert "(6.00, 3.00)" in cli("info", tmp_path / "room.csv").out
     (tmp_path / "notes.md").write_text("nothing")
     assert "is not a capture" in cli("info", tmp_path / "notes.md").err
 

@@ -15,7 +15,7 @@ from radar_safe.lidar.walls.view import find_vertical, top_view
 from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
 
-__all__ = ["find_walls", "read_walls"]
+__all__ = ["find_walls", "is_corner_table", "read_walls"]
 
 MAX_SCANS = 8  # more turns add little but returns from glass
 _MAX_CORNER_BYTES = 16_384  # one turn of a LiDAR, as text, takes over 100 kB
@@ -33,7 +33,7 @@ def read_walls(room: PathLike, extrinsics: PathLike | Extrinsics | None = None) 
             not move a table of corners.
     """
     path = Path(room)
-    if _is_corner_table(path):
+    if is_corner_table(path):
         from radar_safe.lidar.walls.corners import read_corners
 
         corners_m = read_corners(path)
@@ -66,7 +66,7 @@ def find_walls(scans: Iterable[Scan], extrinsics: Extrinsics = AT_LIDAR, source:
     return walls_m
 
 
-def _is_corner_table(path: Path) -> bool:
+def is_corner_table(path: Path) -> bool:
     if not path.is_file():
         return False
     kind = scan_format(path)
