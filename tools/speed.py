@@ -42,7 +42,7 @@ from tools.tables import print_table
 ROOT = Path(__file__).resolve().parents[1]
 LOOPS, SHORT_FRAMES, PEOPLE, WALKERS, WALKING_M_PER_S = 64, 10, 5, 3, 1.1
 QUIET = 0.01  # of the usual noise: a recorded frame has its own, and this only dithers the rounding
-COMMAND_RUNS = 7
+SHORT_RUNS, LONG_RUNS = 7, 3
 PER_ANTENNA = """
 import sys, time, radar_safe
 def seconds():
@@ -127,14 +127,20 @@ def _median_ms(work: Mapping[str, Callable[[], object]], repeats: int) -> dict[s
 
 
 def command_rows(room: Capture, out: Path) -> list[list[str]]:
-    ours = ["-m", "radar_safe", "range", room.path, "--out", out, "--frames"]
-    plain = [ROOT / "tools" / "plain_chain.py", room.path, SHORT_FRAMES, room.waveform.loops, room.waveform.samples]
-    runs = [(_run(*ours, f"1:{SHORT_FRAMES + 1}"), _run(*plain)) for _ in range(COMMAND_RUNS)]
-    (our_s, short_mb), (plain_s, _) = np.median(runs, axis=0)
-    _, long_mb = _run(*ours, "1:")
+    """The command on few frames, each further frame in it, and its memory."""
+
+    def medians(frames: int, runs: int) -> np.ndarray:
+        ours = ["-m", "radar_safe", "range", room.path, "--out", out, "--frames", f"1:{frames + 1}"]
+        plain = [ROOT / "tools" / "plain_chain.py", room.path, frames, room.waveform.loops, room.waveform.samples]
+        return np.median([(_run(*ours), _run(*plain)) for _ in range(runs)], axis=0).T
+
+    frames = len(room) - 1
+    (short_s, short_mb), (long_s, long_mb) = medians(SHORT_FRAMES, SHORT_RUNS), medians(frames, LONG_RUNS)
+    further_ms = 1e3 * (long_s - short_s) / (frames - SHORT_FRAMES)
     return [
-        _row(f"The whole `range` command on {SHORT_FRAMES} frames", our_s, plain_s, "{:.2f} s", "plain script"),
-        _row(f"Peak memory on {len(room) - 1} frames", long_mb, short_mb, "{:.0f} MB", f"on {SHORT_FRAMES} frames"),
+        _row(f"The whole `range` command on {SHORT_FRAMES} frames", short_s[0], short_s[1], "{:.2f} s", "plain script"),
+        _row("Each further frame in that command", further_ms[0], further_ms[1], "{:.1f} ms", "plain script"),
+        _row(f"Peak memory on {frames} frames", long_mb[0], short_mb[0], "{:.0f} MB", f"on {SHORT_FRAMES} frames"),
     ]
 
 
@@ -174,15 +180,15 @@ def main() -> None:
     parser.add_argument("--frames", type=int, default=100, help="of the long run, which shows that memory stays flat")
     parser.add_argument("--repeats", type=int, default=21, help="of each frame's timing")
     arguments = parser.parse_args()
-    if arguments.frames < SHORT_FRAMES or arguments.repeats < 1:
-        parser.error(f"give at least {SHORT_FRAMES} frames, and at least 1 repeat")
+    if arguments.frames <= SHORT_FRAMES or arguments.repeats < 1:
+        parser.error(f"give more than {SHORT_FRAMES} frames, and at least 1 repeat")
     warnings.simplefilter("ignore", RadarSafeWarning)
     compileall.compile_dir(ROOT / "radar_safe", quiet=1)
     with TemporaryDirectory() as name, threadpool_limits(1):
         captures = write_captures(arguments.capture, arguments.calibration, arguments.frames, Path(name))
-        command, memory = command_rows(captures.room, Path(name, "ranges.csv"))
+        *command, memory = command_rows(captures.room, Path(name, "ranges.csv"))
         per_antenna = per_antenna_row(captures.room, arguments.earlier)
-        rows = [command, *frame_rows(captures, arguments.repeats), per_antenna, memory]
+        rows = [*command, *frame_rows(captures, arguments.repeats), per_antenna, memory]
     print_table(["Work", "radar-safe", "Reference", "Ratio"], rows)
 
 

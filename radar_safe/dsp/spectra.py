@@ -15,8 +15,8 @@ def squared(values: np.ndarray) -> np.ndarray:
 def windowed_spectra(samples: np.ndarray, window: np.ndarray, cells: int) -> np.ndarray:
     """The DFT `(..., cell)` of `(..., sample)` times `window`, padded with zeros, in the precision of the two.
 
-    NumPy's FFT is as fast as SciPy's, whose import would add a quarter of a second to a command, but only if it has
-    no padding to do and is asked to divide by the length. Otherwise it takes one row at a time in double precision.
+    NumPy's FFT is as fast as SciPy's, whose import would add a quarter of a second to a command, if it is called in
+    this way. It works row by row if it has to pad, and in double precision unless it is asked to scale.
     """
     spectra = np.zeros((*samples.shape[:-1], cells), np.result_type(samples, window, np.complex64))
     np.multiply(samples, cells * window, out=spectra[..., : len(window)])

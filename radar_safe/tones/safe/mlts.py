@@ -45,9 +45,9 @@ def _spectral_products(signals: np.ndarray, window: np.ndarray, columns: int, do
     """`(signal, doppler, column)`: the spectrum `doppler` columns above times its conjugate as far below, pooled."""
     count, snapshots, samples = signals.shape
     wrapped = np.zeros((count, dopplers + columns + dopplers, snapshots), np.complex64)
-    spectra = wrapped[:, dopplers:-dopplers]
+    spectra: np.ndarray = wrapped[:, dopplers:-dopplers]
     np.multiply(signals.mT, window[..., None].astype(signals.dtype), out=spectra[:, :samples])
-    np.fft.fft(spectra, axis=1, norm="forward", out=spectra)  # see `windowed_spectra`
+    np.fft.fft(spectra, axis=1, norm="forward", out=spectra)  # the fast way; see `dsp.spectra.windowed_spectra`
     wrapped[:, :dopplers], wrapped[:, -dopplers:] = spectra[:, -dopplers:], spectra[:, :dopplers]
 
     def shifted(by: int) -> np.ndarray:
