@@ -44,7 +44,9 @@ def moving_echoes(matched: MatchedFilter, power: RangeDopplerMap, options: Range
         return peaks, amplitudes
     wave, chosen = matched.waveform, _choose_snapshots(peaks, matched.frame, power)
     snapshots = matched.signals(peaks.take(chosen)) / np.sqrt(peaks.power[chosen, None], dtype=np.float32)
-    [tones] = estimate_each(snapshots[None], options.method, band=search_band(wave), weights=options.weights)
+    groups = np.zeros((1, len(snapshots)), int)  # they come from one array, so their tones are not exact
+    band = search_band(wave)
+    [tones] = estimate_each(snapshots[None], options.method, band=band, weights=options.weights, groups=groups)
     ranged = reduce(
         Peaks.join, (_echoes_of_peak(peaks, index, tones, wave.samples) for index in np.flatnonzero(chosen).tolist())
     )
