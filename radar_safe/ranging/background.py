@@ -103,14 +103,17 @@ def _drift(spectrum: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarr
     Bins of mere noise do not count: they would pull every gain toward zero.
     """
     cross, power = spectrum * room.conj(), squared(room)
-    steady = STEADY**2 * power.mean(axis=0) + 1e-9 * power.mean() + 1e-20
-    clutter = _holds_clutter(power.mean(axis=0)).astype(np.float32)
+    pooled = power.mean(axis=0)
+    steady = STEADY**2 * pooled + 1e-9 * pooled.mean() + 1e-20
+    clutter = _holds_clutter(pooled).astype(np.float32)
     weight = clutter / (squared(spectrum - room).mean(axis=0) + steady)
     for _ in range(3):
         gain = ((cross @ weight) / np.maximum(power @ weight, 1e-20))[:, None].astype(np.complex64)
         left = squared(spectrum - gain * room)
         weight = clutter / (left.mean(axis=0) + steady)
-    return gain, np.mean(left / (np.median(left, axis=0) + steady + CHANGED**2 * power), axis=1)
+    middle = [(len(left) - 1) // 2, len(left) // 2]
+    median = np.sort(left.T)[:, middle].mean(axis=1)  # several times faster than np.median
+    return gain, np.mean(left / (median + steady + CHANGED**2 * power), axis=1)
 
 
 def _holds_clutter(power: np.ndarray) -> np.ndarray:

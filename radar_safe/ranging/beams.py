@@ -32,7 +32,7 @@ class Beams:
 
     def steer(self, sines: np.ndarray) -> np.ndarray:
         """The weights `(beam, channel)` toward these sines of azimuth, with unit gain."""
-        return (np.exp(-1j * np.outer(sines, self.steering_rad)) * self.taper).astype(np.complex64)
+        return phasors(-np.outer(sines, self.steering_rad)) * self.taper.astype(np.float32)
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import fresnel
 
 from radar_safe import range_capture
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, RX_M, TX_M
@@ -116,6 +117,37 @@ def test_a_person_behind_another_is_kept_but_a_faint_echo_there_is_not():
     assert_at(find(direct(4 - 1j) + direct(8 - 2.1j)), 4 - 1j, 8 - 2.1j)
     assert_at(find(direct(4 - 1j) + direct(8 - 2.1j, 0.25)), 4 - 1j)
     assert_at(find(direct(4 - 1j) + direct(8 + 1j, 0.25)), 4 - 1j, 8 + 1j)
+
+
+def past_a_body(body, thing):
+    """`(channel, 1)`: what Fresnel diffraction at a strip 0.4 m wide makes of a thing's echo, out and back."""
+    share = 1
+    for antenna in (1j * TX_M[ALL_TX, 0], 1j * RX_M[ALL_RX, 0]):
+        seen = (body - antenna) / np.exp(1j * np.angle(thing - antenna))
+        per_m = np.sqrt(2 / WAVEFORM.wavelength_m * (1 / seen.real + 1 / (abs(thing - antenna) - seen.real)))
+        sine, cosine = np.diff(fresnel(per_m * (seen.imag + np.array([[-0.2], [0.2]]))), axis=1)[:, 0]
+        share = share * (1 - (1 - 1j) / 2 * (cosine + 1j * sine))
+    return share[:, None]
+
+
+@pytest.mark.parametrize("aside_m", [0.24, 0.3])
+def test_strong_furniture_that_a_persons_edge_bends_is_no_person(aside_m):
+    body, thing = 4 + 1j * aside_m, FURNITURE[-1][0]
+    frame, echo = record(FURNITURE + direct(body)), record(FURNITURE[-1:]).samples - record([]).samples
+    frame = replace(frame, samples=frame.samples + ((past_a_body(body, thing) - 1) * echo).astype(np.complex64))
+    assert_at(places(find_people(FrameSource.of_frames([frame]), 0, OPTIONS)), body)
+
+
+@pytest.mark.parametrize("left", [0.01, 0.5])
+def test_furniture_in_the_shadow_just_behind_a_person_does_not_move_the_torso(left):
+    options = replace(OPTIONS, background=Background(record(FURNITURE + direct(5.3 + 0j, 20), seed=0)))
+    frame = record(FURNITURE + direct(5 + 0j) + direct(5.3 + 0j, 20 * left))
+    assert places(find_people(FrameSource.of_frames([frame]), 0, options)) == pytest.approx([5], abs=0.04)
+
+
+def test_a_persons_own_rear_echoes_do_not_make_a_bounce_of_a_neighbour():
+    first, second = 4.0 + 0j, 4.5 * np.exp(1j * np.arcsin(0.488))  # one period of the transmitters' beam apart
+    assert_at(find(direct(first) + direct(first + 0.32, 0.7) + direct(second, 0.5)), first, second)
 
 
 @pytest.mark.parametrize("left", [0.01, 0.5, 0.7j, -0.9])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_safe.ranging.people.paths import Paths
+from radar_safe.ranging.people.shadows import added_power
 
 SPREAD_M = 0.2  # the rms distance of a body's echoes from its middle
 CORE_M = 0.35  # the echoes this near the middle give the body's place and power
@@ -45,7 +46,7 @@ def group_bodies(paths: Paths, range_bin_m: float, clutter: np.ndarray | None = 
     echoes = paths.take(paths.direct)
     room = np.zeros(len(echoes.cell)) if clutter is None else clutter[paths.direct]
     power, azimuth_rad = echoes.power, np.arcsin(echoes.arrival)
-    added = np.maximum(abs(echoes.amplitude + room) - abs(room), 0) ** 2
+    added = added_power(echoes.amplitude, room)
     weight = np.sqrt(np.sqrt(power) * np.sqrt(added)) + 1e-30  # an amplitude, so that no one glint rules
     along_m = (echoes.range_m[:, None] - echoes.range_m) / max(LEAST_REACH_BINS * range_bin_m / REACH_M[1], 1.0)
     across_m = (azimuth_rad[:, None] - azimuth_rad) * echoes.range_m

@@ -13,6 +13,7 @@ from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.beams import Beams
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.people.paths import Paths, measure_along, resolve_paths
+from radar_safe.ranging.people.shadows import added_power, bent_clutter
 
 BEAM_FACTOR = 20.0  # over a beam's noise power, which a frame gives some 50,000 chances to pass
 LEAST_CHANGE = 0.12  # of the clutter's amplitude in the same cell: less than this is never a person
@@ -26,9 +27,12 @@ MAIN_LOBE_BINS = 2  # to either side of a peak, under the Hann window
 POOLED_PADDING = 2  # cells per range bin
 
 
-def detect_paths(new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bool) -> tuple[Paths, np.ndarray | None]:
-    """The paths in calibrated frames, and the empty room's amplitude `(path,)` in the same cells and directions.
+def detect_paths(
+    new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bool
+) -> tuple[Paths, np.ndarray | None, np.ndarray | None]:
+    """The paths in calibrated frames, and two arrays `(path,)` that need an empty room.
 
+    They are its amplitude along each path, and the part of the path's power that may be its echoes, bent by an edge.
     With `swaying`, `clutter` comes from nearby frames, so it holds the people too and is no empty room.
     """
     waveform = new.waveform
@@ -46,7 +50,7 @@ def detect_paths(new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bo
     paths = replace(paths, cell=cell, noise=noise[cell])
     threshold = BEAM_FACTOR * local[cell] + _range_sidelobes(pooled)[cell]
     if clutter is None:
-        return paths.take(power > threshold), None
+        return paths.take(power > threshold), None, None
 
     room = beams.focused_spectra(clutter)
     here = measure_along(paths, room, beams)
@@ -56,7 +60,10 @@ def detect_paths(new: Frame, clutter: Frame | None, beams: Beams, *, swaying: bo
     # An echo that has gone, or that someone now hides, leaves its own negative behind.
     gone = squared(paths.amplitude + here) < (LEFT * power if swaying else squared(here))
     keep = (power > threshold) & ~gone
-    return paths.take(keep), None if swaying else here[keep]
+    paths, here = paths.take(keep), here[keep]
+    if swaying:
+        return paths, None, None
+    return paths, here, np.minimum(bent_clutter(paths, room, beams), added_power(paths.amplitude, here))
 
 
 def detect_pooled(new: Frame, clutter: Frame | None, *, swaying: bool) -> Paths:

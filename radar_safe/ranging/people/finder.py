@@ -11,7 +11,7 @@ from radar_safe.ranging.background import Background
 from radar_safe.ranging.beams import Beams, beams_of
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people import sway
-from radar_safe.ranging.people.bodies import Bodies, group_bodies, group_pooled, place_m
+from radar_safe.ranging.people.bodies import CORE_M, Bodies, group_bodies, group_pooled, place_m
 from radar_safe.ranging.people.detection import detect_paths, detect_pooled
 from radar_safe.ranging.people.ghosts import find_ghosts
 from radar_safe.ranging.people.paths import Paths
@@ -32,6 +32,15 @@ class Candidates:
     paths: Paths
     bodies: Bodies
     clutter: np.ndarray | None = None  # (path,): the empty room's amplitude along each path
+    bent: np.ndarray | None = None  # (path,): the power that may be the empty room's, bent round someone's edge
+    room: Frame | None = None  # the empty room, calibrated, where there are beams
+
+    def bent_power(self, bodies: Bodies) -> np.ndarray | None:
+        """`(body,)`: the sum of `bent` over the paths of each of `bodies`."""
+        if self.bent is None:
+            return None
+        apart_m = abs(place_m(bodies.range_m, bodies.sine)[:, None] - place_m(self.paths.range_m, self.paths.arrival))
+        return (apart_m < CORE_M) @ self.bent
 
 
 def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
@@ -40,7 +49,7 @@ def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.Da
     Without a background, people are what sways between nearby frames. Azimuth is NaN without a calibration.
     """
     found = find_candidates(source, index, options)
-    ghosts = find_ghosts(found.bodies, options, found.paths)
+    ghosts = find_ghosts(found.bodies, options, found.paths, found.bent_power(found.bodies))
     return people_rows(found, found.bodies.take(~ghosts), options)
 
 
@@ -62,14 +71,15 @@ def find_candidates(source: FrameSource, index: int, options: RangeOptions) -> C
         return Candidates(new, None, peaks, group_pooled(peaks))
     if options.walls_m is None:
         warn("Ghosts may remain: a person's echo by way of a wall can pass for a person. Give the walls with --room.")
-    paths, room = detect_paths(new, clutter, beams, swaying=swaying)
-    return Candidates(new, beams, paths, group_bodies(paths, frame.waveform.range_bin_m, room), room)
+    paths, along, bent = detect_paths(new, clutter, beams, swaying=swaying)
+    bodies = group_bodies(paths, frame.waveform.range_bin_m, along)
+    return Candidates(new, beams, paths, bodies, along, bent, None if swaying else clutter)
 
 
 def people_rows(found: Candidates, people: Bodies, options: RangeOptions) -> pd.DataFrame:
     """The rows of `people`, who are some of the bodies in `found`, nearest first."""
     frame, waveform = found.new, found.new.waveform
-    torsos = fit_torsos(frame, found.beams, people, options)
+    torsos = fit_torsos(frame, found.room, found.beams, people, options)
     people = replace(people, range_m=torsos.range_m)
     listed = np.flatnonzero(distinct(people) if found.beams else ~np.isnan(people.range_m))
     listed = listed[np.argsort(people.range_m[listed])]

@@ -3,7 +3,7 @@
 A ghost's path is longer than its person's, so bodies are judged from the nearest outward. Each person accepted
 explains some strength at other places, and a body is a person when it has more than all that is explained there.
 Strength is power with range and the antenna pattern taken out. It is compared only within the frame, because the gain
-differs between rigs. The levels in dB were set on two separate simulators; docs/results/people.md has the scores.
+differs between rigs. The levels in dB were set on separate simulators; docs/results/people.md has the scores.
 """
 
 import numpy as np
@@ -18,6 +18,8 @@ WALL_ERROR_M = 0.1  # a torso is at least this far from a wall, so the wall may 
 AT_WALL_M = 0.15  # nearer to a wall than this, the wall's own echoes are in the same cells
 SHADOW_M = 0.2  # half a body's width
 PENUMBRA_M = 0.35  # as far to the side as a body's arms and diffraction dim the clutter behind it
+EDGE_M = 0.12  # the least half-width, seen side-on. From here to the penumbra's end lies the edge, which bends clutter.
+BENT_SHARE = 0.95  # of a body's added power; a person nearly always has more than the rest in cells with little clutter
 BEHIND_M = 0.3  # less than this farther away is beside a body, not behind it
 FLOOR_BOUNCE_M, FLOOR_BOUNCE_ASIDE_M = 2.0, 0.15  # how far behind and beside a body its floor and ceiling bounces lie
 LIMB_M = 0.8  # an arm's length
@@ -41,8 +43,13 @@ FLOOR_BOUNCE_DB, LIMB_DB, IMAGE_DB = -8.0, -8.0, 6.0
 TWO_WAY_DB, TWIN_DB = 7.0, 3.0
 
 
-def find_ghosts(bodies: Bodies, options: RangeOptions, paths: Paths | None = None) -> np.ndarray:
-    """`(body,)` bool. `paths` are the frame's, bounces included; they serve where the map has no wall."""
+def find_ghosts(
+    bodies: Bodies, options: RangeOptions, paths: Paths | None = None, bent_power: np.ndarray | None = None
+) -> np.ndarray:
+    """`(body,)` bool. `paths` are the frame's, bounces included; they serve where the map has no wall.
+
+    `bent_power` `(body,)` is what the edge of someone in front could bend into each body's place from the clutter.
+    """
     if np.isnan(bodies.sine).any():  # without directions, only the double bounce has a place that is known
         return bodies.power < _double_bounce(bodies).max(axis=1)
     place = place_m(bodies.range_m - options.range_offset_m, bodies.sine)
@@ -50,7 +57,7 @@ def find_ghosts(bodies: Bodies, options: RangeOptions, paths: Paths | None = Non
     if not (depth_m < WALL_ERROR_M).any():
         return np.ones(len(bodies), bool)
     bounces = None if paths is None else Bounces.among(paths, bodies)
-    scene = _Scene(bodies, place, depth_m, bounces)
+    scene = _Scene(bodies, place, depth_m, bounces, np.zeros(len(bodies)) if bent_power is None else bent_power)
     people = scene.people(scene.least)
     if scene.unmapped[people].any():
         share = np.zeros(len(bodies))
@@ -66,7 +73,9 @@ def find_ghosts(bodies: Bodies, options: RangeOptions, paths: Paths | None = Non
 class _Scene:
     """How a frame's bodies stand to each other. In a matrix, rows are the body judged and columns its cause."""
 
-    def __init__(self, bodies: Bodies, place: np.ndarray, depth_m: np.ndarray, bounces: Bounces | None) -> None:
+    def __init__(
+        self, bodies: Bodies, place: np.ndarray, depth_m: np.ndarray, bounces: Bounces | None, bent_power: np.ndarray
+    ) -> None:
         self.bodies, self.place, self.bounces = bodies, place, bounces
         self.inside, self.at_wall, self.unmapped = depth_m < WALL_ERROR_M, depth_m > -AT_WALL_M, np.isinf(depth_m)
         pattern_db = 2 * 3 * np.minimum(abs(np.degrees(np.arcsin(bodies.sine))) / HALF_POWER_DEG, 1) ** 2  # both ways
@@ -75,6 +84,8 @@ class _Scene:
         self.behind_m = bodies.range_m[:, None] - bodies.range_m
         self.aside_m = abs(np.angle(place[:, None] / place)) * bodies.range_m  # from the line of sight, at the cause
         self.shadow_m = np.where(self.behind_m > BEHIND_M, self.aside_m, np.inf)
+        at_edge = (self.shadow_m > EDGE_M) & (self.shadow_m < PENUMBRA_M)
+        self.bent = at_edge & (bent_power > BENT_SHARE * bodies.added_power)[:, None]
         self.typical = self._typical()
         self.source = np.minimum(self.added, self.typical * _ratio(STRONGEST_DB))  # of limbs and floor bounces
         self.least = self.typical * _ratio(np.where(self.at_wall, AT_WALL_DB, WEAKEST_DB)) + self._limbs()
@@ -85,7 +96,8 @@ class _Scene:
         people, explained, shaded = np.zeros(len(least), bool), np.zeros(len(least)), self.at_wall.copy()
         for body in np.argsort(self.bodies.range_m):
             own = self.added[body] if shaded[body] else self.strength[body]
-            if self.inside[body] and own > least[body] + explained[body]:
+            bent = self.bent[body, people].any()
+            if self.inside[body] and not bent and own > least[body] + explained[body]:
                 people[body] = True
                 explained = np.maximum(explained, self.explains[:, body] + self._by_walls(body))
                 shaded |= self.shadow_m[:, body] < PENUMBRA_M
@@ -95,7 +107,7 @@ class _Scene:
         """The median of the strongest bodies, without changed clutter and what stands behind a far stronger one."""
         far_stronger = self.inside & (self.added > _ratio(TYPICAL_SPAN_DB) * self.added[:, None])
         in_view = self.inside & ~(far_stronger & (self.shadow_m < PENUMBRA_M)).any(axis=1)
-        clear = in_view & (self.added > self.strength / 2)
+        clear = in_view & (self.added > self.strength / 2) & ~(self.inside & self.bent).any(axis=1)
         added = np.sort(self.added[clear if clear.any() else in_view])
         top = min(added[-1], _ratio(OUTLIER_DB) * added[-2:][0])
         return float(np.median(added[added >= top / _ratio(TYPICAL_SPAN_DB)]))

@@ -86,7 +86,8 @@ class Bounces:
             return np.zeros(len(sine))
         aliased = departure_gap(sine, sine[body], paths.departure_period) < 2 * SINE_ERROR
         in_line = abs(sine - sine[body]) < paths.departure_period / 2
-        level = abs(paths.range_m[:, None] - range_m) < HALF_DEPTH_M
+        behind = paths.range_m > range_m[body] + TWIN_BEHIND_M
+        level = behind[:, None] & (abs(paths.range_m[:, None] - range_m) < HALF_DEPTH_M)
         back = (paths.power * self.arrives[:, body]) @ (self.leaves & level)
         out = (paths.power * self.leaves[:, body] * ~self.arrives[:, body]) @ level
         unpaired = np.maximum(out - (paths.power * self.arrives[:, body] * ~paths.direct) @ level, 0)

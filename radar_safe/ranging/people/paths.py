@@ -79,7 +79,8 @@ def measure_along(paths: Paths, amplitude: np.ndarray, beams: Beams) -> np.ndarr
 
 def path_steering(beams: Beams, departure: np.ndarray, arrival: np.ndarray) -> np.ndarray:
     """`(path, channel)`: what the channels receive from unit paths with these sines."""
-    return phasors(np.outer(departure - arrival, beams.departure_rad) + np.outer(arrival, beams.steering_rad))
+    sines = np.column_stack([departure - arrival, arrival])
+    return phasors(sines @ np.array([beams.departure_rad, beams.steering_rad]))
 
 
 @dataclass(frozen=True)

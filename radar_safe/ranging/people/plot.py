@@ -40,7 +40,7 @@ def plot_people(
             axes, options.background.frame if options.background else frame, options.calibration, options.range_offset_m
         )
     found = find_candidates(source, index, options)
-    ghosts = found.bodies.take(find_ghosts(found.bodies, options, found.paths))
+    ghosts = found.bodies.take(find_ghosts(found.bodies, options, found.paths, found.bent_power(found.bodies)))
     draw_walls(axes, options.walls_m)
     draw_ghosts(axes, ghosts.range_m - options.range_offset_m, ghosts.sine)
     draw_people(axes, people, labels)

@@ -18,11 +18,12 @@ from radar_safe.ranging.beams import Beams
 from radar_safe.ranging.leakage import remove_leakage, replace_leakage, search_band
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.bodies import Bodies
+from radar_safe.ranging.people.shadows import without_shadows
 from radar_safe.tones.methods import estimate_each
 
 DEPTH_M, POOLED_DEPTH_M = 0.4, 0.22  # half the patch about a body's middle
 LEAST_DEPTH_BINS = 1.5
-ASIDE_M = np.linspace(-0.32, 0.32, 17)  # the patch's beams; the middle one is the beam on the body
+ASIDE_M = np.linspace(-0.25, 0.25, 11)  # the patch's beams; the middle one is the beam on the body
 STEP_BINS = 1 / 6
 TAPER = 0.1  # the power of the Hann window: nearly none, as sharpness matters and only this body is near
 KEPT_BINS = 64  # the estimator gets this many range bins about the body, which makes it several times faster
@@ -30,12 +31,16 @@ OUTLINE = 0.1  # of the strongest amplitude; the patch's sidelobes lie under it
 OUTLINE_NOISE = 2.5  # and of the noise's amplitude
 # The share of the outline that lies in front of the torso at 5 m, and its fall for each factor of e in range. Farther
 # off, the legs and the floor's bounce come into the antennas' beam, all of them behind the torso.
-FRONT_SHARE, FRONT_SHARE_FALL = 0.3, 0.06
-POWER_SHARE, POWER_WEIGHT = 0.15, 0.25  # the same share of the power, and its weight in the mean of the two ranges
+FRONT_SHARE, FRONT_SHARE_FALL = 0.29, 0.085
+TRUNK_M = 0.13  # rms, to the side of the body's middle; beams count less beyond it, where the arms and wall bounces are
+# The outline's front edge does not depend on how much lies behind the torso. Its share, how far it lies in front of the
+# torso (the main lobe's foot, and an arm), and its weight in the mean of the two ranges:
+EDGE_SHARE, EDGE_M, EDGE_WEIGHT = 0.04, 0.08, 0.2
+POWER_SHARE = 0.15  # of the power, left out at each end when the body's depth is measured
 TONE_BINS = 0.3  # a tone this near the outline's torso is the torso's; one farther off is another part's
 POINT_BINS = 1.2  # power within this depth is that of one point, such as a reflector, whose main lobe has 0.8
-POSE_STD_M = 0.033  # an arm in front of the torso cannot be told from it
-STD_PER_DEPTH = 0.17  # of the depth of the outline's front half
+POSE_STD_M = 0.036  # an arm in front of the torso cannot be told from it
+STD_PER_DEPTH = 0.1  # of the depth of the outline's front half
 
 
 @dataclass(frozen=True)
@@ -47,18 +52,20 @@ class Torsos:
     power: np.ndarray  # of the body's strongest echo, in one channel
 
 
-def fit_torsos(new: Frame, beams: Beams | None, bodies: Bodies, options: RangeOptions) -> Torsos:
-    """The torsos of `bodies` in the calibrated frame `new`."""
+def fit_torsos(new: Frame, room: Frame | None, beams: Beams | None, bodies: Bodies, options: RangeOptions) -> Torsos:
+    """The torsos of `bodies` in the calibrated frame `new`, from which the empty `room` has been subtracted."""
     if not len(bodies):
         return Torsos(*np.empty((3, 0)))
     waveform = new.waveform
     depth_m = max(DEPTH_M if beams else POOLED_DEPTH_M, LEAST_DEPTH_BINS * waveform.range_bin_m)
     offset_m, zoom = _zoom(waveform, depth_m)
     if beams:
-        fans = [_fan(new, beams, *place) for place in zip(bodies.range_m, bodies.sine, strict=True)]
-        signals = _centred(remove_leakage(replace(new, samples=np.array(fans))).samples, bodies, waveform)
-        amplitude = abs(signals @ zoom)
-        tones_m = _beam_tones_m(signals[:, len(ASIDE_M) // 2], waveform, depth_m, options)
+        row = np.array([each.samples[beams.rows] for each in (new, room) if each is not None])
+        fans = [_fan(row, waveform, beams, *place) for place in zip(bodies.range_m, bodies.sine, strict=True)]
+        signals = _centred(remove_leakage(replace(new, samples=np.stack(fans, axis=1))).samples, bodies, waveform)
+        patches = signals @ zoom  # (new or room, body, beam, offset)
+        amplitude = abs(patches[0]) if room is None else without_shadows(*patches)
+        tones_m = _beam_tones_m(signals[0, :, len(ASIDE_M) // 2], waveform, depth_m, options)
     else:
         samples = replace_leakage(new.take(np.flatnonzero(new.samples.any(axis=1)))).samples
         power = squared(_centred(samples[None], bodies, waveform) @ zoom).mean(axis=1, keepdims=True)
@@ -85,9 +92,11 @@ def _torso(
     floor = np.clip(OUTLINE_NOISE * np.sqrt(noise), OUTLINE * amplitude.max(), amplitude.max() / 2)
     above = np.maximum(amplitude - floor, 0)
     front_share = FRONT_SHARE - FRONT_SHARE_FALL * np.log(np.clip(middle_m, 2, 14) / 5)
-    front_m, outline_m, half_m = _quantiles(np.sqrt(above).sum(axis=0), offset_m, [0.05, front_share, 0.5])
+    aside_m = ASIDE_M if len(above) > 1 else np.zeros(1)  # pooled power has no beams
+    outline = np.exp(-0.5 * (aside_m / TRUNK_M) ** 2) @ np.sqrt(above)
+    front_m, outline_m, half_m = _quantiles(outline, offset_m, [EDGE_SHARE, front_share, 0.5])
     power_m, last_m = _quantiles((amplitude**2 * (above > 0)).sum(axis=0), offset_m, [POWER_SHARE, 1 - POWER_SHARE])
-    torso_m = outline_m + POWER_WEIGHT * (power_m - outline_m)
+    torso_m = outline_m + EDGE_WEIGHT * (front_m + EDGE_M - outline_m)
     if last_m - power_m < POINT_BINS * bin_m:
         torso_m = (power_m + last_m) / 2
     tone_m = tones_m[abs(tones_m - torso_m).argmin()]
@@ -100,18 +109,17 @@ def _quantiles(profile: np.ndarray, offset_m: np.ndarray, shares: list[float]) -
     return np.interp(shares, (np.cumsum(profile) - profile / 2) / profile.sum(), offset_m)
 
 
-def _fan(new: Frame, beams: Beams, range_m: float, sine: float) -> np.ndarray:
-    """Close beams `(beam, sample)` across a body."""
-    waveform = new.waveform
+def _fan(row: np.ndarray, waveform: Waveform, beams: Beams, range_m: float, sine: float) -> np.ndarray:
+    """Close beams `(..., beam, sample)` across a body, from the samples `(..., channel, sample)` of `beams.rows`."""
     # The wavelength shrinks by 3 % over the default chirp, enough to smear an echo that comes from the side.
     time_s = (np.arange(waveform.samples) - (waveform.samples - 1) / 2) / waveform.sample_rate_hz
     rise = 1 + waveform.slope_hz_per_s * time_s * waveform.wavelength_m / LIGHT_M_PER_S
-    steered = new.samples[beams.rows] * phasors(np.outer(-sine * beams.steering_rad, rise))
+    steered = row * phasors(np.multiply.outer(-sine * beams.steering_rad, rise, dtype=np.float32))
     return (beams.steer(ASIDE_M / range_m) * beams.focus(np.array([range_m])).T) @ steered
 
 
 def _centred(signals: np.ndarray, bodies: Bodies, waveform: Waveform) -> np.ndarray:
-    """`(body, snapshot, sample)`, with each body's middle moved to zero range."""
+    """`(..., body, snapshot, sample)`, with each body's middle moved to zero range."""
     cycles = np.outer(bodies.range_m / waveform.max_range_m, np.arange(waveform.samples)) % 1
     return signals * phasors(-2 * np.pi * cycles)[:, None]
 
