@@ -15,7 +15,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -43,13 +43,13 @@ ROOT = Path(__file__).resolve().parents[1]
 LOOPS, SHORT_FRAMES, PEOPLE, WALKERS, WALKING_M_PER_S = 64, 10, 5, 3, 1.1
 QUIET = 0.01  # of the usual noise: a recorded frame has its own, and this only dithers the rounding
 SHORT_RUNS, LONG_RUNS = 7, 3
+PER_ANTENNA_RUNS = 9
 PER_ANTENNA = """
 import sys, time, radar_safe
-def seconds():
+for _ in sys.stdin:  # each line asks for one timing
     start = time.process_time()
     radar_safe.range_capture(sys.argv[1], frames=1, per_antenna=True)
-    return time.process_time() - start
-print(sorted([seconds() for _ in range(4)][1:])[1])  # the first run loads the networks
+    print(time.process_time() - start, flush=True)
 """
 # Processor time, which other programs hardly disturb; Windows counts it too coarsely.
 clock_s = time.perf_counter if sys.platform == "win32" else time.process_time
@@ -159,13 +159,23 @@ def _run(*arguments: object) -> tuple[float, float]:
 
 
 def per_antenna_row(room: Capture, earlier: Path | None) -> list[str]:
-    def seconds(checkout: Path) -> float:
-        command = [sys.executable, "-P", "-W", "ignore", "-c", PER_ANTENNA, str(room.path)]
-        return float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(checkout)}))
-
+    """Each checkout has a process of its own, and they take turns."""
+    command = [sys.executable, "-P", "-W", "ignore", "-c", PER_ANTENNA, str(room.path)]
+    start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+    with ExitStack() as stack:
+        checkouts = [ROOT, earlier.resolve()] if earlier else [ROOT]
+        timers = [stack.enter_context(start(env=os.environ | {"PYTHONPATH": str(each)})) for each in checkouts]
+        times_s = [[_ask_seconds(timer) for timer in timers] for _ in range(PER_ANTENNA_RUNS + 1)]
+    median_s = np.median(times_s[1:], axis=0)  # the first run loads the networks
     if earlier is None:
-        return ["`--per-antenna`, a frame", f"{seconds(ROOT):.2f} s", "", ""]
-    return _row("`--per-antenna`, a frame", seconds(ROOT), seconds(earlier.resolve()), "{:.2f} s", "earlier checkout")
+        return ["`--per-antenna`, a frame", f"{median_s[0]:.2f} s", "", ""]
+    return _row("`--per-antenna`, a frame", median_s[0], median_s[1], "{:.2f} s", "earlier checkout")
+
+
+def _ask_seconds(timer: subprocess.Popen) -> float:
+    assert timer.stdin and timer.stdout
+    timer.stdin.write(b"\n")
+    return float(timer.stdout.readline() or sys.exit("error: ranging per antenna failed"))
 
 
 def _row(name: str, ours: float, reference: float, form: str, reference_name: str) -> list[str]:
