@@ -18,8 +18,9 @@ from radar_safe.tones.safe.clusters import resolve
 from radar_safe.tones.safe.fit import Fit, fit_tones
 from radar_safe.tones.safe.inference import BATCH, Networks, inference_model
 from radar_safe.tones.safe.paper import SELECTOR_DB
-from radar_safe.tones.safe.proposals import propose
+from radar_safe.tones.safe.proposals import Proposals, propose
 
+FIT_BATCH = 48  # signals that are fitted together, measured fastest
 ADDITIONS = {
     "taper": "the second, tapered image",
     "prominence": "the peaks that stand out plainly, whatever TFINet says",
@@ -45,8 +46,22 @@ class _Safe:
         signals = signals * power[:, None, None] ** -0.5
 
         # MLTS, TFINet, OS-CFAR and SENet.
-        seen = signals + _dither(snapshots, samples)
-        proposals = propose(self.model, seen, self.count, self.band, self.sensitivity, self.without)
+        seen = (signals[start : start + BATCH] + _dither(snapshots, samples) for start in range(0, len(signals), BATCH))
+        proposals = Proposals.joined(
+            [propose(self.model, batch, self.count, self.band, self.sensitivity, self.without) for batch in seen]
+        )
+
+        # A batch is padded to its most tones, so signals with about as many are fitted together.
+        order = np.argsort(np.isfinite(proposals.frequency).sum(axis=1), kind="stable")
+        found: dict[int, Tones] = {}
+        for start in range(0, len(order), FIT_BATCH):
+            rows = order[start : start + FIT_BATCH]
+            found.update(zip(rows, self._measure(signals[rows], proposals.take(rows), power[rows]), strict=True))
+        return [found[row] for row in range(len(signals))]
+
+    def _measure(self, signals: np.ndarray, proposals: Proposals, power: np.ndarray) -> list[Tones]:
+        """The tones of signals scaled to unit power, whose own was `power`."""
+        snapshots, samples = signals.shape[1:]
 
         # The selector (equation 20): a weak tone keeps TFINet's frequency, and a strong one goes to PMCD.
         strong = proposals.snr_db >= thresholds.selector_level_db(self.selector_db, snapshots)
@@ -109,8 +124,7 @@ def safe(
     `groups` `(kind, snapshot)` labels the snapshots that share a frequency offset, such as those of one transmitter.
     """
     model = model or inference_model("safe", weights)
-    estimator = _Safe(model, count, band, sensitivity, selector_db, groups, frozenset(without))
-    return [tones for start in range(0, len(signals), BATCH) for tones in estimator.run(signals[start : start + BATCH])]
+    return _Safe(model, count, band, sensitivity, selector_db, groups, frozenset(without)).run(signals)
 
 
 @lru_cache(maxsize=4)

@@ -1,6 +1,6 @@
 """The tones that the networks of `safe` propose: the peaks of TFINet's output that pass OS-CFAR on FR_MUL."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -21,6 +21,24 @@ class Proposals:
     snr_db: np.ndarray  # of the same tones, by SENet
     floor: np.ndarray  # the noise and clutter power around them
     prominent: np.ndarray  # the frequencies of the peaks that plainly stand out; each has a tone within a bin
+
+    @classmethod
+    def joined(cls, parts: "list[Proposals]") -> "Proposals":
+        """Those of several batches of signals, one batch after another."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(_stacked([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def take(self, rows: np.ndarray) -> "Proposals":
+        """Those of some signals, with no more padding than these need."""
+        used = rows, slice(np.isfinite(self.frequency[rows]).sum(axis=1).max())
+        return Proposals(self.frequency[used], self.snr_db[used], self.floor[used], self.prominent[rows])
+
+
+def _stacked(batches: list[np.ndarray]) -> np.ndarray:
+    """Arrays `(signal, tone)` as one, padded with NaN to the widest."""
+    width = max(batch.shape[1] for batch in batches)
+    return np.vstack([np.hstack([batch, np.full((len(batch), width - batch.shape[1]), np.nan)]) for batch in batches])
 
 
 def propose(
