@@ -43,12 +43,18 @@ ROOT = Path(__file__).resolve().parents[1]
 LOOPS, SHORT_FRAMES, PEOPLE, WALKERS, WALKING_M_PER_S = 64, 10, 5, 3, 1.1
 QUIET = 0.01  # of the usual noise: a recorded frame has its own, and this only dithers the rounding
 SHORT_RUNS, LONG_RUNS = 7, 3
-PER_ANTENNA_RUNS = 9
-PER_ANTENNA = """
-import sys, time, radar_safe
-for _ in sys.stdin:  # each line asks for one timing
+CHECKOUT_RUNS = 11
+TIMER = """
+import runpy, sys, time, radar_safe
+capture, chain = radar_safe.open_capture(sys.argv[1]), runpy.run_path(sys.argv[2])["range_doppler_power"]
+work = {
+    "frame": lambda: radar_safe.range_capture(capture, frames=1),
+    "chain": lambda: chain(capture.chirps(1)),
+    "antennas": lambda: radar_safe.range_capture(capture, frames=1, per_antenna=True),
+}
+for name in sys.stdin:  # each line asks for one timing
     start = time.process_time()
-    radar_safe.range_capture(sys.argv[1], frames=1, per_antenna=True)
+    work[name.strip()]()
     print(time.process_time() - start, flush=True)
 """
 # Processor time, which other programs hardly disturb; Windows counts it too coarsely.
@@ -158,24 +164,26 @@ def _run(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - start_s, peak / 1e6
 
 
-def per_antenna_row(room: Capture, earlier: Path | None) -> list[str]:
-    """Each checkout has a process of its own, and they take turns."""
-    command = [sys.executable, "-P", "-W", "ignore", "-c", PER_ANTENNA, str(room.path)]
+def checkout_rows(room: Capture, earlier: Path) -> list[list[str]]:
+    """`range_capture` against an earlier checkout's. Each has a process of its own, and they take turns."""
+    command = [sys.executable, "-P", "-W", "ignore", "-c", TIMER, str(room.path), str(ROOT / "tools/plain_chain.py")]
     start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
     with ExitStack() as stack:
-        checkouts = [ROOT, earlier.resolve()] if earlier else [ROOT]
-        timers = [stack.enter_context(start(env=os.environ | {"PYTHONPATH": str(each)})) for each in checkouts]
-        times_s = [[_ask_seconds(timer) for timer in timers] for _ in range(PER_ANTENNA_RUNS + 1)]
-    median_s = np.median(times_s[1:], axis=0)  # the first run loads the networks
-    if earlier is None:
-        return ["`--per-antenna`, a frame", f"{median_s[0]:.2f} s", "", ""]
-    return _row("`--per-antenna`, a frame", median_s[0], median_s[1], "{:.2f} s", "earlier checkout")
+        new, old = (stack.enter_context(start(env=os.environ | {"PYTHONPATH": str(each)})) for each in (ROOT, earlier))
+        turn = [(new, "frame"), (old, "frame"), (old, "chain"), (new, "antennas"), (old, "antennas")]
+        times_s = [[_ask_seconds(*each) for each in turn] for _ in range(CHECKOUT_RUNS + 1)]
+    frame, old_frame, chain, antennas, old_antennas = 1e3 * np.median(times_s[1:], axis=0)  # the first run loads
+    return [
+        _row("A frame, by `range_capture`", frame, old_frame, "{:.1f} ms", "earlier checkout"),
+        _row("The same", frame, chain, "{:.1f} ms", "plain chain on that checkout's reader"),
+        _row("`--per-antenna`, a frame", antennas, old_antennas, "{:.0f} ms", "earlier checkout"),
+    ]
 
 
-def _ask_seconds(timer: subprocess.Popen) -> float:
+def _ask_seconds(timer: subprocess.Popen, work: str) -> float:
     assert timer.stdin and timer.stdout
-    timer.stdin.write(b"\n")
-    return float(timer.stdout.readline() or sys.exit("error: ranging per antenna failed"))
+    timer.stdin.write(f"{work}\n".encode())
+    return float(timer.stdout.readline() or sys.exit("error: a checkout failed to range the capture"))
 
 
 def _row(name: str, ours: float, reference: float, form: str, reference_name: str) -> list[str]:
@@ -186,7 +194,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("capture", nargs="?", type=Path, help="a recorded room")
     parser.add_argument("--calibration", type=Path, help="its board's calibration; else a simulated board's is used")
-    parser.add_argument("--earlier", type=Path, help="a checkout of an earlier release, to compare --per-antenna with")
+    parser.add_argument("--earlier", type=Path, help="a checkout of an earlier release, to compare with")
     parser.add_argument("--frames", type=int, default=100, help="of the long run, which shows that memory stays flat")
     parser.add_argument("--repeats", type=int, default=21, help="of each frame's timing")
     arguments = parser.parse_args()
@@ -197,8 +205,8 @@ def main() -> None:
     with TemporaryDirectory() as name, threadpool_limits(1):
         captures = write_captures(arguments.capture, arguments.calibration, arguments.frames, Path(name))
         *command, memory = command_rows(captures.room, Path(name, "ranges.csv"))
-        per_antenna = per_antenna_row(captures.room, arguments.earlier)
-        rows = [*command, *frame_rows(captures, arguments.repeats), per_antenna, memory]
+        earlier = checkout_rows(captures.room, arguments.earlier.resolve()) if arguments.earlier else []
+        rows = [*command, *frame_rows(captures, arguments.repeats), *earlier, memory]
     print_table(["Work", "radar-safe", "Reference", "Ratio"], rows)
 
 

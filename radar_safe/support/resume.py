@@ -50,7 +50,9 @@ def product_fingerprint() -> str:
     """Changes with an upgrade, and with the code or shipped weights of a checkout."""
     package = Path(__file__).parents[1]
     files = sorted([*package.rglob("*.py"), *package.rglob("*.safetensors"), *package.rglob("*.onnx")])
-    return fingerprint((FORMAT_VERSION, version("numpy"), version("scipy"), version("torch")), files)
+    return fingerprint(
+        (FORMAT_VERSION, version("numpy"), version("scipy"), version("torch"), version("onnxruntime")), files
+    )
 
 
 @contextmanager
