@@ -46,7 +46,7 @@ def find_walkers(source: FrameSource, index: int, options: RangeOptions) -> pd.D
     else:
         clutter = None if still.clutter is None else np.append(still.clutter, np.zeros(len(moving.cell)))
         bodies = group_bodies(paths, matched.waveform.range_bin_m, clutter)
-    ghosts = find_ghosts(bodies, options, paths)
+    ghosts = find_ghosts(bodies, options, paths, still.bent_power(bodies))
     if options.background is None and not sway.neighbours(source, index):
         # The furniture is among the bodies, and beside it every walker would seem too weak to be a person.
         moves = ~_stands(_parts(bodies, paths) * paths.power, velocity)
