@@ -129,13 +129,13 @@ def _floors(rng: Generator, samples: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _channel_response(rng: Generator, snapshots: int, samples: int) -> np.ndarray:
-    """Each channel's delay, fade and ripple along the chirp `(snapshot, sample)`; a quarter of boards are ideal."""
+    """Each channel's delay, damping and ripple along the chirp `(snapshot, sample)`; a quarter of boards are ideal."""
     time = np.linspace(-0.5, 0.5, samples, dtype=np.float32)
     harshness = max(0, rng.uniform(-0.33, 1))
     offset_bins = rng.normal(0, rng.uniform(0.1, 0.35), (snapshots, 1))
     ripple = 0.05 * _noise(rng, snapshots, 3) @ np.cos(2 * np.pi * (rng.uniform(0.5, 4, (3, 1)) * time + rng.random()))
-    fade = -rng.uniform(0, 2.5) * time - rng.uniform(0, 2) * time**2
-    response = np.exp(harshness * (2j * np.pi * offset_bins * time + ripple + fade).astype(np.complex64))
+    damping = -rng.uniform(0, 2.5) * time - rng.uniform(0, 2) * time**2
+    response = np.exp(harshness * (2j * np.pi * offset_bins * time + ripple + damping).astype(np.complex64))
     return response / np.sqrt(np.mean(abs(response) ** 2))
 
 

@@ -46,7 +46,8 @@ def find_walkers(source: FrameSource, index: int, options: RangeOptions) -> pd.D
     else:
         clutter = None if still.clutter is None else np.append(still.clutter, np.zeros(len(moving.cell)))
         bodies = group_bodies(paths, matched.waveform.range_bin_m, clutter)
-    ghosts = find_ghosts(bodies, options, paths, still.bent_power(bodies))
+    medians_m_per_s = _medians(velocity, _parts(bodies, paths) * paths.power)
+    ghosts = find_ghosts(bodies, options, paths, still.bent_power(bodies), medians_m_per_s)
     if options.background is None and not sway.neighbours(source, index):
         # The furniture is among the bodies, and beside it every walker would seem too weak to be a person.
         moves = ~_stands(_parts(bodies, paths) * paths.power, velocity)
@@ -102,7 +103,7 @@ def _walker_columns(
 ) -> dict[str, np.ndarray]:
     """From every path's range and velocity `(path,)`, and its `power` `(walker, path)` where it is that walker's."""
     wave, amplitude = matched.waveform, np.sqrt(power)
-    median_m_per_s = np.array([_quantile(velocity_m_per_s, weight, 0.5) for weight in amplitude])
+    median_m_per_s = _medians(velocity_m_per_s, power)
     trunk = amplitude * np.exp(-0.5 * ((velocity_m_per_s - median_m_per_s[:, None]) / TORSO_M_PER_S) ** 2)
     torso_m_per_s = trunk @ velocity_m_per_s / trunk.sum(axis=1)
     torso_m = np.array([_quantile(range_m, weight, FRONT_SHARE) for weight in trunk])
@@ -130,6 +131,11 @@ def _at_tones(matched: MatchedFilter, torsos: Peaks, options: RangeOptions) -> P
         offsets = tones.frequency * matched.waveform.samples - cell[index]
         cell[index] += min(offsets[abs(offsets) < TONE_BINS], key=abs, default=0)
     return replace(torsos, cell=cell)
+
+
+def _medians(velocity_m_per_s: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """`(body,)`: the median velocity of each body's paths, by amplitude; zero if it has no path of its own."""
+    return np.array([_quantile(velocity_m_per_s, np.sqrt(own), 0.5) if own.any() else 0.0 for own in power])
 
 
 def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:

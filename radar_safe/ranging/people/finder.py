@@ -35,10 +35,10 @@ class Candidates:
     bent: np.ndarray | None = None  # (path,): the power that may be the empty room's, bent round someone's edge
     room: Frame | None = None  # the empty room, calibrated, where there are beams
 
-    def bent_power(self, bodies: Bodies) -> np.ndarray | None:
+    def bent_power(self, bodies: Bodies) -> np.ndarray:
         """`(body,)`: the sum of `bent` over the paths of each of `bodies`."""
         if self.bent is None:
-            return None
+            return np.zeros(len(bodies))
         apart_m = abs(place_m(bodies.range_m, bodies.sine)[:, None] - place_m(self.paths.range_m, self.paths.arrival))
         return (apart_m < CORE_M) @ self.bent
 

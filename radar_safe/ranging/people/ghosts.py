@@ -22,6 +22,8 @@ EDGE_M = 0.12  # the least half-width, seen side-on. From here to the penumbra's
 BENT_SHARE = 0.95  # of a body's added power; a person nearly always has more than the rest in cells with little clutter
 BEHIND_M = 0.3  # less than this farther away is beside a body, not behind it
 FLOOR_BOUNCE_M, FLOOR_BOUNCE_ASIDE_M = 2.0, 0.15  # how far behind and beside a body its floor and ceiling bounces lie
+LAST_BOUNCE_M = 2.5  # in simulated rooms, a walker's bounces in their own direction end this far behind them
+WALKING_M_PER_S = 0.3  # the edge of a passing shadow gives clutter about half of this
 LIMB_M = 0.8  # an arm's length
 DOUBLE_BOUNCE_M = 0.5  # from this near, a second trip by way of the board is as strong as the first, at the most
 DOUBLE_BOUNCE_DEPTH_M = 0.3  # a body's depth, and the board's range bias, which counts only once
@@ -44,11 +46,16 @@ TWO_WAY_DB, TWIN_DB = 7.0, 3.0
 
 
 def find_ghosts(
-    bodies: Bodies, options: RangeOptions, paths: Paths | None = None, bent_power: np.ndarray | None = None
+    bodies: Bodies,
+    options: RangeOptions,
+    paths: Paths | None = None,
+    bent_power: np.ndarray | float = 0.0,
+    velocity_m_per_s: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """`(body,)` bool. `paths` are the frame's, bounces included; they serve where the map has no wall.
 
     `bent_power` `(body,)` is what the edge of someone in front could bend into each body's place from the clutter.
+    `velocity_m_per_s` `(body,)` tells a half-hidden walker from a shadow.
     """
     if np.isnan(bodies.sine).any():  # without directions, only the double bounce has a place that is known
         return bodies.power < _double_bounce(bodies).max(axis=1)
@@ -57,7 +64,7 @@ def find_ghosts(
     if not (depth_m < WALL_ERROR_M).any():
         return np.ones(len(bodies), bool)
     bounces = None if paths is None else Bounces.among(paths, bodies)
-    scene = _Scene(bodies, place, depth_m, bounces, np.zeros(len(bodies)) if bent_power is None else bent_power)
+    scene = _Scene(bodies, place, depth_m, bounces, bent_power, np.abs(velocity_m_per_s) > WALKING_M_PER_S)
     people = scene.people(scene.least)
     if scene.unmapped[people].any():
         share = np.zeros(len(bodies))
@@ -74,7 +81,13 @@ class _Scene:
     """How a frame's bodies stand to each other. In a matrix, rows are the body judged and columns its cause."""
 
     def __init__(
-        self, bodies: Bodies, place: np.ndarray, depth_m: np.ndarray, bounces: Bounces | None, bent_power: np.ndarray
+        self,
+        bodies: Bodies,
+        place: np.ndarray,
+        depth_m: np.ndarray,
+        bounces: Bounces | None,
+        bent_power: np.ndarray | float,
+        walks: np.ndarray,
     ) -> None:
         self.bodies, self.place, self.bounces = bodies, place, bounces
         self.inside, self.at_wall, self.unmapped = depth_m < WALL_ERROR_M, depth_m > -AT_WALL_M, np.isinf(depth_m)
@@ -86,6 +99,8 @@ class _Scene:
         self.shadow_m = np.where(self.behind_m > BEHIND_M, self.aside_m, np.inf)
         at_edge = (self.shadow_m > EDGE_M) & (self.shadow_m < PENUMBRA_M)
         self.bent = at_edge & (bent_power > BENT_SHARE * bodies.added_power)[:, None]
+        # A shadow leaves the negative of clutter, which stands still. What walks there, past the bounces, is no shadow.
+        self.may_be_shadow = ~(np.reshape(walks, (-1, 1)) & (self.behind_m > LAST_BOUNCE_M))
         self.typical = self._typical()
         self.source = np.minimum(self.added, self.typical * _ratio(STRONGEST_DB))  # of limbs and floor bounces
         self.least = self.typical * _ratio(np.where(self.at_wall, AT_WALL_DB, WEAKEST_DB)) + self._limbs()
@@ -120,7 +135,7 @@ class _Scene:
 
     def _in_line(self) -> np.ndarray:
         """`(body, cause)`: what a person explains in their own direction."""
-        shadow = _ratio(SHADOW_DB) * np.exp(-((self.shadow_m / SHADOW_M) ** 2))
+        shadow = _ratio(SHADOW_DB) * np.exp(-((self.shadow_m / SHADOW_M) ** 2)) * self.may_be_shadow
         shadow += _ratio(SHADED_WALL_DB) * (self.at_wall[:, None] & (self.shadow_m < PENUMBRA_M))
         # The array measures y over range, so a floor or ceiling bounce lies between its body's azimuth and its y.
         aside_m = np.minimum(self.aside_m, abs(self.place.imag[:, None] - self.place.imag))
