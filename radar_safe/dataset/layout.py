@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from radar_safe.radar.antennas import RECEIVERS
+from radar_safe.radar.antennas import RECEIVERS, channel_numbers
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.support.files import atomic_output
@@ -75,7 +75,7 @@ def write_frames(group: h5py.Group, capture: Capture, indices: Sequence[int], fr
     signals.attrs["length"] = length
     for row, index in enumerate(indices):
         live, padded = frame(index), np.zeros(shape[1:], np.complex64)  # dead channels stay zero
-        padded[np.isin(RECEIVERS * tx + rx, RECEIVERS * live.tx + live.rx), :length] = live.samples
+        padded[np.isin(channel_numbers(tx, rx), channel_numbers(live.tx, live.rx)), :length] = live.samples
         signals[row] = padded
     write_array(group, "tx", tx.astype("<i2"))
     write_array(group, "rx", rx.astype("<i2"))

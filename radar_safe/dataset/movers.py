@@ -19,6 +19,7 @@ from radar_safe.ranging.moving.frame import (
     searched_cells,
     signed_bins,
 )
+from radar_safe.ranging.moving.peaks import doppler_bin_m_per_s
 from radar_safe.support.errors import RadarSafeError
 
 MOST_ECHOES = 48  # in a frame: ten walkers, each with a few limbs or ghosts
@@ -45,7 +46,7 @@ class Movers:
 
     @property
     def bin_m_per_s(self) -> float:
-        return _velocity_span_m_per_s(self.waveform) / self.waveform.loops
+        return doppler_bin_m_per_s(self.waveform)
 
     def alias(self, velocity_m_per_s: np.ndarray) -> np.ndarray:
         """A velocity, or a difference of two, as the radar measures it."""
@@ -108,4 +109,4 @@ def _mean_delay_m(frame: Frame, calibration: Calibration | None) -> float:
 
 
 def _velocity_span_m_per_s(waveform: Waveform) -> float:
-    return waveform.wavelength_m / (2 * waveform.loop_period_s)
+    return doppler_bin_m_per_s(waveform) * waveform.loops

@@ -7,8 +7,9 @@ from math import isclose
 
 import numpy as np
 
+from radar_safe.dsp.ranks import median
 from radar_safe.dsp.spectra import squared
-from radar_safe.radar.antennas import name_channels
+from radar_safe.radar.antennas import channel_numbers, name_channels
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import Waveform
@@ -87,8 +88,8 @@ class Background:
     def _pair(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """The rows of the shared channels, in `frame` and in the background."""
         self.check(frame.waveform)
-        keys = (16 * np.asarray(each.tx, int) + each.rx for each in (frame, self.frame))
-        _, new, old = np.intersect1d(*keys, return_indices=True)
+        given, own = (channel_numbers(each.tx, each.rx) for each in (frame, self.frame))
+        _, new, old = np.intersect1d(given, own, return_indices=True)
         if len(new) == 0:
             cause = "the background has none of the capture's channels"
             raise RadarSafeError(self.source, cause, "Record the empty room with the capture's settings")
@@ -111,9 +112,7 @@ def _drift(spectrum: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarr
         gain = ((cross @ weight) / np.maximum(power @ weight, 1e-20))[:, None].astype(np.complex64)
         left = squared(spectrum - gain * room)
         weight = clutter / (left.mean(axis=0) + steady)
-    middle = [(len(left) - 1) // 2, len(left) // 2]
-    median = np.sort(left.T)[:, middle].mean(axis=1)  # several times faster than np.median
-    return gain, np.mean(left / (median + steady + CHANGED**2 * power), axis=1)
+    return gain, np.mean(left / (median(left.T) + steady + CHANGED**2 * power), axis=1)
 
 
 def _holds_clutter(power: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress, run_tasks
 
-FRAMES_PER_TASK = 16  # about a second's work
+FRAMES_PER_TASK = 16  # at most a second or two of work
 
 
 def range_capture(

@@ -15,20 +15,6 @@ _MAX_SNAPSHOTS = 6  # the principal components kept of a many-snapshot signal
 _SPARE = 4  # directions tracked beyond the tones, so that the weakest one converges
 
 
-def textbook_pmcd(signal: np.ndarray, count: int) -> np.ndarray:
-    """The literal form, with a full SVD in each round: the oracle and the speed reference of `pmcd_frequencies`."""
-    signal = np.atleast_2d(signal)
-    snapshots, samples = signal.shape
-    rows = samples // 2
-    diagonal = np.add.outer(np.arange(rows), np.arange(samples - rows + 1)).ravel()
-    for _ in range(ROUNDS):
-        left, strength, right = np.linalg.svd(_hankel(signal, rows), full_matrices=False)
-        blocks = np.hsplit((left[:, :count] * strength[:count]) @ right[:count], snapshots)
-        sums = [np.bincount(diagonal, b.real.ravel()) + 1j * np.bincount(diagonal, b.imag.ravel()) for b in blocks]
-        signal = np.array(sums) / np.bincount(diagonal)
-    return np.sort(root_frequencies(left[:, :count]) % 1)
-
-
 def pmcd_frequencies(signal: np.ndarray, count: int) -> np.ndarray:
     """`count` frequencies in [0, 1) from `signal` `(snapshot, sample)`, by warm-started subspace iteration."""
     if count == 0:

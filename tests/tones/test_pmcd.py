@@ -2,9 +2,26 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import hankel
 
 from radar_safe.simulation.tones import noisy_tones
-from radar_safe.tones.pmcd import pmcd_frequencies, small_pmcd, textbook_pmcd
+from radar_safe.tones.pmcd import ROUNDS, pmcd_frequencies, root_frequencies, small_pmcd
+
+
+def textbook_pmcd(signal: np.ndarray, count: int) -> np.ndarray:
+    """The literal form, with a full SVD in each round: the oracle of `pmcd_frequencies`."""
+    signal = np.atleast_2d(signal)
+    snapshots, samples = signal.shape
+    rows = samples // 2
+    diagonal = np.add.outer(np.arange(rows), np.arange(samples - rows + 1)).ravel()
+    for _ in range(ROUNDS):
+        left, strength, right = np.linalg.svd(
+            np.hstack([hankel(row[:rows], row[rows - 1 :]) for row in signal]), full_matrices=False
+        )
+        blocks = np.hsplit((left[:, :count] * strength[:count]) @ right[:count], snapshots)
+        sums = [np.bincount(diagonal, b.real.ravel()) + 1j * np.bincount(diagonal, b.imag.ravel()) for b in blocks]
+        signal = np.array(sums) / np.bincount(diagonal)
+    return np.sort(root_frequencies(left[:, :count]) % 1)
 
 
 @pytest.mark.parametrize(("snapshots", "samples"), [(1, 300), (3, 90)])

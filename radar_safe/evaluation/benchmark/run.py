@@ -3,7 +3,6 @@
 import json
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from tempfile import TemporaryFile
 
 import pandas as pd
 
@@ -69,7 +68,7 @@ def run_benchmark(
         remedy = "The ablations need safe or safe-paper, and the tradeoff an SNR from -10 to 0 dB"
         raise RadarSafeError("study", "has nothing to run with these methods and SNRs", remedy)
     if out is not None:
-        _prepare(Path(out), weights)
+        check_folder(out, OUTPUTS, [weights])
     cases = list(dict.fromkeys(case for _, _, case in entries))
     scored = dict(
         zip(cases, run_tasks(score_case, cases, jobs=jobs, scheduler=scheduler, progress=progress), strict=True)
@@ -107,16 +106,6 @@ def _weights_by_method(weights: PathLike | None, methods: Sequence[str]) -> dict
     if method not in methods or method not in TRAINED:
         raise RadarSafeError(weights, f"holds weights for {method}, which is not being run", f"Add method {method}")
     return {method: str(Path(weights).resolve())}
-
-
-def _prepare(folder: Path, weights: PathLike | None) -> None:
-    """Find out now, and not after the run, whether the results can be saved."""
-    check_folder(folder, OUTPUTS, [weights])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise RadarSafeError(folder, f"cannot be written ({error.strerror})", "Choose another folder") from error
 
 
 def _save(folder: Path, plan: Plan, tables: dict[str, pd.DataFrame], errors: pd.DataFrame) -> None:

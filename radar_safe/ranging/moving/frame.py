@@ -8,6 +8,7 @@ import numpy as np
 from radar_safe.dsp.cfar import ordered_floor
 from radar_safe.dsp.spectra import squared
 from radar_safe.dsp.windows import hann
+from radar_safe.radar.antennas import channel_numbers
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
@@ -70,7 +71,7 @@ def on_channels(values: np.ndarray, tx: np.ndarray, rx: np.ndarray, frame: Frame
     """`values` `(any, channel, any)` of the channels `tx` and `rx`, on only those that `frame` has kept."""
     if len(tx) == len(frame.tx):
         return values
-    return values.compress(np.isin(tx + 1j * rx, frame.tx + 1j * frame.rx), axis=1)
+    return values.compress(np.isin(channel_numbers(tx, rx), channel_numbers(frame.tx, frame.rx)), axis=1)
 
 
 def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:

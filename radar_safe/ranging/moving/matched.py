@@ -12,6 +12,7 @@ import scipy.fft
 
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import hann
+from radar_safe.radar.antennas import channel_numbers
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
@@ -45,7 +46,7 @@ class MatchedFilter:
             cycles = -float(np.angle(factors.samples[:, 1] / factors.samples[:, 0]).mean()) / (2 * np.pi)
             factors = replace(factors, samples=factors.samples * phasors(2 * np.pi * cycles * _from_middle(still)))
             shift_cells, beams = cycles * still.waveform.samples, beams_of(factors, calibration)
-        rows = np.flatnonzero(np.isin(still.tx + 1j * still.rx, factors.tx + 1j * factors.rx))
+        rows = np.flatnonzero(np.isin(channel_numbers(still.tx, still.rx), channel_numbers(factors.tx, factors.rx)))
         return cls(frame, factors, rows, shift_cells, beams)
 
     @property

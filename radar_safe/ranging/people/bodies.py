@@ -31,9 +31,6 @@ class Bodies:
     def take(self, index: np.ndarray) -> "Bodies":
         return Bodies(*(values[index] for values in vars(self).values()))
 
-    def join(self, other: "Bodies") -> "Bodies":
-        return Bodies(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
-
 
 def place_m(range_m: np.ndarray, sine: np.ndarray) -> np.ndarray:
     """Places on the floor as complex numbers, x + jy. Without an azimuth they lie straight ahead."""

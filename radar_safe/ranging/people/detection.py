@@ -24,6 +24,9 @@ STRONG = 300.0  # clutter this far over the noise power shows how much the room 
 ROUNDING = 1e-11  # in power: the error of single precision, which is all the noise of a frame less itself
 FLOOR_BINS = 24  # to either side of a cell, for the noise along range
 MAIN_LOBE_BINS = 2  # to either side of a peak, under the Hann window
+# Low quantiles, because people only raise a cell's power and their shadows only raise its change.
+FLOOR_QUANTILE, POOLED_FLOOR_QUANTILE, CHANGE_QUANTILE = 0.4, 0.2, 0.3
+CHANGE_MARGIN, POOLED_CHANGE_MARGIN = 4, 3  # over the clutter's typical change; set on simulated people and rooms
 POOLED_PADDING = 2  # cells per range bin
 
 
@@ -45,7 +48,7 @@ def detect_paths(
     pooled = squared(spectrum).mean(axis=1)
     rest = pooled / len(beams.rows)
     rest[cell] = paths.noise
-    noise = _floor(rest, new, clutter, 0.4)
+    noise = _floor(rest, new, clutter, FLOOR_QUANTILE)
     local = np.maximum(rest, noise)
     paths = replace(paths, cell=cell, noise=noise[cell])
     threshold = BEAM_FACTOR * local[cell] + _range_sidelobes(pooled)[cell]
@@ -55,7 +58,7 @@ def detect_paths(
     room = beams.focused_spectra(clutter)
     here = measure_along(paths, room, beams)
     room_power = squared(room).mean(axis=1)
-    change = LEAST_CHANGE if swaying else max(LEAST_CHANGE, 4 * _typical_change(spectrum, room, local, inside))
+    change = max(LEAST_CHANGE, 0 if swaying else CHANGE_MARGIN * _typical_change(spectrum, room, local, inside))
     threshold += change**2 * squared(here) + GAIN_ERROR**2 * room_power[cell]
     # An echo that has gone, or that someone now hides, leaves its own negative behind.
     gone = squared(paths.amplitude + here) < (LEFT * power if swaying else squared(here))
@@ -70,7 +73,7 @@ def detect_pooled(new: Frame, clutter: Frame | None, *, swaying: bool) -> Paths:
     """The peaks of the mean power over the channels, which needs no calibration and gives no directions."""
     spectrum = range_spectra(new.samples, POOLED_PADDING).T
     (cells, channels), power = spectrum.shape, squared(spectrum).mean(axis=1)
-    noise, in_band = _floor(power, new, clutter, 0.2), _in_band(new, cells)
+    noise, in_band = _floor(power, new, clutter, POOLED_FLOOR_QUANTILE), _in_band(new, cells)
     threshold = noise * (1.7 + 8 / np.sqrt(channels) + 20 / channels)  # a real floor's ripple, and noise's own spread
     if clutter is not None:
         room = range_spectra(clutter.samples, POOLED_PADDING).T
@@ -83,7 +86,8 @@ def detect_pooled(new: Frame, clutter: Frame | None, *, swaying: bool) -> Paths:
                 change = LEAST_POOLED_CHANGE
             strong = in_band & (room_power > STRONG * noise)
             if strong.any():
-                change = max(change, 3 * np.sqrt(max(np.median((power - noise)[strong] / room_power[strong]), 0)))
+                typical = np.sqrt(max(np.median((power - noise)[strong] / room_power[strong]), 0))
+                change = max(change, POOLED_CHANGE_MARGIN * typical)
         threshold += change**2 * ndimage.maximum_filter1d(room_power, 3)
     level = np.log(np.maximum(power, 1e-3 * noise))
     cell = np.flatnonzero(in_band & (power > threshold) & (level == ndimage.maximum_filter1d(level, 3)))
@@ -121,4 +125,4 @@ def _typical_change(spectrum: np.ndarray, room: np.ndarray, noise: np.ndarray, i
     if not len(strong):
         return 0.0
     change = abs(np.vecdot(room[strong], spectrum[strong])) / room.shape[1] / room_power[strong]
-    return float(np.quantile(change, 0.3))
+    return float(np.quantile(change, CHANGE_QUANTILE))
