@@ -13,7 +13,7 @@ from radar_safe.lidar.scan import Scan
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS
 from radar_safe.support.errors import collect_warnings
 from tests.lidar.figures import SENSOR_HEIGHT_M, block, figure, hall, scan_of, true_range_m
-from tools import lidar_study
+from tools.studies import lidar as lidar_study
 
 pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 HALL = (hall(),)

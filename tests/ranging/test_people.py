@@ -263,7 +263,7 @@ def test_an_empty_room_is_plotted(tmp_path):
 
 
 def test_six_point_bodies_in_real_rooms_meet_their_targets(shared):
-    study = [sys.executable, "-m", "tools.people_study", shared / "data/radar/scenes"]
+    study = [sys.executable, "-m", "tools.studies.people", shared / "data/radar/scenes"]
     command = [*study, "--repeats=1", "--seed=7", "--tables=points"]
     lines = subprocess.run(
         command, cwd=Path(__file__).parents[2], check=True, capture_output=True, text=True

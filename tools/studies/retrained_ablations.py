@@ -1,6 +1,6 @@
 """Train the paper's TFINet again without each of its ideas, and print the table of docs/results/benchmark.md.
 
-    python -m tools.retrained_ablations
+    python -m tools.studies.retrained_ablations
 
 It takes about ten minutes of one core. Every variant starts from the same seed and sees the same signals.
 """
@@ -15,7 +15,7 @@ from radar_safe.tones.safe.paper import safe_paper
 from radar_safe.training.examples import Example, paper_batch
 from radar_safe.training.loop import Stage, Trainer
 from radar_safe.training.validation import low_snr_examples
-from tools.tables import print_table
+from tools.studies.tables import print_table
 
 VARIANTS = {"All stages": (), "One chirp rate": ("chirp-rates",), "No attention": ("attention",)}
 STEPS, SIGNALS, TEST_SEED = 4_000, 1_650, 2027

@@ -1,6 +1,6 @@
 """Measure the LiDAR labels and the radar-LiDAR calibration, for docs/results/labels.md.
 
-    python -m tools.lidar_study [REAL_DATA] [--rooms 150] [--seed 10000]
+    python -m tools.studies.lidar [REAL_DATA] [--rooms 150] [--seed 10000]
 
 REAL_DATA holds `indoors/` (a folder for each day, and labels.csv), `people/` (the yard's scans, and labels.csv),
 `people_other_view/` and `reflector_pairs/`.
@@ -25,7 +25,7 @@ from radar_safe.lidar.scans import Scan, read_scans
 from radar_safe.simulation.body import Person
 from radar_safe.simulation.scene import empty_scene
 from radar_safe.simulation.vlp16 import TURN_S
-from tools.tables import print_table
+from tools.studies.tables import print_table
 
 MATCH_M = 0.4
 TARGET_M = 0.05

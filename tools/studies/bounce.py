@@ -3,7 +3,7 @@
 Sionna is no dependency of the project. Run this in an environment of its own, with LLVM 19 (version 15 crashes):
 
     pip install sionna-rt lazy-loader
-    DRJIT_LIBLLVM_PATH=libLLVM.so.19.1 python -m tools.bounce_study
+    DRJIT_LIBLLVM_PATH=libLLVM.so.19.1 python -m tools.studies.bounce
 """
 
 import importlib
@@ -18,7 +18,7 @@ from radar_safe.simulation.materials import FREQUENCY_GHZ
 from radar_safe.simulation.propagation import WAVELENGTH_M, Legs
 from radar_safe.simulation.room import ROOM_KINDS, Room, place_people
 from radar_safe.simulation.solids import length, unit
-from tools.tables import print_table
+from tools.studies.tables import print_table
 
 BOUNCES, ROOMS, POINTS = 2, 3, 10
 THICKNESS_M = 10.0  # Sionna's surfaces are slabs; one this thick returns nothing from its far side

@@ -1,6 +1,6 @@
 """The plain SciPy script that speed.py measures against: read, range FFT, Doppler FFT, power, and the profile's peak.
 
-python tools/plain_chain.py CAPTURE FRAMES LOOPS SAMPLES
+python tools/studies/plain_chain.py CAPTURE FRAMES LOOPS SAMPLES
 """
 
 import sys

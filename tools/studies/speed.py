@@ -1,6 +1,6 @@
 """Measure the speed and memory of ranging beside a plain SciPy chain, and print the table of docs/results/speed.md.
 
-    python -m tools.speed [CAPTURE] [--calibration FILE] [--earlier CHECKOUT]
+    python -m tools.studies.speed [CAPTURE] [--calibration FILE] [--earlier CHECKOUT]
 
 CAPTURE is a recorded room; its first valid frame is repeated at full size. Without it the room is simulated.
 The package is first compiled to bytecode, as pip does when it installs one, and as it has done for SciPy.
@@ -36,10 +36,10 @@ from radar_safe.simulation.beat import STILL_S
 from radar_safe.simulation.board import NOISE_POWER
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.scene import Scene, empty_scene
-from tools.plain_chain import range_doppler_power, read_chirps
-from tools.tables import print_table
+from tools.studies.plain_chain import range_doppler_power, read_chirps
+from tools.studies.tables import print_table
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 LOOPS, SHORT_FRAMES, PEOPLE, WALKERS, WALKING_M_PER_S = 64, 10, 5, 3, 1.1
 QUIET = 0.01  # of the usual noise: a recorded frame has its own, and this only dithers the rounding
 SHORT_RUNS, LONG_RUNS = 7, 3
@@ -137,7 +137,7 @@ def command_rows(room: Capture, out: Path) -> list[list[str]]:
 
     def medians(frames: int, runs: int) -> np.ndarray:
         ours = ["-m", "radar_safe", "range", room.path, "--out", out, "--frames", f"1:{frames + 1}"]
-        plain = [ROOT / "tools" / "plain_chain.py", room.path, frames, room.waveform.loops, room.waveform.samples]
+        plain = [ROOT / "tools/studies/plain_chain.py", room.path, frames, room.waveform.loops, room.waveform.samples]
         return np.median([(_run(*ours), _run(*plain)) for _ in range(runs)], axis=0).T
 
     frames = len(room) - 1
@@ -166,7 +166,16 @@ def _run(*arguments: object) -> tuple[float, float]:
 
 def checkout_rows(room: Capture, earlier: Path) -> list[list[str]]:
     """`range_capture` against an earlier checkout's. Each has a process of its own, and they take turns."""
-    command = [sys.executable, "-P", "-W", "ignore", "-c", TIMER, str(room.path), str(ROOT / "tools/plain_chain.py")]
+    command = [
+        sys.executable,
+        "-P",
+        "-W",
+        "ignore",
+        "-c",
+        TIMER,
+        str(room.path),
+        str(ROOT / "tools/studies/plain_chain.py"),
+    ]
     start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
     with ExitStack() as stack:
         new, old = (stack.enter_context(start(env=os.environ | {"PYTHONPATH": str(each)})) for each in (ROOT, earlier))

@@ -1,6 +1,6 @@
 """Measure plain ranging, and print the tables of docs/results/ranging.md.
 
-    python -m tools.ranging_study [SCENES] [--trials 25] [--seed 2029]
+    python -m tools.studies.ranging [SCENES] [--trials 25] [--seed 2029]
 
 SCENES is a folder of TI calibration files, each of which also holds one real frame of a corner reflector.
 """
@@ -28,8 +28,8 @@ from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, NOISE_POWER, Board
-from tools.people_rooms import read_room
-from tools.tables import print_table
+from tools.studies.boards import read_room
+from tools.studies.tables import print_table
 
 GAPS_BINS = (0.5, 0.75, 1, 1.5, 2)
 WIDEST_SINE = 0.1  # between the two echoes of a real pair

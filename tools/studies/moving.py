@@ -1,6 +1,6 @@
 """Measure `points` and `range --moving` on simulated point targets over a scene, beside the plain FFT chain.
 
-    python -m tools.moving_study CALIBRATION.mat ... [--frames 10] [--seed 1]
+    python -m tools.studies.moving CALIBRATION.mat ... [--frames 10] [--seed 1]
 
 Each of TI's calibration files holds a real frame. Targets and noise are added to it through that board's own gains and
 delays, which are measured more finely than the calibration has them, and which drift by a few degrees.
@@ -30,10 +30,10 @@ from radar_safe.ranging.capture import range_frames
 from radar_safe.ranging.moving.peaks import doppler_bin_m_per_s
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.simulation.capture_writer import write_capture
-from tools.moving_targets import Target, score, target_chirps
-from tools.people_rooms import Room, read_room
-from tools.plain_points import plain_points, range_doppler_cube
-from tools.tables import print_table
+from tools.studies.boards import Room, read_room
+from tools.studies.moving_targets import Target, score, target_chirps
+from tools.studies.plain_points import plain_points, range_doppler_cube
+from tools.studies.tables import print_table
 
 LOOPS, SINGLES, PAIRS, PAIR_DEG = 64, 6, 2, 8.0
 FASTEST_M_PER_S, WIDEST_DEG, HIGHEST_DEG = 3.2, 45.0, 10.0

@@ -1,6 +1,6 @@
 """Measure `--clock-offset auto` on simulated walkers.
 
-    python -m tools.clock_study [--seed 500] [--loops 16]
+    python -m tools.studies.clock [--seed 500] [--loops 16]
 
 Each scene is 25 s of walking at 1.1 m/s. The LiDAR records all of it into a pcap file, and the radar the last 15 s.
 A trial gives one sensor's whole recording and 5 s of the other's.
@@ -30,7 +30,7 @@ from radar_safe.simulation.scenario import CALENDAR_S
 from radar_safe.simulation.scene import Scene, empty_scene
 from radar_safe.simulation.vlp16 import TURN_S, write_pcap
 from radar_safe.support.errors import RadarSafeError
-from tools.tables import print_table
+from tools.studies.tables import print_table
 
 ROOMS, WALKERS, GAINS_DB = ("lab", "office", "corridor"), (1, 1, 2, 5), (-8, 0, 10)
 SPEED_M_PER_S, WALK_S = 1.1, 25.0

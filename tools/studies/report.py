@@ -1,6 +1,6 @@
 """Measure the report's intervals and diagnoses, and run the recipe of the paper's figure 6, all in simulation.
 
-python -m tools.report_study intervals|diagnoses|figure-6 [--seed N] [--steps N] [--folder DIR]
+python -m tools.studies.report intervals|diagnoses|figure-6 [--seed N] [--steps N] [--folder DIR]
 """
 
 import argparse
@@ -27,7 +27,7 @@ from radar_safe.evaluation.report.summary import Results
 from radar_safe.lidar.labels import resolve_extrinsics
 from radar_safe.support.resume import Piece
 from radar_safe.tones.methods import TRAINED
-from tools.tables import print_table
+from tools.studies.tables import print_table
 
 CAMPAIGNS, FRAMES = 1000, 10
 CORRELATION = 0.1  # between the misses of two people in one scenario

@@ -7,7 +7,7 @@ from radar_safe.radar.antennas import ALL_RX, ALL_TX, RX_M, TX_M
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.simulation.board import NOISE_POWER
-from tools.people_rooms import Room
+from tools.studies.boards import Room
 
 TORSO_COUNTS, TORSO_SPREAD_DB = 20.0, 3.0  # at 4.5 m
 LIMB_SHARES = (0.2, 0.7)  # of the torso's amplitude

@@ -1,6 +1,6 @@
 """Measure `range --people --moving` on simulated walkers in the three kinds of room.
 
-    python -m tools.walkers_study [CALIBRATION.mat ...] [--scenes 150] [--seed 1000]
+    python -m tools.studies.walkers [CALIBRATION.mat ...] [--scenes 150] [--seed 1000]
 
 Each scene has one to five people who walk at 1.1 m/s in any direction, and gives one frame. TI calibration files lend
 the scenes their real boards' responses; without any, the boards are random.
@@ -24,8 +24,8 @@ from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.board import Board
 from radar_safe.simulation.scene import empty_scene
-from tools.people_rooms import read_room
-from tools.tables import print_table
+from tools.studies.boards import read_room
+from tools.studies.tables import print_table
 
 KINDS, MOST_PEOPLE, SPEED_M_PER_S = ("lab", "office", "corridor"), 5, 1.1
 GAINS_DB = (-6, 6)  # rigs differ

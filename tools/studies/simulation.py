@@ -15,7 +15,7 @@ from radar_safe.simulation.room import ROOM_KINDS, Room, place_people
 from radar_safe.simulation.scattering import COUNTS_M, Lighting
 from radar_safe.simulation.scene import ANY_WAY_DEG, empty_scene
 from radar_safe.simulation.solids import Solid, length
-from tools.tables import print_table
+from tools.studies.tables import print_table
 
 BODIES, FAR_M, NEAR_M = 500, 6.0, 0.7
 HALL = Room(Solid((0, 0, 0.4), (40, 40, 3)))

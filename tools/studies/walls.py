@@ -1,4 +1,4 @@
-"""How well walls are found in simulated LiDAR scans: python -m tools.walls_study [ROOMS] [SEED] [REAL_FOLDER]."""
+"""How well walls are found in simulated LiDAR scans: python -m tools.studies.walls [ROOMS] [SEED] [REAL_FOLDER]."""
 
 import sys
 import warnings
@@ -15,7 +15,7 @@ from radar_safe.lidar.walls import find_walls, read_walls
 from radar_safe.lidar.walls.lines import cross
 from radar_safe.simulation.room import ROOM_KINDS, Room
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, RANGE_NOISE_M, sweep
-from tools.tables import print_table
+from tools.studies.tables import print_table
 
 AHEAD_RAD = np.radians(np.arange(-60, 60.1, 0.5))
 AHEAD = np.column_stack([np.cos(AHEAD_RAD), np.sin(AHEAD_RAD)])

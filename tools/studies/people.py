@@ -28,9 +28,9 @@ from radar_safe.simulation.board import NOISE_POWER, Board
 from radar_safe.simulation.room import ROOM_KINDS
 from radar_safe.simulation.scene import empty_scene
 from radar_safe.support.errors import RadarSafeWarning
-from tools.people_points import as_frame, occupy, place_torsos
-from tools.people_rooms import read_room
-from tools.tables import print_table
+from tools.studies.boards import read_room
+from tools.studies.people_points import as_frame, occupy, place_torsos
+from tools.studies.tables import print_table
 
 BOARDS = ("clean_a", "cluttered", "weak")
 RANGE_TOLERANCE_M, PLACE_TOLERANCE_M = 0.25, 0.5
