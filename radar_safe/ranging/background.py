@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isclose
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import Waveform
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
+
+if TYPE_CHECKING:
+    from radar_safe.ranging.moving.frame import DopplerFrame
 
 STEADY = 0.02  # the least relative change expected of any echo; it keeps the leakage from ruling the fit
 CLEAR = 4.0  # a range bin holds clutter when it has this much of the quietest bins' power
@@ -29,12 +33,14 @@ _CHIRP = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Background:
-    """The mean of an empty room's frames, uncalibrated as they were read."""
+    """An empty room's frames, uncalibrated as they were read."""
 
-    frame: Frame
+    frame: Frame  # their mean
     source: PathLike = "background"  # its name in messages
+    frames: tuple[Frame, ...] = ()  # a few of them, which show what sways in the empty room
+    doppler: "DopplerFrame | None" = None  # the Doppler bins of the first of those, which show what spins there
 
     @classmethod
     def from_frames(cls, frames: Iterable[Frame], source: PathLike = "background") -> "Background":

@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from radar_safe.support.files import PathLike
 from radar_safe.tones.methods import check_method
 
 BACKGROUND_FRAMES = 32  # spread over the empty room's capture; more would add time but remove no noise that matters
+KEPT_FRAMES = 8  # of the empty room, beside their mean; datasets hold the same ones
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class RangeOptions:
     upside_down: bool | None = None  # None leaves it to the capture's format
     moving: bool = False
     points: bool = False  # one row per direction, with its elevation; it needs `moving` and a calibration
+    track: bool = False  # links the people of all frames afterwards
     walls_m: np.ndarray | None = field(default=None, repr=False)  # (wall, end, xy) in the radar's frame
     calibration: Calibration | None = field(default=None, repr=False)
     background: Background | None = field(default=None, repr=False)
@@ -42,6 +45,8 @@ class RangeOptions:
             raise RadarSafeError("people", "needs the whole array, so cannot be per antenna", "Choose one of the two")
         if self.moving and self.per_antenna:
             raise RadarSafeError("moving", "pools all channels, so cannot be per antenna", "Choose one of the two")
+        if self.track and not self.people:
+            raise RadarSafeError("track", "follows people, so it needs their rows", "Add --people")
         if not math.isfinite(self.range_offset_m):
             raise RadarSafeError("range offset", f"is {self.range_offset_m}", "Give a number of metres")
 
@@ -71,7 +76,8 @@ class RangeOptions:
             loaded = replace(loaded, walls_m=read_walls(room, extrinsics))
         if background is not None:
             empty = self.open(background)
-            loaded = replace(loaded, background=read_background(empty), files=(*files, *empty.files))
+            kept = read_background(empty, moving=self.people and self.moving)
+            loaded = replace(loaded, background=kept, files=(*files, *empty.files))
         return loaded
 
     def open(self, capture: PathLike | Capture) -> Capture:
@@ -79,7 +85,19 @@ class RangeOptions:
         return opened if self.upside_down is None else replace(opened, upside_down=self.upside_down)
 
 
-def read_background(capture: Capture) -> Background:
-    indices = capture.select(None)
-    spread = indices[:: math.ceil(len(indices) / BACKGROUND_FRAMES)]
-    return Background.from_frames(map(capture.frame, spread), capture.path)
+def read_background(capture: Capture, *, moving: bool = False) -> Background:
+    """With `moving`, it has the Doppler bins of one frame too, if the capture has loops enough."""
+    indices, read = capture.select(None), cache(capture.frame)
+    mean = Background.from_frames(map(read, _spread(indices, BACKGROUND_FRAMES)), capture.path)
+    background = replace(mean, frames=tuple(map(read, _spread(indices, KEPT_FRAMES))))
+    if not moving:
+        return background
+    from radar_safe.ranging.moving.frame import FEWEST_LOOPS, read_doppler
+
+    if len(capture.reader.chirps(indices[0], slice(FEWEST_LOOPS))) < FEWEST_LOOPS:
+        return background
+    return replace(background, doppler=read_doppler(capture, read(indices[0])))
+
+
+def _spread(indices: list[int], most: int) -> list[int]:
+    return indices[:: math.ceil(len(indices) / most)]
