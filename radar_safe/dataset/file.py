@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from radar_safe.dataset.integrity import CHECKSUMS, check_texts, read_through, reading
-from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, limit_cache
+from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, PEOPLE, limit_cache
 from radar_safe.dataset.scenario import Scenario, read_scenario
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
@@ -27,6 +27,11 @@ class Dataset:
     settings: dict[str, Any]  # the file's attributes: how it was built
     scenarios: tuple[Scenario, ...]
     skipped: dict[str, str]  # the scenarios left out of the build, each with its error
+
+    @property
+    def truth(self) -> str:
+        """What the labels or points stand for: "people", "targets" or "surfaces"."""
+        return self.settings.get("truth", PEOPLE)
 
     def __len__(self) -> int:
         return len(self.scenarios)

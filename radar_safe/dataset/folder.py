@@ -26,6 +26,7 @@ _PLACE_WORDS = {"room", "lab", "hall", "office", "corridor", "scene", "scenario"
 _SUFFIX_WORDS = {"pcap", "pcapng", "bag", "db", "pcd", "ply", "bin", "csv", "mcap", "npy", "mat"}
 _CALIBRATION_FOLDERS = ("calibration", "calib")
 _OUR_TABLES = ("labels.csv", "truth.csv", "room.csv")
+CAMPAIGN_LEVELS = 3  # above its scans, as in campaign/day/scenario/lidar.pcap
 _LIST_REMEDY = "or list the scenarios in a CSV file"
 
 Recordings = dict[Path, list[Path]]  # each LiDAR file or folder, with the scan files in it
@@ -54,6 +55,13 @@ def find_scenarios(root: Path, given: dict[str, Path]) -> list[Entry]:
             entry = replace(entry, fault=entry.fault or error)
         entries.append(entry.with_paths(found))
     return sorted(entries, key=lambda entry: entry.name)
+
+
+def find_extrinsics(scans: Path) -> Path | None:
+    """The extrinsics that a scenario with these scans would take in its campaign."""
+    scans = scans.resolve()
+    root = [scans, *scans.parents][: CAMPAIGN_LEVELS + 1][-1]
+    return _nearest("extrinsics", root, scans, partial(_named_files, field="extrinsics"))
 
 
 def find_background(paths: Iterable[Path]) -> dict[str, Path]:
@@ -146,7 +154,7 @@ def _nearest(field: str, root: Path, path: Path, found_in: Callable[[Path], list
 
 def _named_files(folder: Path, field: str) -> list[Path]:
     """The calibration or extrinsics files in `folder` and in its calibration folder."""
-    if not folder.is_dir():
+    if not (folder.is_dir() and os.access(folder, os.R_OK)):
         return []
     inner = [path for path in sorted(folder.iterdir()) if path.is_dir() and path.name.lower() in _CALIBRATION_FOLDERS]
     files = [file for place in (folder, *inner) for file in sorted(place.iterdir()) if file.is_file()]

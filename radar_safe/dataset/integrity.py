@@ -21,12 +21,12 @@ _CHECKSUM = np.dtype([("name", "S32"), ("crc32", "<u4")])
 # From the HDF5 file format specification, section III.E. A heap and each object in it have a header of two 8-byte
 # words, of which the second is a size. Objects are padded to whole words.
 _HEAP_MARK, _WORD_BYTES, _HEADER_BYTES = b"GCOL\x01", 8, 16
-_HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError, OverflowError)
+_HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError)
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
-    """The file, opened for reading. Any fault that HDF5 finds within the block becomes a `RadarSafeError`."""
+    """The file, opened for reading. Any fault within the block counts as damage, so check arguments before it."""
     if not path.is_file():
         raise RadarSafeError(path, "is not a file", "Give the .h5 file that `radar-safe dataset` wrote")
     try:
@@ -40,6 +40,8 @@ def reading(path: Path) -> Iterator[h5py.File]:
     except RadarSafeError:
         raise
     except _HDF5_ERRORS as error:
+        if "memory allocation failed" in str(error):  # HDF5's words
+            raise MemoryError(f"{path}: {error}") from error
         cause = f"is damaged or is not a dataset ({' '.join(str(error).split())})"
         raise RadarSafeError(path, cause, "Copy it again, or build it anew with `radar-safe dataset`") from error
 

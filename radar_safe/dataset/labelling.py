@@ -204,5 +204,6 @@ def _records(labels: pd.DataFrame, frame: int, capture: Capture) -> np.ndarray:
     beyond = labels["range_m"] >= waveform.max_range_m
     if beyond.any():
         warn(f"labels beyond the radar's maximum range of {waveform.max_range_m:.2f} m are left out", capture.path)
+    labels = labels.assign(corrected=np.nan, target=np.nan)
     labels = labels.assign(frame=frame, beat_hz=labels["range_m"] / waveform.max_range_m * waveform.sample_rate_hz)
     return np.rec.fromarrays([labels.loc[~beyond, name].to_numpy() for name in LABEL.names or ()], dtype=LABEL)

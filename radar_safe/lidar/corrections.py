@@ -14,8 +14,8 @@ from radar_safe.support.tables import read_table
 POSITION = ["x_m", "y_m", "z_m"]
 _NUMBERS = [*POSITION, "range_m"]
 _SAME_M = 0.011  # a spreadsheet may round to centimetres
-_MAX_RANGE_M = 200.0
-_SAME_PERSON_M = 0.4  # two bodies' middles are never closer
+MAX_RANGE_M = 200.0
+SAME_PERSON_M = 0.4  # two bodies' middles are never closer
 COLUMNS = ["scan", *POSITION, "range_m", "confidence", "time_s"]
 DOUBTFUL_BELOW = 0.5  # a label with less confidence should be checked by eye
 
@@ -41,7 +41,7 @@ def correct_labels(
     Added and moved labels have confidence 1; the others have the file's, or 1 if it gives none.
     """
     typed = _read(path)
-    known = {_scan_key(name) for name in scans}
+    known = {name_key(name) for name in scans}
     strangers = typed[~typed["scan"].isin([*known, ""])]
     if len(strangers) and not other_scans:
         cause = f"line {strangers.index[0]} names scan {strangers['scan'].iloc[0]!r}, which is not among the scans"
@@ -50,7 +50,7 @@ def correct_labels(
     listed = dict(list(typed.groupby("scan")))
     for name in scans:
         found = kept.get(name, labels.iloc[:0])[COLUMNS[1:]].to_numpy()
-        given = [listed[key] for key in (_scan_key(name), "") if key in listed]
+        given = [listed[key] for key in (name_key(name), "") if key in listed]
         if given:
             people = pd.concat(given).dropna(how="all", subset=_NUMBERS).iterrows()
             settled = [_typed_label(path, line, row, found, extrinsics or AT_LIDAR) for line, row in people]
@@ -80,10 +80,10 @@ def _read(path: PathLike) -> pd.DataFrame:
     typed = typed[~(nameless & blank)]
     if (nameless & ~blank).any() and not nameless.all():
         raise RadarSafeError(path, f"line {(nameless & ~blank).idxmax()} has no scan", "Name it, as the other rows do")
-    return typed.assign(scan=typed["scan"].map(_scan_key))
+    return typed.assign(scan=typed["scan"].map(name_key))
 
 
-def _scan_key(name: str) -> str:
+def name_key(name: str) -> str:
     """Spreadsheets may write scan 5 as 5.0 or 5,00, and a Mac stores the accents in file names apart."""
     name = unicodedata.normalize("NFC", name)
     whole, _, fraction = name.replace(",", ".").partition(".")
@@ -98,7 +98,7 @@ def _typed_label(path: PathLike, line: object, row: pd.Series, found: np.ndarray
     unchanged = (np.abs(found[:, :4] - numbers) <= _SAME_M).all(axis=1).any()
     confidence = row["confidence"] if unchanged and not np.isnan(row["confidence"]) else 1.0
     apart_m = np.linalg.norm(found[:, :2] - numbers[:2], axis=1)
-    time_s = found[apart_m.argmin(), -1] if (apart_m <= _SAME_PERSON_M).any() else np.nan
+    time_s = found[apart_m.argmin(), -1] if (apart_m <= SAME_PERSON_M).any() else np.nan
     return (*numbers, confidence, time_s)
 
 
@@ -107,8 +107,8 @@ def _settle(path: PathLike, line: object, row: np.ndarray, found: np.ndarray, ex
     point_m, range_m, radar_m = row[:3].copy(), row[3], np.array(extrinsics.position_m)
     if np.isnan(point_m[0]) != np.isnan(point_m[1]) or np.isnan([point_m[0], range_m]).all():
         raise RadarSafeError(path, f"line {line} has only part of a position", "Give both x_m and y_m, or only range_m")
-    if range_m <= 0 or np.nanmax(np.abs(row)) > _MAX_RANGE_M:
-        raise RadarSafeError(path, f"line {line} is not 0 to {_MAX_RANGE_M:.0f} m away", "Give it in metres")
+    if range_m <= 0 or np.nanmax(np.abs(row)) > MAX_RANGE_M:
+        raise RadarSafeError(path, f"line {line} is not 0 to {MAX_RANGE_M:.0f} m away", "Give it in metres")
     if np.isnan(point_m[0]):
         return np.array([np.nan, np.nan, np.nan, range_m])
     point_m[2] = radar_m[2] if np.isnan(point_m[2]) else point_m[2]
