@@ -74,8 +74,8 @@ def print_facts(facts: Mapping[str, str]) -> None:
 def print_table(table: "pd.DataFrame", decimals: Mapping[str, int] | None = None, keys: int = 1) -> None:
     """Show `table`, with the given `decimals` for some of its columns.
 
-    If it is too wide, the units move to a second line of the header. If it is still too wide, it is shown in parts,
-    each of which repeats the first `keys` columns.
+    If it is too wide for a terminal, the units move to a second line of the header. If it is still too wide, it is
+    shown in parts, each of which repeats the first `keys` columns. A pipe or a file always gets one block.
     """
     cells = {str(name): _cells(table[name], (decimals or {}).get(name, DEFAULT_DECIMALS)) for name in table}
     columns = [_align([name, *column]) for name, column in cells.items()]
@@ -110,7 +110,8 @@ def _width(text: str) -> int:
 
 
 def _fits(columns: list[list[str]]) -> bool:
-    return sum(_width(column[0]) + 1 for column in columns) - 1 <= shutil.get_terminal_size().columns
+    width = sum(_width(column[0]) + 1 for column in columns) - 1
+    return not sys.stdout.isatty() or width <= shutil.get_terminal_size().columns
 
 
 def _fill(text: str, first_indent: str, indent: str) -> str:

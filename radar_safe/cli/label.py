@@ -37,7 +37,7 @@ def command(
 
     scans, background = scan_folder(scans), background and scan_folder(background)
     inputs = [*scan_files(scans), *(scan_files(background) if background else []), extrinsics, corrections]
-    kind = table_kind(COLUMNS[:5], COLUMNS[5:], editable=True)
+    kind = table_kind(COLUMNS)
     check_distinct(out, plot)
     check_table_name(out)
     check_picture_names(plot)

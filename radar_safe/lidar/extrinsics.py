@@ -136,7 +136,7 @@ def _is_extrinsics(path: Path) -> bool:
     return False
 
 
-EXTRINSICS = Kind("an extrinsics file", _is_extrinsics, editable=True)
+EXTRINSICS = Kind("an extrinsics file", _is_extrinsics)
 
 
 def save_extrinsics(extrinsics: Extrinsics, path: PathLike) -> None:

@@ -87,16 +87,21 @@ def _is_everyday(sample: bytes, page: str) -> bool:
     return everyday >= _EVERYDAY_SHARE * len(characters)
 
 
+def partial_name(final: Path) -> Path:
+    """A temporary name beside `final`, with its suffix. Its start is cut, so that a long name stays within limits."""
+    return final.with_name(f".{final.stem[:50]}.{uuid.uuid4().hex[:8]}.partial{final.suffix}")
+
+
 @contextmanager
 def atomic_output(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary name beside `path`, with its suffix; it becomes `path` only if the block ends without error.
+    """Yield a temporary name, which becomes `path` only if the block ends without error.
 
     This replaces any file. For a path that a user chose, use `outputs.output`.
     """
     final = Path(path)
     if final.exists() and not final.is_file():
         raise RadarSafeError(final, "is a folder or a device", "Give the name of a file to write")
-    partial = final.with_name(f".{final.stem[:80]}.{uuid.uuid4().hex[:8]}.partial{final.suffix}")
+    partial = partial_name(final)
     with explain_write_errors(final):
         final.parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -1,7 +1,7 @@
 """The one rule for outputs, so that no command destroys a user's file.
 
-An output may replace an empty file, or an earlier output of the same kind that nobody has changed. A file of the same
-kind that somebody else wrote or edited is kept under another name. Any other file is refused, and so is every input.
+An output replaces a file that radar-safe wrote and nobody has changed, as `checksums.py` records. Any other file of the
+same kind is first kept under another name. A file of another kind is refused, and so is every input.
 """
 
 import codecs
@@ -9,20 +9,18 @@ import json
 import os
 import re
 import shutil
-import tempfile
 import uuid
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from radar_safe.support.checksums import RECORD_NAME, Record, checksum
 from radar_safe.support.errors import RadarSafeError, warn
-from radar_safe.support.files import PathLike, atomic_output, explain_write_errors
+from radar_safe.support.files import PathLike, explain_write_errors, partial_name
 
 HEAD_BYTES = 2**16  # every format names itself within this
-_SEAL_SPAN_NS, _SEAL_STEP_NS = 10**7, 100  # the step is NTFS's resolution; the span moves a file's time by under 20 ms
 
 
 @dataclass(frozen=True)
@@ -31,8 +29,7 @@ class Kind:
 
     name: str  # such as "a dataset"
     matches: Callable[[Path], bool]
-    is_ours: Callable[[Path], bool] = lambda _: True  # whether a matching file may be replaced without a copy
-    editable: bool = False  # users edit or make such files, so only a sealed one counts as ours
+    editable: bool = False  # unused
 
 
 def head(path: Path) -> bytes:
@@ -42,7 +39,7 @@ def head(path: Path) -> bytes:
 
 def marked(name: str, mark: str, *, editable: bool = False) -> Kind:
     """The kind whose files have the text `mark` near their start. It must be a text that no other file would quote."""
-    return Kind(name, lambda path: mark.encode() in head(path), editable=editable)
+    return Kind(name, lambda path: mark.encode() in head(path))
 
 
 def json_kind(name: str, format_name: str) -> Kind:
@@ -66,8 +63,8 @@ def kept_name(path: Path) -> Path:
 
 
 def is_kept(path: Path) -> bool:
-    """Whether `kept_name` named it. A search for inputs passes over such files, as they were replaced."""
-    return bool(re.search(r"\.kept-\d+(\.[^.]*)?$", path.name))
+    """Whether it was put aside for an output, or in place of one. A search for inputs passes over such files."""
+    return bool(re.search(r"\.(kept|new)-\d+(\.[^.]*)?$", path.name))
 
 
 def check_output(path: PathLike | None, kind: Kind, inputs: Iterable[PathLike | None] = ()) -> None:
@@ -110,9 +107,15 @@ def check_distinct(*paths: PathLike | None) -> None:
 def output(path: PathLike, kind: Kind) -> Iterator[Path]:
     """Yield a temporary name, which becomes `path` under the rule above if the block ends without error."""
     _check_existing(path, kind)
-    with atomic_output(path) as partial:
-        yield partial
-        _prepare(partial, Path(path), kind)
+    final, partial = Path(path), partial_name(Path(path))
+    with explain_write_errors(path):
+        final.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            _check_existing(path, kind)  # a file may have appeared during the work
+            _install(final.parent, {final.name: partial}, [final.name])
+        finally:
+            partial.unlink(missing_ok=True)
 
 
 def check_folder(folder: PathLike, kinds: Mapping[str, Kind], inputs: Iterable[PathLike | None] = ()) -> None:
@@ -134,52 +137,85 @@ def output_folder(folder: PathLike, kinds: Mapping[str, Kind]) -> Iterator[Path]
     """
     check_folder(folder, kinds)
     with explain_write_errors(folder):
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(".partial", ".radar-safe-", folder))
+        # Not from `tempfile`: on Windows its folders admit only their owner, and files that move out keep that limit.
+        scratch = Path(folder, f".radar-safe-{uuid.uuid4().hex[:8]}.partial")
+        scratch.mkdir(parents=True)
         try:
             yield scratch
             check_folder(folder, kinds)
-            for name, kind in kinds.items():
-                if (scratch / name).exists():
-                    _prepare(scratch / name, Path(folder, name), kind)
-                if _is_replaceable(Path(folder, name), kind):
-                    Path(folder, name).unlink(missing_ok=True)
-            for name in reversed(list(kinds)):
-                if (scratch / name).exists():
-                    Path(folder, name).parent.mkdir(exist_ok=True)
-                    (scratch / name).replace(Path(folder, name))
+            _install(Path(folder), {name: scratch / name for name in kinds if (scratch / name).exists()}, list(kinds))
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _prepare(new: Path, final: Path, kind: Kind) -> None:
-    """Seal the new file, and move a user's file out of its way. That file may have appeared during the work."""
-    _check_existing(final, kind)
-    if kind.editable:
-        _seal(new)
-    if not _is_replaceable(final, kind) and final.read_bytes() != new.read_bytes():
-        kept = kept_name(final)
-        final.rename(kept)
-        warn(f"this command did not write it, or it has been edited since, so it is kept as {kept.name}", final)
+def _install(folder: Path, new: Mapping[str, Path], names: Sequence[str]) -> None:
+    """Put the `new` files in place of the old `names` in `folder`: all of them or, if one cannot be moved, none."""
+    record = Record(folder)
+    checksums = {name: checksum(path) for name, path in new.items()}
+    old = {name: folder / name for name in names if (folder / name).exists()}
+    changed = {
+        name: path
+        for name, path in old.items()
+        if path.stat().st_size and not record.is_unchanged(name) and checksum(path) != checksums.get(name)
+    }
+    place, kept = _places_aside(folder, changed, "kept")
+    # A lone output replaces its old file in one step. Several old files leave first, so that they can all come back.
+    leaving = {name: partial_name(path) for name, path in old.items() if name not in kept and len(names) > 1}
+    aside = kept | leaving
+    moves = [(path, aside[name]) for name, path in old.items() if name in aside]
+    moves += [(path, folder / name) for name, path in reversed(list(new.items()))]
+    try:
+        _move_all(moves)
+    except OSError as error:
+        place, saved = _places_aside(folder, new, "new")
+        _move_all([(new[name], path) for name, path in saved.items()])
+        paths = [Path(path) for path in (error.filename, error.filename2) if path]
+        blocked = next((path for path in paths if path in old.values()), folder / names[0])
+        cause = f"cannot be replaced ({error.strerror}), so the old output stays and the new one is in {place}"
+        raise RadarSafeError(blocked, cause, "Close the program that has it open, and run this again") from error
+    record.enter(checksums)
+    for path in leaving.values():
+        path.unlink()
+    if changed:
+        _warn_of_kept(list(changed.values()), all(name in record for name in changed), place)
 
 
-def _is_replaceable(path: Path, kind: Kind) -> bool:
-    if not path.exists() or not path.stat().st_size:
-        return True
-    return kind.is_ours(path) and (not kind.editable or path.stat().st_mtime_ns % _SEAL_SPAN_NS == _checksum_ns(path))
+def _warn_of_kept(paths: Sequence[Path], on_record: bool, place: Path) -> None:
+    cause = "was changed after radar-safe wrote it"
+    if not on_record:
+        cause = f"may hold your changes, as {RECORD_NAME} does not list it"
+    others = f", with {len(paths) - 1} more," if len(paths) > 1 else ""
+    warn(f"{cause}. It is kept{others} in {place}", paths[0])
 
 
-def _seal(path: Path) -> None:
-    """Put a checksum into the last digits of the file's time of change, which any later saving overwrites.
+def _places_aside(folder: Path, files: Mapping[str, Path], word: str) -> tuple[Path, dict[str, Path]]:
+    """The place for `files` that cannot have their own names, and each one's path there.
 
-    A table with a row deleted looks just like one that we wrote, and has no place for a mark. Where a copy or a file
-    system loses these digits, the file counts as edited, which is the safe side.
+    One file stays beside its name, and several go into a folder. If an earlier run has put the same content aside,
+    that place is given, with no paths: nothing need move.
     """
-    status = path.stat()
-    earlier_ns = (status.st_mtime_ns // _SEAL_SPAN_NS - 1) * _SEAL_SPAN_NS
-    with suppress(OSError):
-        os.utime(path, ns=(status.st_atime_ns, earlier_ns + _checksum_ns(path)))
+    for number in count(1):
+        if len(files) == 1:
+            named = folder / next(iter(files))
+            place = named.with_name(f"{named.stem}.{word}-{number}{named.suffix}")
+            places = dict.fromkeys(files, place)
+        else:
+            place = folder / f"{word}-{number}"
+            places = {name: place / name for name in files}
+        if not os.path.lexists(place):
+            break
+        if all(path.is_file() and checksum(path) == checksum(files[name]) for name, path in places.items()):
+            return place, {}
+    return place, places
 
 
-def _checksum_ns(path: Path) -> int:
-    return zlib.crc32(path.read_bytes()) * _SEAL_STEP_NS % _SEAL_SPAN_NS
+def _move_all(moves: Iterable[tuple[Path, Path]]) -> None:
+    """After a failure or Ctrl-C, the moves made so far are taken back."""
+    with ExitStack() as undo:
+        for source, target in moves:
+            if not target.parent.exists():
+                target.parent.mkdir(parents=True)
+                undo.callback(os.removedirs, target.parent)
+            source.replace(target)
+            undo.callback(target.replace, source)
+        undo.pop_all()

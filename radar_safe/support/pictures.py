@@ -29,8 +29,7 @@ def _is_picture(path: Path) -> bool:
     return start.startswith(_STARTS) or b"<svg" in start or path.suffix.lower() in (".svgz", ".avif", ".raw", ".rgba")
 
 
-PICTURE = Kind("a picture", _is_picture, editable=True)
-FIGURE = Kind("a picture", _is_picture, lambda path: b"atplotlib" in path.read_bytes())  # in a folder of results
+PICTURE = FIGURE = Kind("a picture", _is_picture)
 
 
 def check_picture_names(*paths: PathLike | None) -> None:

@@ -66,11 +66,12 @@ def resume_folder(out: Path) -> Iterator[Path]:
     with explain_write_errors(out):
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            with suppress(NotImplementedError):
-                lock.acquire(timeout=0)
+            lock.acquire(timeout=0)
         except Timeout as error:
             remedy = "Wait until that run ends, or choose another output name"
             raise RadarSafeError(out, "is being written by another run", remedy) from error
+        except (OSError, NotImplementedError):
+            pass  # Drives refuse locks with many different errors. One that cannot be written fails at the first piece.
     try:
         yield folder
     finally:

@@ -70,18 +70,15 @@ def csv_text(table: pd.DataFrame, header: bool = True) -> str:
 
 
 def table_kind(columns: Sequence[str], optional: Collection[str] = (), *, editable: bool = False) -> Kind:
-    """The kind of a command's table. Its own earlier output has `columns` in their order, and any of `optional`."""
-
-    def is_ours(path: Path) -> bool:
-        header = head(path).partition(b"\n")[0].decode(errors="replace").split(",")
-        return [name for name in header if name not in optional] == list(columns)
+    """The kind of a command's table: any text that is named as a table, or that starts with the first two `columns`."""
 
     def matches(path: Path) -> bool:
         start = head(path)
         is_text = b"\0" not in start or start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return is_ours(path) or (is_text and path.suffix.lower() in (".csv", ".tsv"))
+        has_header = len(columns) > 1 and start.startswith(",".join(columns[:2]).encode())
+        return is_text and (has_header or path.suffix.lower() in (".csv", ".tsv"))
 
-    return Kind("a CSV table", matches, is_ours, editable)
+    return Kind("a CSV table", matches)
 
 
 def check_table_name(path: PathLike | None) -> None:

@@ -19,13 +19,20 @@ def test_a_table_that_fits_keeps_its_names_and_leaves_gaps_empty(capsys):
 
 
 @pytest.mark.parametrize(("columns", "parts"), [(6, 1), (14, 3)])
-def test_a_wide_table_fits_and_loses_no_value(capsys, columns, parts):
+def test_a_wide_table_fits_a_terminal_and_loses_no_value(capsys, monkeypatch, columns, parts):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     values = {f"velocity{number}_m_per_s": [number + 0.5] for number in range(columns)}
     console.print_table(pd.DataFrame({"frame": [7], **values}))
     text = capsys.readouterr().out
     assert max(map(len, text.splitlines())) <= 80
     assert (text.count("m/s"), text.count(".5000")) == (columns, columns)
     assert 1 <= text.count("frame") == text.count("\n\n") + 1 <= parts
+
+
+def test_a_piped_table_is_one_block_with_full_names(capsys):
+    names = [f"rmse{number}_m" for number in range(20)]
+    console.print_table(pd.DataFrame([range(20)], columns=names))
+    assert [line.split() for line in capsys.readouterr().out.splitlines()] == [names, list(map(str, range(20)))]
 
 
 def test_wide_characters_count_twice(capsys):

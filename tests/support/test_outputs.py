@@ -1,15 +1,17 @@
 """No command destroys a user's file."""
 
 import errno
+import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import h5py
 import pytest
 
 import radar_safe
-from radar_safe import RadarSafeError
-from radar_safe.support.outputs import check_folder, check_output, marked, output_folder
+from radar_safe import RadarSafeError, RadarSafeWarning
+from radar_safe.support.outputs import check_folder, check_output, marked, output, output_folder
 from radar_safe.support.resume import resume_folder
 
 ROOT = Path(__file__).parents[2]
@@ -36,7 +38,8 @@ def in_scratch(tmp_path, monkeypatch):
 
 
 def contents():
-    return {path.as_posix(): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    files = filter(Path.is_file, Path().rglob("*"))
+    return {path.as_posix(): path.read_bytes() for path in files if path.name != "radar-safe.sha256"}
 
 
 @pytest.mark.parametrize("command", WRITERS, ids=lambda command: f"{command[0]}{command[-1]}")
@@ -70,9 +73,14 @@ def test_a_file_that_only_mentions_the_kind_is_refused(cli, command):
     assert contents() == before
 
 
-def test_a_cut_dataset_can_be_built_again(cli):
+def test_a_cut_dataset_can_be_built_again_and_an_edited_one_is_kept(cli):
     Path("t.h5").write_bytes(DATASET.read_bytes()[:8192])
     assert cli("dataset", SAMPLE, "--out", "t.h5").status == 0 and len(radar_safe.open_dataset("t.h5")) == 1
+    Path("t.kept-1.h5").unlink()
+    with h5py.File("t.h5", "r+") as file:
+        file.attrs["remark"] = "mine"
+    edited = contents()["t.h5"]
+    assert "t.kept-1.h5" in cli("dataset", SAMPLE, "--out", "t.h5").err and contents()["t.kept-1.h5"] == edited
 
 
 def test_a_place_that_cannot_be_written_is_refused_before_the_work():
@@ -113,11 +121,12 @@ def test_a_typed_table_is_kept_under_another_name(cli, command):
     assert [contents()[f"t.kept-{number}.csv"] for number in (1, 2)] == typed
 
 
-def test_labels_with_a_row_deleted_are_kept(cli):
-    cli(*LABEL, "--out", "t.csv")
+@pytest.mark.parametrize("command", [RANGE, LABEL])
+def test_a_table_with_a_row_deleted_is_kept(cli, command):
+    cli(*command, "--out", "t.csv")
     edited = b"".join(Path("t.csv").read_bytes().splitlines(keepends=True)[:-1])
     Path("t.csv").write_bytes(edited)
-    cli(*LABEL, "--out", "t.csv")
+    assert "was changed" in cli(*command, "--out", "t.csv").err
     assert contents()["t.kept-1.csv"] == edited
 
 
@@ -163,14 +172,129 @@ def test_a_full_disk_leaves_the_old_folder_whole():
     assert contents() == before
 
 
-@pytest.mark.parametrize("moves", range(3))
-def test_a_kill_never_leaves_an_index_beside_another_runs_files(monkeypatch, moves):
+def write_file(text, path="t"):
+    with output(path, KINDS["index"]) as partial:
+        partial.write_text(text)
+
+
+def test_an_index_never_stands_beside_another_runs_files(monkeypatch):
     write_folder("run 1")
-    allowed, replace = iter(range(moves)), Path.replace
-    monkeypatch.setattr(Path, "replace", lambda *paths: (next(allowed), replace(*paths)))
-    with pytest.raises((StopIteration, RuntimeError)):
+    seen, replace = [], os.replace
+
+    def watched(*paths):
+        replace(*paths)
+        seen.append({name: text for name, text in contents().items() if "/." not in name})
+
+    monkeypatch.setattr(os, "replace", watched)
+    write_folder("run 2")
+    assert len(seen) == 6 and [files for files in seen if "out/index" in files] == [contents()]
+
+
+@pytest.mark.parametrize("moves", range(6))
+def test_ctrl_c_while_files_move_leaves_the_old_folder_whole(monkeypatch, moves):
+    write_folder("run 1")
+    before, calls, replace = contents(), iter(range(99)), os.replace
+
+    def interrupted(*paths):
+        if next(calls) == moves:
+            raise KeyboardInterrupt
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt):
         write_folder("run 2")
-    assert "out/index" not in contents() and b"run 1" not in contents().values()
+    assert contents() == before
+
+
+def hold_open(monkeypatch, path):
+    """As Excel does on Windows, where an open file can be neither renamed nor replaced."""
+    replace = os.replace
+
+    def guarded(source, target):
+        if Path(path) in (source, target):
+            raise PermissionError(errno.EACCES, "Access is denied", str(source), None, str(target))
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", guarded)
+
+
+@pytest.mark.parametrize("edited", [False, True])
+@pytest.mark.parametrize("name", KINDS)
+def test_a_file_that_is_held_open_loses_neither_folder(monkeypatch, name, edited):
+    write_folder("run 1")
+    for each in ["index", name] * edited:
+        Path("out", each).write_text("run 1, edited")
+    before = contents()
+    with monkeypatch.context() as patch:
+        hold_open(patch, f"out/{name}")
+        for _ in range(2):
+            with pytest.raises(RadarSafeError, match=f"{Path(name).name}: cannot be replaced.*new-1. Close"):
+                write_folder("run 2")
+    assert contents() == before | {f"out/new-1/{each}": b"run 2" for each in KINDS}
+    assert not Path("out/kept-1").exists()
+
+
+def test_a_file_that_is_held_open_loses_neither_version(monkeypatch):
+    write_file("run 1")
+    hold_open(monkeypatch, "t")
+    with pytest.raises(RadarSafeError, match=r"t\.new-1"):
+        write_file("run 2")
+    assert contents() == {"t": b"run 1", "t.new-1": b"run 2"}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_copy_that_loses_all_times_leaves_no_pile():
+    write_folder("run 1")
+    write_file("run 1", "out/t")
+    archive = Path(shutil.make_archive("all", "zip", "out"))
+    shutil.rmtree("out")
+    shutil.unpack_archive(archive, "out")
+    archive.unlink()
+    for text in ("run 2", "run 3"):
+        write_folder(text)
+        write_file(text, "out/t")
+    assert contents() == {f"out/{name}": b"run 3" for name in (*KINDS, "t")}
+
+
+def test_an_edit_that_keeps_size_and_time_survives_and_is_kept_once():
+    for _ in range(2):
+        write_file("run 1")
+        status = Path("t").stat()
+        Path("t").write_text("run 7")
+        os.utime("t", ns=(status.st_atime_ns, status.st_mtime_ns))
+        with pytest.warns(RadarSafeWarning, match="was changed.*t.kept-1"):
+            write_file("run 2")
+    assert contents() == {"t": b"run 2", "t.kept-1": b"run 7"}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("record", [b"", b"\0\xff cut"])
+def test_a_folder_with_no_record_is_kept_whole_once_unless_it_is_the_same(record):
+    for _ in range(2):
+        write_folder("run 1")
+        Path("out/radar-safe.sha256").write_bytes(record)
+    with pytest.warns(RadarSafeWarning, match="does not list it. It is kept, with 2 more,"):
+        write_folder("run 2", ["index"])
+    write_folder("run 3", ["index"])
+    assert contents() == {"out/index": b"run 3"} | {f"out/kept-1/{name}": b"run 1" for name in KINDS}
+
+
+@pytest.mark.skipif(not shutil.which("sha256sum"), reason="needs sha256sum")
+def test_sha256sum_reads_the_record():
+    for text in ("run 1", "run 2"):
+        write_file(text, "out/복도 1")
+        write_folder(text)
+    checked = subprocess.run(["sha256sum", "--strict", "-c", "radar-safe.sha256"], cwd="out", capture_output=True)
+    assert checked.returncode == 0 and checked.stdout.count(b": OK") == 4
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL])
+def test_a_drive_without_locks_is_written(cli, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    assert cli(*RANGE, "--out", "t.csv").status == 0 and list(contents()) == ["t.csv"]
 
 
 def test_a_new_run_removes_old_figures_but_not_the_users_files():

@@ -7,31 +7,34 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.ranging.batch import Batch
-from radar_safe.support.outputs import Kind, check_folder, head, output
+from radar_safe.support.outputs import Kind, check_folder, head, output_folder
 
 FIELDS = {"x": "x_m", "y": "y_m", "z": "z_m", "velocity": "velocity_m_per_s", "intensity": "power_db"}
 FIRST_LINE = "# .PCD v0.7 from radar-safe points: metres, metres a second away from the radar, dB over one count\n"
-CLOUD = Kind("a PCD point cloud", lambda path: b"FIELDS " in head(path), lambda path: FIRST_LINE.encode() in head(path))
+CLOUD = Kind("a PCD point cloud", lambda path: b"FIELDS " in head(path))
 
 
 def check_clouds(batch: Batch, folder: Path) -> None:
     """Refuse, before the work, a folder where the clouds would overwrite something else."""
-    places = _places(batch)
-    names = [places[task.name] / _name(index) for task in batch.tasks for index in task.frames]
-    check_folder(folder, {str(name): CLOUD for name in names}, batch.inputs)
+    check_folder(folder, _kinds(batch), batch.inputs)
 
 
 def write_clouds(batch: Batch, table: Path, folder: Path) -> int:
     """Write the clouds from `table`, the batch's CSV file, a task at a time, and count them."""
-    places = _places(batch)
-    with pd.read_csv(table, usecols=["frame", *FIELDS.values()], iterator=True) as reader:
+    places, kinds, columns = _places(batch), _kinds(batch), ["frame", *FIELDS.values()]
+    with output_folder(folder, kinds) as scratch, pd.read_csv(table, usecols=columns, iterator=True) as reader:
         for task in batch.valid_tasks:
             count = batch.rows[task.key]
-            rows = reader.get_chunk(count) if count else pd.DataFrame(columns=["frame", *FIELDS.values()])
+            rows = reader.get_chunk(count) if count else pd.DataFrame(columns=columns)
+            (scratch / places[task.name]).mkdir(parents=True, exist_ok=True)
             for index in task.frames:
-                with output(folder / places[task.name] / _name(index), CLOUD) as partial:
-                    partial.write_bytes(pcd_bytes(rows[rows["frame"] == index]))
-    return sum(len(task.frames) for task in batch.valid_tasks)
+                (scratch / places[task.name] / _name(index)).write_bytes(pcd_bytes(rows[rows["frame"] == index]))
+    return len(kinds)
+
+
+def _kinds(batch: Batch) -> dict[str, Kind]:
+    places = _places(batch)
+    return {(places[task.name] / _name(index)).as_posix(): CLOUD for task in batch.valid_tasks for index in task.frames}
 
 
 def pcd_bytes(points: pd.DataFrame) -> bytes:
