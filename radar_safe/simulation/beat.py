@@ -16,10 +16,11 @@ import scipy.linalg
 from radar_safe.dsp.spectra import phasors
 from radar_safe.radar.antennas import RECEIVERS, RX_M, TRANSMITTERS, TX_M
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
-from radar_safe.simulation.solids import length
+from radar_safe.simulation.solids import dot, length
 
 HIGH_PASS_HZ = (175e3, 350e3)  # two first-order stages
 INTERPOLATION_ERROR = 2e-5  # about one count at the converter's full scale
+PATH_LOOPS, LEAST_BATCH = 512, 64  # paths are summed in batches that fit the processor's cache
 STILL_S = np.zeros(1)
 MOVING_S = np.array([-0.015, 0.0, 0.015])  # three instants about a frame's middle give velocity and acceleration
 _APERTURE_M = float(length(TX_M).max() + length(RX_M).max())
@@ -99,27 +100,43 @@ def beat_signals(waveform: Waveform, paths: Paths, upside_down: bool = False) ->
 
     def across_antennas(farther_m: np.ndarray) -> np.ndarray:
         """(loop, antenna, path) to (node, loop, antenna, path). Only the carrier feels these small lengths change."""
-        farther_m = np.ascontiguousarray(farther_m)
-        return phasors(carrier_rad_per_m * farther_m) * phasors(sweep_rad_per_m * farther_m.mean(axis=0))[:, None]
+        farther_m = np.ascontiguousarray(farther_m, np.float32)
+        sweep = phasors(sweep_rad_per_m.astype(np.float32) * farther_m.mean(axis=0))
+        return phasors(np.float32(carrier_rad_per_m) * farther_m) * sweep[:, None]
 
-    used = np.unique(band_of[seen])
-    sums = np.empty((len(used), len(nodes), len(loop_weights), TRANSMITTERS, RECEIVERS), np.complex64)
-    for band, band_sum in zip(used, sums, strict=True):
-        at = np.flatnonzero(seen & (band_of == band))
+    order = np.flatnonzero(seen)[np.argsort(band_of[seen], kind="stable")]
+    used, firsts = np.unique(band_of[order], return_index=True)
+    sums = np.zeros((len(used), len(nodes), len(loop_weights), TRANSMITTERS, RECEIVERS), np.complex64)
+    batch = max(PATH_LOOPS // len(loop_weights), LEAST_BATCH)
+    for start in range(0, len(order), batch):
+        at = order[start : start + batch]
         by_loop_m = loop_weights @ moved_m[:, at]  # (loop, path)
         by_chirp_m = (chirp_weights @ (tx_m[..., at] + moved_m[:, at])).swapaxes(0, 1) - by_loop_m[:, None]
-        phase_rad = sweep_rad_per_m * (length_m[at] - band * band_m + by_loop_m) + offsets * doppler_rad_per_sample[at]
+        off_centre_m = length_m[at] - band_of[at] * band_m + by_loop_m
+        phase_rad = sweep_rad_per_m * off_centre_m + offsets * doppler_rad_per_sample[at]
         out = across_antennas(by_chirp_m)
         out *= (phasors(phase_rad + carrier_rad_per_m * by_loop_m) * amplitude[at].astype(np.complex64))[:, :, None]
-        back = across_antennas((loop_weights @ rx_m[..., at]).swapaxes(0, 1))
-        np.matmul(out, back.swapaxes(2, 3), out=band_sum)
+        back = across_antennas((loop_weights @ rx_m[..., at]).swapaxes(0, 1)).swapaxes(2, 3)
+        edges = np.append(firsts - start, len(at)).clip(0, len(at))
+        for band in np.flatnonzero(np.diff(edges)):
+            paths_in = slice(edges[band], edges[band + 1])
+            sums[band] += out[..., paths_in] @ back[:, :, paths_in]
     return _join_bands(sums, used, bands, interpolation)
 
 
 def _farther_m(points_m: np.ndarray, antennas_m: np.ndarray, upside_down: bool) -> np.ndarray:
     """(antenna, instant, path): how much farther points (instant, path, 3) are from each antenna than the origin."""
     antennas_m = np.pad(-antennas_m if upside_down else antennas_m, ((0, 0), (1, 0)))
-    return length(points_m - antennas_m[:, None, None]) - length(points_m)
+    squared_m2 = dot(points_m, points_m)
+    more_m2 = dot(antennas_m, antennas_m)[:, None, None] - 2 * np.tensordot(antennas_m, points_m, (1, 2))
+    return np.sqrt(squared_m2 + more_m2) - np.sqrt(squared_m2)
+
+
+def chirp_times_s(waveform: Waveform) -> tuple[np.ndarray, np.ndarray]:
+    """The middle of each loop (loop,) after that of the frame, and of each transmitter's chirp (tx,) after that."""
+    slots, slot_s = len(waveform.slot_tx), np.zeros(TRANSMITTERS)
+    slot_s[list(waveform.slot_tx)] = (np.arange(slots) - (slots - 1) / 2) * waveform.chirp_period_s
+    return (np.arange(waveform.loops) - (waveform.loops - 1) / 2) * waveform.loop_period_s, slot_s
 
 
 def _time_weights(waveform: Waveform, instants_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -128,11 +145,9 @@ def _time_weights(waveform: Waveform, instants_s: np.ndarray) -> tuple[np.ndarra
     """
     if len(instants_s) == 1:
         return np.ones((1, 1)), np.ones((TRANSMITTERS, 1, 1)), np.zeros(1)
-    powers, slots = np.arange(len(instants_s)), len(waveform.slot_tx)
+    powers = np.arange(len(instants_s))
     to_coefficients = np.linalg.inv(instants_s[:, None] ** powers)
-    loop_s = (np.arange(waveform.loops) - (waveform.loops - 1) / 2) * waveform.loop_period_s
-    slot_s = np.zeros(TRANSMITTERS)
-    slot_s[list(waveform.slot_tx)] = (np.arange(slots) - (slots - 1) / 2) * waveform.chirp_period_s
+    loop_s, slot_s = chirp_times_s(waveform)
     by_loop, by_chirp = (time_s[..., None] ** powers @ to_coefficients for time_s in (loop_s, slot_s[:, None] + loop_s))
     return by_loop, by_chirp, to_coefficients[1]
 

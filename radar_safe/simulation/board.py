@@ -4,6 +4,7 @@ The sizes of its faults follow public recordings from real boards.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -102,25 +103,34 @@ class Board:
 
     def record(self, waveform: Waveform, *groups: Paths, upside_down: bool = False) -> np.ndarray:
         """(loop, 192, sample) complex64 in counts, without noise; one loop stands for all if no path moves."""
-        sent_hz = (
-            waveform.first_sample_hz + np.arange(waveform.samples) * waveform.slope_hz_per_s / waveform.sample_rate_hz
-        )
-        gain = self.gain[..., None] * np.exp(-self.damping_per_hz[..., None] * (sent_hz - MID_BAND_HZ))
-        response = gain * np.exp(2j * np.pi * self.delay_s[..., None] * (sent_hz - MID_BAND_HZ))
-        if self.response is not None:
-            response *= self.response
-        own = self._leakage(waveform, sent_hz) if self.recorded is None else self.recorded
-        signals = (gain * own).astype(np.complex64)[None]
+        signals = _responses(self, waveform)[1][None].copy()
         for paths in groups:
-            signals = signals + beat_signals(waveform, paths, upside_down) * response.astype(np.complex64)
+            signals = signals + self.echoes(waveform, paths, upside_down)
         return signals.reshape(len(signals), -1, waveform.samples)
 
-    def _leakage(self, waveform: Waveform, sent_hz: np.ndarray) -> np.ndarray:
-        """(tx, rx, sample)."""
-        delay_s = 2 * self.leakage_m / LIGHT_M_PER_S
-        paths = self.leakage * high_pass(delay_s * waveform.slope_hz_per_s)
-        leakage = (paths[..., None] * np.exp(2j * np.pi * delay_s[..., None] * sent_hz)).sum(axis=2)
-        return leakage + self.mirror[:, None] * leakage.conj()
+    def echoes(self, waveform: Waveform, paths: Paths, upside_down: bool) -> np.ndarray:
+        """(loop, tx, rx, sample): what `paths` add to a recording."""
+        return beat_signals(waveform, paths, upside_down) * _responses(self, waveform)[0]
+
+
+@lru_cache(maxsize=2)
+def _responses(board: Board, waveform: Waveform) -> tuple[np.ndarray, np.ndarray]:
+    """(tx, rx, sample) each: what multiplies every echo, and what the board records without any."""
+    sent_hz = waveform.first_sample_hz + np.arange(waveform.samples) * waveform.slope_hz_per_s / waveform.sample_rate_hz
+    gain = board.gain[..., None] * np.exp(-board.damping_per_hz[..., None] * (sent_hz - MID_BAND_HZ))
+    response = gain * np.exp(2j * np.pi * board.delay_s[..., None] * (sent_hz - MID_BAND_HZ))
+    if board.response is not None:
+        response *= board.response
+    own = _leakage(board, waveform, sent_hz) if board.recorded is None else board.recorded
+    return response.astype(np.complex64), (gain * own).astype(np.complex64)
+
+
+def _leakage(board: Board, waveform: Waveform, sent_hz: np.ndarray) -> np.ndarray:
+    """(tx, rx, sample)."""
+    delay_s = 2 * board.leakage_m / LIGHT_M_PER_S
+    paths = board.leakage * high_pass(delay_s * waveform.slope_hz_per_s)
+    leakage = (paths[..., None] * np.exp(2j * np.pi * delay_s[..., None] * sent_hz)).sum(axis=2)
+    return leakage + board.mirror[:, None] * leakage.conj()
 
 
 def with_noise(signals: np.ndarray, loops: int, rng: np.random.Generator, power: float = NOISE_POWER) -> np.ndarray:

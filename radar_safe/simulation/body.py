@@ -1,4 +1,4 @@
-"""A person made of ellipsoids, who breathes and sways, or walks with swinging limbs."""
+"""A person made of ellipsoids, who stands or sits, breathes and sways, or walks with swinging limbs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ ARM_POSES = {
     "behind": ((-0.3, 0.05, -1.0), (-0.35, -0.6, -1.0)),
     "out": ((0.05, 1.0, -0.3), (0.1, 1.0, 0.0)),
 }
+STANDING_LEGS, SEATED_LEGS = ((0.06, 0.03, -1.0), (-0.06, 0.02, -1.0)), ((1.0, 0.15, -0.15), (0.1, 0.0, -1.0))
 # Heights and lengths as shares of a person's height, and the limbs' radii as shares of the chest's width.
 CHEST_LEVEL, HIPS_LEVEL, HEAD_LEVEL, SHOULDER_LEVEL, LEG_LEVEL = 0.69, 0.53, 0.93, 0.81, 0.52
 CHEST_HALF, HIPS_HALF, HEAD_HALF = 0.17, 0.10, 0.07
@@ -32,12 +33,13 @@ STRIDE_S = 1.15  # two steps
 
 @dataclass(frozen=True, eq=False)
 class Walk:
-    """A walk at a steady speed, from time 0 to `duration_s`."""
+    """A walk from time 0 to `duration_s`."""
 
     place_m: Callable[[np.ndarray], np.ndarray]  # times (time,) to places (time, 2)
     heading_rad: Callable[[np.ndarray], np.ndarray]
     speed_m_per_s: float
     duration_s: float
+    pace: Callable[[np.ndarray], np.ndarray] = np.ones_like  # the share of that speed at each time; 0 in a stop
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Person:
     sway_m: float = 0.0  # the chest's rms wander along each level axis
     walk: Walk | None = None
     seed: int = 0  # of the clothes, and of the rhythms of breath, sway and gait
+    breath_pause: float = 0.0  # the share of each breath's cycle in which the chest rests
+    seat_m: float | None = None  # for someone who sits, the height of the hip joints above the floor
 
     @cached_property
     def torso_point_m(self) -> np.ndarray:
@@ -84,6 +88,8 @@ class Person:
         trunk, limbs = self._trunk(times_s), self._limbs(times_s)
         centre_m = np.concatenate([trunk.centre_m, limbs.centre_m], axis=1)
         axes_m = np.concatenate([trunk.axes_m, limbs.axes_m], axis=1)
+        if self.seat_m:
+            centre_m[..., 2] -= LEG_LEVEL * self.height_m - self.seat_m
         centre_m[..., :2] += self._sway_m(times_s)[:, None] * centre_m[..., 2:] / (CHEST_LEVEL * self.height_m)
         facing_rad = self.walk.heading_rad(times_s) if self.walk else np.full(len(times_s), self.facing_rad)
         to_radar = yaw_rotation(facing_rad).swapaxes(1, 2)
@@ -111,7 +117,8 @@ class Person:
         centre_m = np.tile(np.outer([CHEST_LEVEL, HIPS_LEVEL, HEAD_LEVEL], [0, 0, height]), (len(times_s), 1, 1))
         axes_m = np.tile(np.array(half_m)[..., None] * np.eye(3), (len(times_s), 1, 1, 1))
         breath_hz, _, phase = self._rhythm
-        rise_m = self.breath_m * np.sin(np.pi * breath_hz * times_s + phase[0]) ** 4  # with a pause after each breath
+        cycle_rad = (np.pi * breath_hz * times_s + phase[0]) % np.pi
+        rise_m = self.breath_m * np.sin(np.minimum(cycle_rad / (1 - self.breath_pause), np.pi)) ** 4
         centre_m[:, TORSO, 0] += rise_m / 2  # the front rises and the back stays
         axes_m[:, TORSO, 0, 0] += rise_m / 2
         return Ellipsoids(centre_m, axes_m)
@@ -119,13 +126,13 @@ class Person:
     def _limbs(self, times_s: np.ndarray) -> Ellipsoids:
         """The left side's four limb parts, then the right's: (time, 8), in the frame of `_trunk`."""
         sides = np.array([[1, 1, 1], [1, -1, 1]])[:, None]
-        legs = ((0.06, 0.03, -1.0), (-0.06, 0.02, -1.0))
+        legs = SEATED_LEGS if self.seat_m else STANDING_LEGS
         along = unit(np.array([[*ARM_POSES[pose], *legs] for pose in self.arms])) * sides  # (side, limb, 3)
         lengths_m = LIMB_LENGTHS * self.height_m
         along = np.tile(along, (len(times_s), 1, 1, 1))
         if self.walk:
             # A hand or foot swings back as fast as the torso advances, so its speed runs from none to twice that.
-            reach_m = self.walk.speed_m_per_s * STRIDE_S / (2 * np.pi)
+            reach_m = self.walk.speed_m_per_s * self.walk.pace(times_s) * STRIDE_S / (2 * np.pi)
             swing_m = reach_m * np.sin(2 * np.pi * times_s / STRIDE_S + self._rhythm[2][1])
             arm_m, leg_m = lengths_m[:2].sum(), lengths_m[2:].sum()
             angle = swing_m[:, None, None] * np.outer([1, -1], [-1 / arm_m, -1 / arm_m, 1 / leg_m, 1 / leg_m])

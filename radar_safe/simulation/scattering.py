@@ -12,19 +12,15 @@ import numpy as np
 from radar_safe.simulation.beat import Paths
 from radar_safe.simulation.body import PARTS, Person
 from radar_safe.simulation.materials import reflection
-from radar_safe.simulation.propagation import Legs
+from radar_safe.simulation.physics import Physics
+from radar_safe.simulation.propagation import Legs, Panel
 from radar_safe.simulation.room import Room
-from radar_safe.simulation.solids import Ellipsoids, length, unit
+from radar_safe.simulation.solids import Ellipsoids, Solid, length, unit
 
 COUNTS_M = 1145.0  # at a gain of 0 dB, a dressed chest (0.125 m²) straight ahead gives 20 counts at 4.5 m
 FAINTEST_COUNTS = 0.04  # the noise after summing 256 samples of 192 channels; fainter paths are left out
 SKIN_REFLECTANCE = 0.37  # in power
-CLOTHES_LOSS_DB = 3.0  # this brings a body's mean cross-section within the published -8 to -4 dBsm
-CLOTHES_SPREAD_DB = 3.0  # the rms by which clothes and true shape change each part's glint
-DIFFUSE_POINTS, DIFFUSE_M2 = 36, 0.003  # on each body, and the mean cross-section of one that faces the radar
-RIG_M2 = 10.0  # the board and its mount, as a target straight ahead
-FURNITURE_POINTS, FURNITURE_M2 = 5, 0.05  # on each piece, and their median cross-section
-WALL_POINTS, WALL_M2 = 80, 0.005  # sockets, frames and lamps on all six surfaces
+SMALLEST_ADULT_M = 1.55  # the diffuse echoes of anyone shorter are weaker, in proportion to their area
 CLUTTER_SPREAD_DB = 6.0
 
 
@@ -60,17 +56,19 @@ class Lighting:
         parts = Ellipsoids(
             self.bodies.centre_m.reshape(instants, -1, 3), self.bodies.axes_m.reshape(instants, -1, 3, 3)
         )
-        clothes = [_Clothes.of(person) for person in self.people]
+        clothes = [_Clothes.of(person, self.legs.physics) for person in self.people]
         return Paths.join([*self._glints(parts, clothes), self._diffuse(parts, clothes)])
 
     def room_paths(self) -> Paths:
         """The clutter, which is still. What lies on the room's own surfaces is seen by the direct leg only."""
-        on_furniture, on_surfaces = _clutter(self.legs.room)
-        groups = []
-        for legs, (points_m, root_m) in ((self.legs, on_furniture), (replace(self.legs, bounces=0), on_surfaces)):
-            gains = legs.gains_per_m(points_m[:, None], self.bodies[self.now], np.full(len(points_m), -1))
-            groups.append(self._pair(legs, points_m[None, :, None, None], root_m[:, None, None], gains))
-        return Paths.join(groups)
+        on_furniture, on_surfaces = _clutter(self.legs.room, self.legs.physics)
+        direct = replace(self.legs, bounces=0)
+        return Paths.join([self.point_paths(self.legs, *on_furniture), self.point_paths(direct, *on_surfaces)])
+
+    def point_paths(self, legs: Legs, points_m: np.ndarray, root_m: np.ndarray) -> Paths:
+        """By every pair of `legs` to still points (point, 3), given the roots of their cross-sections."""
+        gains = legs.gains_per_m(points_m[:, None], self.bodies[self.now], np.full(len(points_m), -1))
+        return self._pair(legs, points_m[None, :, None, None], root_m[:, None, None], gains)
 
     def _glints(self, parts: Ellipsoids, clothes: list["_Clothes"]) -> tuple[Paths, Paths]:
         """Each pair of legs has a glint of its own. A leg's shadows are taken at the glint that faces along it."""
@@ -87,9 +85,11 @@ class Lighting:
     def _double_bounces(self, points_m: np.ndarray, direct_per_m: np.ndarray) -> Paths:
         """From a glint to the rig, to a glint of the same body, and back. The rig has the antenna's pattern."""
         direct = direct_per_m.reshape(-1, len(PARTS))
-        amplitude = self.counts_m * np.sqrt(RIG_M2) / (4 * np.pi) * direct[:, :, None] * direct[:, None]
+        amplitude = (
+            self.counts_m * np.sqrt(self.legs.physics.rig_m2) / (4 * np.pi) * direct[:, :, None] * direct[:, None]
+        )
         person, first, second = np.nonzero(np.abs(amplitude) > FAINTEST_COUNTS)
-        out_m, back_m = points_m[:, person * len(PARTS) + first], points_m[:, person * len(PARTS) + second]
+        out_m, back_m = (points_m[:, person * len(PARTS) + part] @ self.legs.room.tilt for part in (first, second))
         return Paths(out_m, back_m, length(out_m) + length(back_m), amplitude[person, first, second], self.instants_s)
 
     def _diffuse(self, parts: Ellipsoids, clothes: list["_Clothes"]) -> Paths:
@@ -108,7 +108,7 @@ class Lighting:
         amplitude = self.counts_m * root_m * gains_per_m[:, :, None] * gains_per_m[:, None]
         point, out, back = np.nonzero(np.abs(amplitude) > FAINTEST_COUNTS)
         points_m = np.broadcast_to(points_m, (len(points_m), *amplitude.shape, 3))[:, point, out, back]
-        out_m, back_m = legs.images_m(points_m, out), legs.images_m(points_m, back)
+        out_m, back_m = (legs.images_m(points_m, leg) @ legs.room.tilt for leg in (out, back))
         instants_s = self.instants_s if len(points_m) > 1 else np.zeros(1)
         return Paths(out_m, back_m, np.zeros(points_m.shape[:2]), amplitude[point, out, back], instants_s)
 
@@ -122,47 +122,65 @@ class _Clothes:
 
     @staticmethod
     @lru_cache(maxsize=32)
-    def of(person: Person) -> "_Clothes":
+    def of(person: Person, physics: Physics) -> "_Clothes":
         rng = np.random.default_rng([person.seed, 1])
         area = length(person.parts(np.zeros(1)).axes_m[0]).prod(axis=1) ** (2 / 3)
+        count, diffuse_m2 = physics.diffuse_points, physics.diffuse_m2 * min(person.height_m / SMALLEST_ADULT_M, 1) ** 2
         return _Clothes(
-            10 ** (-CLOTHES_LOSS_DB / 20) * _log_normal(rng, CLOTHES_SPREAD_DB, len(PARTS)),
-            rng.choice(len(PARTS), DIFFUSE_POINTS, p=area / area.sum()),
-            unit(rng.standard_normal((DIFFUSE_POINTS, 3))),
-            np.sqrt(DIFFUSE_M2 / 2) * (rng.standard_normal((DIFFUSE_POINTS, 2)) @ [1, 1j]),
+            10 ** (-physics.clothes_loss_db / 20) * _log_normal(rng, physics.clothes_spread_db, len(PARTS)),
+            rng.choice(len(PARTS), count, p=area / area.sum()),
+            unit(rng.standard_normal((count, 3))),
+            np.sqrt(diffuse_m2 / 2) * (rng.standard_normal((count, 2)) @ [1, 1j]),
         )
 
 
 @lru_cache(maxsize=4)
-def _clutter(room: Room) -> tuple[tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+def _clutter(room: Room, physics: Physics) -> tuple[tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """Points (point, 3) and the complex roots of their cross-sections: on furniture, then on the room's surfaces."""
     rng, shell = np.random.default_rng([room.seed, 2]), room.shell
-    furniture_m = [np.empty((0, 3))]
-    for piece in room.furniture:
-        toward = unit(piece.from_local(piece.half_m * rng.uniform(-0.7, 0.7, (FURNITURE_POINTS, 3))))
-        furniture_m.append(toward * piece.hit_m(np.zeros(3), toward)[:, None])
-    furniture_root_m = np.sqrt(FURNITURE_M2) * _log_normal(
-        rng, CLUTTER_SPREAD_DB, FURNITURE_POINTS * len(room.furniture)
-    )
+    first = room.furniture if room.first_furniture is None else room.first_furniture
+    drawn = dict(zip(first, _furniture_echoes(first, physics, rng), strict=True))
+    furniture_m, furniture_root_m = [np.empty((0, 3))], [np.empty(0)]
+    for solid, piece in zip(room.furniture, room.pieces, strict=True):
+        home = piece.home or solid
+        local_m, root_m = drawn.get(home) or _furniture_echoes([home], physics, np.random.default_rng(piece.seed))[0]
+        furniture_m.append(piece.from_local(local_m))
+        furniture_root_m.append(root_m * 10 ** (piece.gain_db / 20))
 
-    local = rng.uniform(-1, 1, (WALL_POINTS, 3))
-    axis = rng.choice(3, WALL_POINTS, p=(1 / shell.half_m) / np.sum(1 / shell.half_m))  # in proportion to area
-    local[np.arange(WALL_POINTS), axis] = rng.choice([-1, 1], WALL_POINTS)
-    fittings_root_m = np.sqrt(WALL_M2) * _log_normal(rng, CLUTTER_SPREAD_DB, WALL_POINTS)
+    local = rng.uniform(-1, 1, (physics.wall_points, 3))
+    axis = rng.choice(3, physics.wall_points, p=(1 / shell.half_m) / np.sum(1 / shell.half_m))  # in proportion to area
+    local[np.arange(physics.wall_points), axis] = rng.choice([-1, 1], physics.wall_points)
+    fittings_root_m = np.sqrt(physics.wall_m2) * _log_normal(rng, CLUTTER_SPREAD_DB, physics.wall_points)
     mirrors_m, mirrors_root_m = _mirror_echoes(room)
     surfaces_m = np.vstack([shell.from_local(local * shell.half_m), mirrors_m])
-    return (np.vstack(furniture_m), furniture_root_m), (surfaces_m, np.concatenate([fittings_root_m, mirrors_root_m]))
+    on_furniture = np.vstack(furniture_m), np.concatenate(furniture_root_m)
+    return on_furniture, (surfaces_m, np.concatenate([fittings_root_m, mirrors_root_m]))
+
+
+def _furniture_echoes(
+    solids: Sequence[Solid], physics: Physics, rng: np.random.Generator
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each solid, points (point, 3) on the side that the radar sees, in its own frame, and their roots."""
+    count, local_m = physics.furniture_points, []
+    for solid in solids:
+        toward = unit(solid.from_local(solid.half_m * rng.uniform(-0.7, 0.7, (count, 3))))
+        local_m.append(solid.to_local(toward * solid.hit_m(np.zeros(3), toward)[:, None]))
+    root_m = np.sqrt(physics.furniture_m2) * _log_normal(rng, CLUTTER_SPREAD_DB, count * len(solids))
+    return list(zip(local_m, root_m.reshape(len(solids), count), strict=True))
 
 
 def _mirror_echoes(room: Room) -> tuple[np.ndarray, np.ndarray]:
-    """The radar's own image in each wall and upright corner, as a point there. A mirror at d has pi d² of section."""
+    """The radar's own image in each wall, upright corner and panel, as a point. A mirror at d has pi d² of section."""
     shell = room.shell
     radar_m = shell.to_local(np.zeros(3))
     sides = np.array([(x, y, 0) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
     local_m = np.where(sides, sides * shell.half_m, radar_m)
     cosines = np.abs(unit(local_m - radar_m))
     coefficient = np.where(sides, reflection(room.wall_material, cosines), 1).prod(axis=1)
-    return shell.from_local(local_m), np.sqrt(np.pi) * length(local_m - radar_m) * coefficient
+    panels = [Panel(piece) for piece in room.pieces if piece.mirror]
+    points_m = np.vstack([shell.from_local(local_m), *(panel.foot_m for panel in panels)])
+    coefficient = np.append(coefficient, [panel.reflection(2 * panel.foot_m) for panel in panels])
+    return points_m, np.sqrt(np.pi) * length(points_m) * coefficient
 
 
 def _log_normal(rng: np.random.Generator, spread_db: float, count: int) -> np.ndarray:

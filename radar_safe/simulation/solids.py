@@ -1,6 +1,6 @@
 """The shapes that rooms and bodies are made of, in the radar's frame: x forward, y left, z up, in metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,11 @@ class Solid:
     def rotation(self) -> np.ndarray:
         """(3, 3), whose columns are the solid's own axes."""
         return yaw_rotation(self.yaw_rad)
+
+    @property
+    def corners_m(self) -> np.ndarray:
+        """(corner, xy), in their order round the footprint."""
+        return self.from_local(self.half_m * [[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])[:, :2]
 
     def to_local(self, points_m: np.ndarray) -> np.ndarray:
         """Points (..., 3) from the solid's centre, along its own axes."""
@@ -53,6 +58,43 @@ class Solid:
         """How far places (..., 2) on the floor lie outside the box's footprint; negative inside it."""
         beyond_m = np.abs((places_m - self.centre_m[:2]) @ self.rotation[:2, :2]) - self.half_m[:2]
         return length(np.maximum(beyond_m, 0)) + np.minimum(beyond_m.max(axis=-1), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """A point that goes round an ellipse, such as a fan's blade, in the frame of the piece that it belongs to."""
+
+    centre_m: np.ndarray  # (3,)
+    axes_m: np.ndarray  # (2, 3)
+    hz: float
+    phase_rad: float
+    section_m2: float
+
+    def points_m(self, times_s: np.ndarray) -> np.ndarray:
+        """(..., 3) at times (...)."""
+        angle_rad = 2 * np.pi * self.hz * times_s + self.phase_rad
+        return self.centre_m + np.stack([np.cos(angle_rad), np.sin(angle_rad)], axis=-1) @ self.axes_m
+
+
+@dataclass(frozen=True)
+class Piece(Solid):
+    """Furniture that is more than a plain box in its first place."""
+
+    home: Solid | None = None  # where it first stood, which fixes the points on it that echo
+    seed: int = 0  # of those points, if it was brought in
+    gain_db: float = 0.0  # of their echoes
+    mirror: bool = False  # metal: its broad face reflects everything, and nothing passes through it
+    orbits: tuple[Orbit, ...] = ()  # its moving parts; such a piece is too light to cast a shadow
+
+    @staticmethod
+    def of(solid: Solid) -> "Piece":
+        return solid if isinstance(solid, Piece) else Piece(solid.centre_m, solid.size_m, solid.yaw_rad, solid.rounded)
+
+    @staticmethod
+    def put(solid: Solid, centre_m: np.ndarray, yaw_rad: float) -> "Piece":
+        """The same thing in another place."""
+        piece = Piece.of(solid)
+        return replace(piece, centre_m=tuple(centre_m), yaw_rad=yaw_rad, home=piece.home or solid)
 
 
 @dataclass(frozen=True)

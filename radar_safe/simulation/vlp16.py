@@ -58,7 +58,8 @@ def sweep(
 ) -> Sweep:
     """Cast every ray of the turn that starts at `start_s`. Each block of rays meets the people at its own time."""
     directions, rays, room_m = _empty_turn(room, extrinsics)
-    origin_m, times_s = extrinsics.to_radar(np.zeros(3)), start_s + TURN_S * (np.arange(len(rays)) + 0.5) / len(rays)
+    origin_m = room.tilt @ extrinsics.to_radar(np.zeros(3))
+    times_s = start_s + TURN_S * (np.arange(len(rays)) + 0.5) / len(rays)
     bearings = unit(rays[..., :2].mean(axis=1))
     distance_m, owner, aimed = room_m.copy(), np.full(room_m.shape, -1), np.zeros((len(people), *room_m.shape), bool)
     for index, person in enumerate(people):
@@ -101,11 +102,11 @@ def write_pcap(
 
 @lru_cache(maxsize=2)
 def _empty_turn(room: Room, extrinsics: Extrinsics) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rays in the LiDAR's frame (ray, 3) and in the radar's (block, ray, 3), and their lengths (block, ray)."""
+    """The rays in the LiDAR's frame (ray, 3) and in the room's (block, ray, 3), and their lengths (block, ray)."""
     azimuth = np.radians(_BLOCK_AZIMUTH_DEG[:, None] + _BLOCK_STEP_DEG * _FIRING_SHARE)
     level, up = np.cos(_ELEVATION_RAD), np.broadcast_to(np.sin(_ELEVATION_RAD), azimuth.shape)
     directions = np.stack([level * np.cos(azimuth), -level * np.sin(azimuth), up], axis=-1).reshape(-1, 3)
-    origin_m, rays = extrinsics.to_radar(np.zeros(3)), directions @ extrinsics.rotation
+    origin_m, rays = room.tilt @ extrinsics.to_radar(np.zeros(3)), directions @ extrinsics.rotation @ room.tilt.T
     distance_m = np.min([solid.hit_m(origin_m, rays) for solid in room.solids], axis=0)
     return directions, rays.reshape(*azimuth.shape, 3), distance_m.reshape(azimuth.shape)
 

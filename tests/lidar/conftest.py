@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from radar_safe import RadarSafeError, RadarSafeWarning, read_scans
-from radar_safe.simulation.room import Room, place_people
+from radar_safe.simulation.placing import place_people
+from radar_safe.simulation.room import Room
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, sweep, write_pcap
 
 

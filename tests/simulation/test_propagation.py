@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from radar_safe.simulation.beat import STILL_S
 from radar_safe.simulation.body import Person
+from radar_safe.simulation.placing import place_people
 from radar_safe.simulation.propagation import Legs, antenna_pattern
-from radar_safe.simulation.room import Room, place_people
+from radar_safe.simulation.room import Room
 from radar_safe.simulation.scattering import COUNTS_M, Lighting
 from radar_safe.simulation.solids import Ellipsoids, Solid, length, unit
 

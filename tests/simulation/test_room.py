@@ -4,7 +4,9 @@ from scipy.spatial.distance import pdist
 
 from radar_safe import RadarSafeError
 from radar_safe.lidar.extrinsics import AT_LIDAR
-from radar_safe.simulation.room import Person, Room, Solid, place_people
+from radar_safe.simulation.body import Person
+from radar_safe.simulation.placing import place_people
+from radar_safe.simulation.room import Room, Solid
 from radar_safe.simulation.vlp16 import sweep
 
 AXES = np.vstack([np.eye(3), -np.eye(3)])

@@ -10,8 +10,9 @@ import numpy as np
 
 from radar_safe.simulation.beat import STILL_S, Paths
 from radar_safe.simulation.body import Person
+from radar_safe.simulation.placing import place_people
 from radar_safe.simulation.propagation import Legs
-from radar_safe.simulation.room import ROOM_KINDS, Room, place_people
+from radar_safe.simulation.room import ROOM_KINDS, Room
 from radar_safe.simulation.scattering import COUNTS_M, Lighting
 from radar_safe.simulation.scene import ANY_WAY_DEG, empty_scene
 from radar_safe.simulation.solids import Solid, length
