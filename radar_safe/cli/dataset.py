@@ -13,6 +13,16 @@ SOME_SKIPPED = 3  # the exit status; 1 means that nothing was written, and 2 is 
 def command(
     source: Annotated[Path, typer.Argument(help="A folder of scenarios, or a CSV file that lists them.")],
     out: Annotated[Path, typer.Option(metavar="FILE.h5", help="The dataset to write.")],
+    truth: Annotated[
+        str,
+        typer.Option(
+            metavar="people|targets|surfaces",
+            help="People whom the LiDAR labels, targets whose ranges a CSV file lists, or all that the LiDAR sees.",
+        ),
+    ] = "people",
+    corrections: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Corrected labels, as the page of `view` saves them.")
+    ] = None,
     background: Annotated[
         list[Path] | None,
         typer.Option(
@@ -31,7 +41,12 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="The waveform, for captures that have no settings file.")
     ] = None,
     frames: Annotated[
-        str | None, typer.Option(metavar="5|2:10|all", help="The frames to store.", show_default="the one at 0.5 s")
+        str | None,
+        typer.Option(
+            metavar="5|2:10|all",
+            help="The frames to store.",
+            show_default="the one at 0.5 s; 20 for targets or surfaces",
+        ),
     ] = None,
     clock_offset: Annotated[
         str | None,
@@ -70,6 +85,8 @@ def command(
         dataset = build_dataset(
             source,
             out,
+            truth=truth,
+            corrections=corrections,
             background=background or (),
             calibration=calibration,
             extrinsics=extrinsics,
@@ -89,11 +106,14 @@ def command(
     print_facts(dataset_facts(dataset))
     table, files = scenario_table(out, source)
     say("")
-    print_table(table, {"radar_s": 1, "lidar_s": 1})
+    print_table(table, {"radar_s": 1, "lidar_s": 1, "nearest_m": 3})
     print_facts(files)
     for scenario in dataset:
         if math.isfinite(std_s := scenario.clock_offset_std_s):
             say(f"{scenario.name}: clock offset {scenario.clock_offset_s:.3f} s +/- {std_s:.3f} s")
+    if corrections is not None:
+        changed = counted(sum(scenario.corrected_labels for scenario in dataset), "label")
+        say(f"{corrections}: {changed} changed, {sum(scenario.confirmed_labels for scenario in dataset)} confirmed")
     if dataset.skipped:
         lacking = counted(len(dataset.skipped), "skipped scenario")
         say(f"error: {out} lacks {lacking}. Mend the faults named and run again.", err=True)

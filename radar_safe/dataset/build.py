@@ -10,14 +10,25 @@ import h5py
 import numpy as np
 
 from radar_safe import __version__
-from radar_safe.dataset.entry import Entry, read_list
+from radar_safe.dataset.corrections import read_corrections
+from radar_safe.dataset.entry import Entry, read_list, read_target_list
 from radar_safe.dataset.file import Dataset, is_dataset, open_dataset
 from radar_safe.dataset.folder import find_background, find_scenarios
 from radar_safe.dataset.identity import PAPER_TIME_S
 from radar_safe.dataset.integrity import seal_texts
-from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, storable, write_texts, writing
+from radar_safe.dataset.layout import (
+    FORMAT,
+    FORMAT_VERSION,
+    PEOPLE,
+    SURFACES,
+    TARGETS,
+    TRUTHS,
+    storable,
+    write_texts,
+    writing,
+)
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S, ClockOffset
-from radar_safe.dataset.part import Part, Task, build_part
+from radar_safe.dataset.part import DEFAULT_FRAMES, Part, Task, build_part
 from radar_safe.dataset.split import split_scenarios
 from radar_safe.lidar.extrinsics import load_extrinsics
 from radar_safe.lidar.walls import read_walls
@@ -26,16 +37,23 @@ from radar_safe.radar.settings.files import read_settings
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import Kind, check_output, output
-from radar_safe.support.resume import clear_pieces, product_fingerprint, resume_folder
+from radar_safe.support.resume import clear_pieces, fingerprint, product_fingerprint, resume_folder
 from radar_safe.support.tasks import Progress, run_tasks
 
 DATASET = Kind("a dataset", is_dataset)
+_UNUSED = {
+    PEOPLE: (),
+    TARGETS: ("lidar", "labels", "lidar_background", "extrinsics", "room"),
+    SURFACES: ("labels", "radar_background", "room"),
+}
 
 
 def build_dataset(
     source: PathLike,
     out: PathLike,
     *,
+    truth: str = PEOPLE,
+    corrections: PathLike | None = None,
     background: PathLike | Sequence[PathLike] = (),
     calibration: PathLike | None = None,
     extrinsics: PathLike | None = None,
@@ -59,11 +77,14 @@ def build_dataset(
     Args:
         source: a folder of scenarios, or a CSV file that lists them.
         out: the HDF5 file to write.
+        truth: "people", whom the LiDAR labels; "targets", whose ranges a CSV file gives; or "surfaces", which are
+            all that the LiDAR sees.
+        corrections: the CSV file of corrected labels that the page of `view` saves.
         background: the empty room, as one folder or as its capture and its scans.
         calibration: the board's calibration file.
         extrinsics: the file with the radar's pose in the LiDAR's frame.
         settings: the waveform, for captures that have no settings file.
-        frames: an index, "2:10" or "all"; by default the frame nearest 0.5 s.
+        frames: an index, "2:10" or "all"; by default the frame nearest 0.5 s, or 20 for targets and surfaces.
         clock_offset_s: the LiDAR's clock minus the board's. "auto" measures it from people who walk. "start" and
             "end" say that the recordings began or ended together, and "start+20" that the radar began 20 s later.
         time_tolerance_s: how far a scan may be from its frame; by default 0.1 s.
@@ -76,16 +97,23 @@ def build_dataset(
         progress: called with the scenarios done and their total.
     """
     out = Path(out).absolute()
+    if truth not in TRUTHS:
+        raise RadarSafeError("truth", f"{truth!r} is unknown", f"Choose one of {', '.join(TRUTHS)}")
+    if corrections is not None and truth != PEOPLE:
+        raise RadarSafeError(corrections, f"corrects labels of people, and the truth is {truth}", "Leave it out")
     clock_offset = None if clock_offset_s is None else ClockOffset.parse(clock_offset_s)
     if time_tolerance_s is not None and not time_tolerance_s >= 0:
         raise RadarSafeError("time tolerance", f"is {time_tolerance_s}", "Give seconds, such as 0.1")
     given = _given(background, calibration=calibration, extrinsics=extrinsics, settings=settings, room=room)
-    entries = _entries(Path(source).resolve(), given)
+    entries = _entries(Path(source).resolve(), given, truth)
+    if corrections is not None:
+        by_name = read_corrections(Path(corrections), [entry.name for entry in entries])
+        entries = [replace(entry, corrections=by_name[entry.name]) for entry in entries]
     if clock_offset is not None:
         entries = [replace(entry, clock_offset=clock_offset) for entry in entries]
     if upside_down is not None:
         entries = [replace(entry, upside_down=upside_down) for entry in entries]
-    check_output(out, DATASET, [source])
+    check_output(out, DATASET, [source, corrections])
 
     product, parts, skipped = product_fingerprint(), {}, {}
     with resume_folder(out) as folder:
@@ -103,8 +131,10 @@ def build_dataset(
             raise RadarSafeError(
                 source, f"none of its {len(entries)} scenarios could be built", "Mend the faults named"
             )
+        usual_frames = f"nearest {PAPER_TIME_S} s" if truth == PEOPLE else f"as listed, or up to {DEFAULT_FRAMES}"
         options = {
-            "frames": f"nearest {PAPER_TIME_S} s" if frames is None else storable(frames),
+            "truth": truth,
+            "frames": usual_frames if frames is None else storable(frames),
             "time_tolerance_s": DEFAULT_TOLERANCE_S if time_tolerance_s is None else time_tolerance_s,
             "split_seed": seed,
         }
@@ -138,13 +168,14 @@ def _check_room(path: PathLike) -> None:
         read_walls(path)
 
 
-def _entries(source: Path, given: dict[str, Path]) -> list[Entry]:
+def _entries(source: Path, given: dict[str, Path], truth: str) -> list[Entry]:
     if not source.exists():
         raise RadarSafeError(source, "does not exist", "Give a folder of scenarios, or a CSV file that lists them")
     if source.is_dir():
-        entries = _unique_names(find_scenarios(source, given))
+        entries = _unique_names(find_scenarios(source, given, truth))
     else:
-        entries = [_with_background(entry).with_paths(given) for entry in read_list(source)]
+        entries = read_target_list(source) if truth == TARGETS else read_list(source)
+    entries = [_with_truth(_with_background(entry).with_paths(given), truth) for entry in entries]
     if not any(entry.radar for entry in entries):
         remedy = "Give a folder of scenarios, each with a radar capture and a LiDAR recording"
         raise RadarSafeError(source, "holds no scenario with a radar capture, other than an empty room", remedy)
@@ -153,7 +184,17 @@ def _entries(source: Path, given: dict[str, Path]) -> list[Entry]:
             f"{source}: no extrinsics for {len(missing)} scenario(s), such as {missing[0]}, so the radar is taken to "
             "be at the LiDAR. Its offset goes into every label; measure it with `radar-safe calibrate lidar`"
         )
+    if truth == SURFACES and (missing := [entry.name for entry in entries if not (entry.calibration or entry.fault)]):
+        warn(f"no calibration for {missing[0]}, so `report` cannot place its echoes. Give --calibration", source)
     return entries
+
+
+def _with_truth(entry: Entry, truth: str) -> Entry:
+    """Without the files that this truth does not use. Subtracting an empty room would remove the very surfaces."""
+    if truth == SURFACES and not (entry.lidar or entry.fault):
+        cause = "has no LiDAR recording, so its surfaces are not known"
+        entry = replace(entry, fault=RadarSafeError(entry.name, cause, "Add one, or give --truth targets"))
+    return replace(entry, truth=truth).with_paths(dict.fromkeys(_UNUSED[truth]))
 
 
 def _with_background(entry: Entry) -> Entry:
@@ -181,7 +222,8 @@ def _join(path: Path, parts: dict[str, Part], skipped: dict[str, str], options: 
     with writing(path) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, created_by=f"radar-safe {__version__}")
         file.attrs.update(options)
-        seal_texts(file, ["created_by", "frames"])
+        file.attrs["build_id"] = fingerprint((options, [(part.path, part.background) for part in parts.values()]))
+        seal_texts(file, ["created_by", "frames", "truth", "build_id"])
         write_texts(file, "skipped", np.array(list(skipped.items()), object).reshape(-1, 2))
         scenarios = file.create_group("scenarios")
         rooms: dict[Path, str] = {}

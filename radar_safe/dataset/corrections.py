@@ -1,7 +1,7 @@
 """A campaign's corrections to its labels: one CSV file, as the page of `radar-safe view` saves it."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,10 @@ class Correction:
     path: Path
     line: int
 
+    @property
+    def cells(self) -> list[str | float]:
+        return [self.scenario, self.scan, self.action, *self.position_m, *self.new_position_m]
+
     def labels_scan(self, scan: str) -> bool:
         return name_key(self.scan) == name_key(scan)
 
@@ -50,11 +54,6 @@ def read_corrections(path: Path, scenarios: Sequence[str]) -> dict[str, tuple[Co
         else:
             warn(f"scenario {row['scenario']!r} is not in this dataset, so its corrections change nothing", path)
     return {name: tuple(rows) for name, rows in found.items()}
-
-
-def corrections_table(corrections: Sequence[Correction]) -> pd.DataFrame:
-    rows = [(*astuple(each)[:3], *each.position_m, *each.new_position_m) for each in corrections]
-    return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def warn_of_unused(corrections: Sequence[Correction], scans: Sequence[str]) -> None:

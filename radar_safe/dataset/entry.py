@@ -2,30 +2,26 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from radar_safe.dataset import targets
+from radar_safe.dataset.corrections import Correction
+from radar_safe.dataset.layout import PEOPLE, TARGETS
 from radar_safe.dataset.pairing import ClockOffset
+from radar_safe.dataset.targets import Target
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.tables import read_table
 
 BACKGROUNDS = ("background", "radar_background", "lidar_background")
 PATHS = ("radar", "lidar", "labels", *BACKGROUNDS, "calibration", "extrinsics", "settings", "room")
+_OPTIONAL = ("scenario", "name", *PATHS[1:], "clock_offset_s", "clock_offset", "upside_down")
 _BLANK = ("", "-", "nan", "na", "n/a", "null", "none")
-_YES = (
-    "yes",
-    "y",
-    "true",
-    "1",
-    "x",
-    "upside down",
-    "upside-down",
-    "wahr",
-    "vrai",
-    "verdadero",
-)  # and as Excel saves TRUE
+_YES = ("yes", "y", "true", "1", "x", "upside down", "upside-down", "wahr", "vrai", "verdadero")  # as Excel saves TRUE
 _NO = ("no", "n", "false", "0", "upright", "falsch", "faux", "falso")
 
 
@@ -45,6 +41,9 @@ class Entry:
     upside_down: bool | None = None  # None leaves it to the capture's format
     people: int | None = None  # the head count, where it is known
     background: Path | None = None  # a folder with the empty room's capture and scans, yet to be searched
+    truth: str = PEOPLE
+    targets: tuple[Target, ...] = ()
+    corrections: tuple[Correction, ...] = ()
     fault: RadarSafeError | None = None  # why the scenario cannot be built
 
     def with_paths(self, paths: Mapping[str, Any]) -> "Entry":
@@ -53,36 +52,73 @@ class Entry:
 
 def read_list(path: Path) -> list[Entry]:
     """The scenarios of a CSV file. Its paths count from its own folder."""
-    optional = ["scenario", "name", *PATHS[1:], "clock_offset_s", "clock_offset", "upside_down", "people"]
-    table = read_table(path, ["radar"], optional, numeric=["people"])
+    table = read_table(path, ["radar"], [*_OPTIONAL, "people"], numeric=["people"])
     if not {"lidar", "labels"} & set(table.attrs["columns"]):
-        raise RadarSafeError(path, "has no column named lidar", "Add one, with each scenario's LiDAR file or folder")
-    if table.empty:
-        raise RadarSafeError(path, "lists no scenario", "Add a row for each, below the header")
-    entries = []
-    seen: dict[object, int] = {}
+        remedy = "Add one, with each scenario's LiDAR file or folder. For taped ranges, give --truth targets"
+        raise RadarSafeError(path, "has no column named lidar", remedy)
+    entries = {}
     for line, row in table.iterrows():
-        paths = {name: _resolve(path.parent, row[name]) for name in PATHS}
-        people = None if math.isnan(row["people"]) else float(row["people"])
-        name = row["scenario"] or row["name"] or _name(row["radar"]) or f"line {line}"
-        entry = Entry(
-            name,
-            clock_offset=_clock_offset(path, line, row["clock_offset_s"] or row["clock_offset"]),
-            upside_down=_upside_down(path, line, row["upside_down"]),
-            people=None if people is None else int(people),
-        ).with_paths(paths)
-        if people is not None and (people < 0 or people % 1):
-            raise RadarSafeError(path, f"line {line}: people is {people:g}", "Give a whole number, or leave it empty")
-        # One capture under two names could fall on both sides of the split.
+        entry = replace(_entry(path, line, row), people=_people(path, line, row["people"]))
+        entries[line] = entry if entry.lidar or entry.labels else _lacking(entry, path, line, "lidar path")
+    return _distinct(path, entries)
+
+
+def read_target_list(path: Path) -> list[Entry]:
+    """The scenarios of a CSV file with a row for each target. With no column `radar`, its folder is the capture."""
+    table = read_table(path, ["range_m"], ["radar", *_OPTIONAL, *targets.COLUMNS[1:]], numeric=targets.NUMBERS)
+    if "radar" not in table.attrs["columns"]:
+        table["radar"] = "."
+    captures = [str(_resolve(path.parent, cell) or line) for line, cell in table["radar"].items()]
+    entries = {}
+    for _, rows in table.groupby(pd.Series(captures, table.index), sort=False):
+        line = rows.index[0]
+        cells = {name: _only_cell(path, rows[name]) for name in _OPTIONAL} | {"radar": rows["radar"].iloc[0]}
+        entry = replace(_entry(path, line, cells), truth=TARGETS, targets=targets.parse_targets(path, rows))
+        entries[line] = entry if entry.targets else _lacking(entry, path, line, "range_m")
+    return _distinct(path, entries)
+
+
+def _entry(path: Path, line: Hashable, row: Mapping[str, Any] | pd.Series) -> Entry:
+    name = row["scenario"] or row["name"] or _name(row["radar"]) or f"line {line}"
+    entry = Entry(
+        path.parent.name if name == "." else name,
+        clock_offset=_clock_offset(path, line, row["clock_offset_s"] or row["clock_offset"]),
+        upside_down=_upside_down(path, line, row["upside_down"]),
+    ).with_paths({name: _resolve(path.parent, row[name]) for name in PATHS})
+    return entry if entry.radar else _lacking(entry, path, line, "radar path")
+
+
+def _lacking(entry: Entry, path: Path, line: Hashable, what: str) -> Entry:
+    fault = RadarSafeError(path, f"line {line} has no {what}", "Fill it in, or remove the row")
+    return replace(entry, fault=entry.fault or fault)
+
+
+def _distinct(path: Path, entries: dict[Hashable, Entry]) -> list[Entry]:
+    """One capture under two names could fall on both sides of the split."""
+    if not entries:
+        raise RadarSafeError(path, "lists no scenario", "Add a row for each, below the header")
+    seen: dict[object, Hashable] = {}
+    for line, entry in entries.items():
         for what, value in (("name", entry.name), ("capture", entry.radar)):
             if value is not None and seen.setdefault(value, line) != line:
                 cause = f"lines {seen[value]} and {line} have the same {what}"
                 raise RadarSafeError(path, cause, f"Give each scenario its own {what}")
-        if entry.radar is None or not (entry.lidar or entry.labels):
-            cause = f"line {line} has no {'lidar' if entry.radar else 'radar'} path"
-            entry = replace(entry, fault=RadarSafeError(path, cause, "Fill it in, or remove the row"))
-        entries.append(entry)
-    return entries
+    return list(entries.values())
+
+
+def _only_cell(path: Path, column: pd.Series) -> str:
+    """What the rows of one capture say in a column. It need stand in only one of them."""
+    given = column[column != ""].drop_duplicates()
+    if len(given) > 1:
+        cause = f"lines {given.index[0]} and {given.index[1]} name the same capture, but differ in {column.name}"
+        raise RadarSafeError(path, cause, "Make them agree. The name of a target belongs in the column target")
+    return next(iter(given), "")
+
+
+def _people(path: Path, line: object, count: float) -> int | None:
+    if count < 0 or count % 1 > 0:
+        raise RadarSafeError(path, f"line {line}: people is {count:g}", "Give a whole number, or leave it empty")
+    return None if math.isnan(count) else int(count)
 
 
 def _clock_offset(path: Path, line: object, cell: str) -> ClockOffset | None:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from radar_safe.dataset.integrity import CHECKSUMS, check_texts, read_through, reading
-from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, PEOPLE, limit_cache
+from radar_safe.dataset.integrity import CHECKSUMS, attribute, check_texts, read_through, reading
+from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, PEOPLE, SURFACES, limit_cache
 from radar_safe.dataset.scenario import Scenario, read_scenario
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
@@ -18,6 +18,7 @@ from radar_safe.support.outputs import head
 __all__ = ["Dataset", "Scenario", "dataset_facts", "describe_dataset", "is_dataset", "open_dataset"]
 
 SPLITS = ("all", "train", "test")
+_INTERNAL = (CHECKSUMS, "build_id")
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -62,7 +63,7 @@ def open_dataset(path: PathLike) -> Dataset:
     """
     path = Path(path).absolute()
     with reading(path) as file:
-        if str(file.attrs.get("format")) != FORMAT:
+        if str(attribute(file, "format")) != FORMAT:
             raise RadarSafeError(path, "is not a radar-safe dataset", "Build one with `radar-safe dataset`")
         if (version := file.attrs["format_version"]) > FORMAT_VERSION:
             cause = f"has format version {version}, and this program reads up to {FORMAT_VERSION}"
@@ -71,7 +72,7 @@ def open_dataset(path: PathLike) -> Dataset:
         check_texts(path, file)
         groups = file["scenarios"]
         scenarios = tuple(read_scenario(path, groups[key], version) for key in groups)
-        settings = {name: np.asarray(value).tolist() for name, value in file.attrs.items() if name != CHECKSUMS}
+        settings = {name: np.asarray(value).tolist() for name, value in file.attrs.items() if name not in _INTERNAL}
         return Dataset(path, settings, scenarios, dict(file["skipped"].asstr()[()].tolist()))
 
 
@@ -79,7 +80,7 @@ def is_dataset(path: Path) -> bool:
     """Whether the file says that it is a dataset. One that is too damaged to open is judged by its first bytes."""
     try:
         with reading(path) as file:
-            return str(file.attrs.get("format")) == FORMAT
+            return str(attribute(file, "format")) == FORMAT
     except RadarSafeError:
         start = head(path)
         return start.startswith(_HDF5_SIGNATURE) and FORMAT.encode() in start
@@ -100,12 +101,20 @@ def dataset_facts(dataset: Dataset) -> dict[str, str]:
     facts = {
         "format": f"{FORMAT}, version {dataset.settings['format_version']}",
         "scenarios": f"{len(dataset)} ({splits['train']} train, {splits['test']} test)",
-        "by people": ", ".join(f"K={count}: {scenarios}" for count, scenarios in people),
+        "truth": dataset.truth,
+        f"by {dataset.truth}": ", ".join(f"K={count}: {scenarios}" for count, scenarios in people),
         "frames": f"{sum(scenario.frame_count for scenario in dataset):,}",
         "signals": f"{sum(scenario.frame_count * scenario.channel_count for scenario in dataset):,}",
         "with an empty room": f"{sum(scenario.has_background for scenario in dataset)} of {len(dataset)}",
         "with a calibration": f"{sum(scenario.has_calibration for scenario in dataset)} of {len(dataset)}",
     }
+    facts.pop(f"by {SURFACES}", None)
+    labels = {
+        "doubtful labels": sum(scenario.doubtful_labels for scenario in dataset),
+        "labels changed": sum(scenario.corrected_labels for scenario in dataset),
+        "labels confirmed": sum(scenario.confirmed_labels for scenario in dataset),
+    }
+    facts |= {name: f"{count:,}" for name, count in labels.items() if count}
     counts = {
         "with walls": sum(bool(scenario.walls_origin) for scenario in dataset),
         "with Doppler bins": sum(scenario.moving for scenario in dataset),

@@ -9,14 +9,17 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-from radar_safe.dataset.entry import Entry
+from radar_safe.dataset import radelft
+from radar_safe.dataset.entry import Entry, read_target_list
+from radar_safe.dataset.layout import PEOPLE, TARGETS
+from radar_safe.dataset.targets import find_list
 from radar_safe.lidar.scans import RECORDINGS, scan_files, scan_format
 from radar_safe.radar.calibration import model as alignment
 from radar_safe.radar.capture import find_captures
 from radar_safe.radar.formats.cascade import FILE_NAME
 from radar_safe.radar.formats.frame_files import FRAME_NAME, RUN_TO_FRAMES
 from radar_safe.radar.formats.matfile import is_ti_calibration
-from radar_safe.support.errors import RadarSafeError
+from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import read_text
 from radar_safe.support.outputs import is_kept
 
@@ -32,27 +35,31 @@ _LIST_REMEDY = "or list the scenarios in a CSV file"
 Recordings = dict[Path, list[Path]]  # each LiDAR file or folder, with the scan files in it
 
 
-def find_scenarios(root: Path, given: dict[str, Path]) -> list[Entry]:
+def find_scenarios(root: Path, given: dict[str, Path], truth: str = PEOPLE) -> list[Entry]:
     """Every scenario under `root`, in order of name. `given` holds the fields of `Entry` that need not be sought."""
     captures = [path for path in find_captures(root) if not _in_calibration(path.relative_to(root))]
-    recordings = find_recordings(root)
-    empty = {"radar_background": _empty_rooms(root, captures), "lidar_background": _empty_rooms(root, recordings)}
+    recordings = {} if truth == TARGETS else find_recordings(root)
+    named = cache(_named_files)
+    searches = {
+        "radar_background": _empty_rooms(root, captures).__getitem__,
+        "lidar_background": _empty_rooms(root, recordings).__getitem__,
+        "calibration": partial(named, field="calibration"),
+        "extrinsics": partial(named, field="extrinsics"),
+    }
     captures = [path for path in captures if not _scope(root, path)]
     recordings = {path: files for path, files in recordings.items() if not _scope(root, path)}
-    named = cache(_named_files)
     entries = []
-    for entry, home in _pair(root, captures, recordings):
-        found = dict(given)
+    for entry, home in _with_targets(root, captures) if truth == TARGETS else _pair(root, captures, recordings):
+        starts = {"radar_background": entry.radar, "lidar_background": entry.lidar or entry.radar}
+        found: dict[str, Path | None] = dict(given)
         try:
-            for field in ("radar_background", "lidar_background"):
-                own = (entry.lidar if field == "lidar_background" else None) or entry.radar or home
-                if field not in given and (path := _nearest(field, root, own, empty[field].__getitem__)):
-                    found[field] = path
-            for field in ("calibration", "extrinsics"):
-                if field not in given and (path := _nearest(field, root, home, partial(named, field=field))):
-                    found[field] = path
+            for field, search in searches.items():
+                if field not in given and not getattr(entry, field):
+                    found[field] = _nearest(field, root, starts.get(field) or home, search)
         except RadarSafeError as error:
             entry = replace(entry, fault=entry.fault or error)
+        if calib := _coloradar_calib(home):
+            found |= {field: calib for field in ("calibration", "extrinsics") if found.get(field, calib) is None}
         entries.append(entry.with_paths(found))
     return sorted(entries, key=lambda entry: entry.name)
 
@@ -140,8 +147,34 @@ def _pair(root: Path, captures: list[Path], recordings: Recordings) -> Iterator[
             yield Entry(name, fault=RadarSafeError(stray, "has no radar capture beside it", remedy)), root
 
 
+def _with_targets(root: Path, captures: list[Path]) -> Iterator[tuple[Entry, Path]]:
+    """The scenarios of the lists that lie in or above the captures' folders, each with its folder."""
+    folders = dict.fromkeys(folder for capture in captures for folder in _upward(root, capture) if folder.is_dir())
+    listed: set[Path] = set()
+    for path in filter(None, map(find_list, sorted(folders))):
+        for entry in read_target_list(path):
+            own = [capture for capture in captures if entry.radar in (capture, *capture.parents)]
+            if own and listed.issuperset(own):  # a list further up has it
+                continue
+            listed.update(own)
+            if path.parent != root and entry.radar in (path.parent, *own[:1]):
+                entry = replace(entry, name=_name(root, entry.radar or root))
+            yield entry, own[0] if own else path.parent
+    remedy = "Put a CSV file with the columns radar and range_m beside the captures"
+    if captures and not listed:
+        raise RadarSafeError(root, "holds no list of targets that names one of its captures", remedy)
+    if others := [_name(root, capture) for capture in captures if capture not in listed]:
+        warn(f"{len(others)} capture(s) are in no list of targets and are left out: {', '.join(others[:5])}", root)
+
+
+def _coloradar_calib(run: Path) -> Path | None:
+    """ColoRadar keeps one `calib` folder for all its runs, somewhere above them."""
+    above = run.parents if run.joinpath(*RUN_TO_FRAMES).is_dir() else ()
+    return next((at / "calib" for at in above[:CAMPAIGN_LEVELS] if (at / "calib" / "transforms").is_dir()), None)
+
+
 def _nearest(field: str, root: Path, path: Path, found_in: Callable[[Path], list[Path]]) -> Path | None:
-    for folder in _upward(root, path):
+    for folder in _upward(root, path) if path.is_relative_to(root) else [root]:
         found = found_in(folder)
         if len(found) > 1:
             names = ", ".join(str(path.relative_to(folder)) for path in found)
@@ -208,6 +241,9 @@ def _folders(root: Path) -> Iterator[Path]:
         folders[:] = sorted(sub for sub in folders if not sub.startswith((".", "__MACOSX")))
         if Path(name).joinpath(*RUN_TO_FRAMES).is_dir():  # a ColoRadar run, whose other sensors have .bin files too
             folders[:] = [sub for sub in folders if sub == "lidar"]
+        if radelft.is_scene(Path(name)):
+            folders.clear()
+            yield Path(name) / radelft.SCANS
         yield Path(name)
 
 

@@ -46,6 +46,11 @@ def reading(path: Path) -> Iterator[h5py.File]:
         raise RadarSafeError(path, cause, "Copy it again, or build it anew with `radar-safe dataset`") from error
 
 
+def attribute(group: h5py.Group, name: str, default: Any = "") -> Any:
+    """An attribute that some files lack. `attrs.get` would also give the default for one that is damaged."""
+    return group.attrs[name] if name in group.attrs else default  # noqa: SIM401
+
+
 def seal_texts(group: h5py.Group, names: Iterable[str]) -> None:
     """Store the checksums of the group's named attributes and datasets, which hold one text each."""
     group.attrs[CHECKSUMS] = np.array([(name, _crc32(group, name)) for name in names], _CHECKSUM)
@@ -53,7 +58,7 @@ def seal_texts(group: h5py.Group, names: Iterable[str]) -> None:
 
 def check_texts(path: Path, group: h5py.Group) -> None:
     """Refuse a text that has changed. What a user has added is not looked at, and version 1 has no checksums."""
-    for name, crc32 in group.attrs.get(CHECKSUMS, ()):
+    for name, crc32 in attribute(group, CHECKSUMS, ()):
         if _crc32(group, name.decode()) != crc32:
             cause = f"is damaged, or was edited: `{name.decode()}` of {group.name} does not match its checksum"
             remedy = f"Copy or build it again. If you made the change, delete that group's attribute {CHECKSUMS}"

@@ -1,23 +1,25 @@
 """The LiDAR's side of a scenario: which scan goes with each frame, and where it puts the people."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from radar_safe.dataset import pairing
+from radar_safe.dataset import pairing, points
 from radar_safe.dataset.clock import measure_offset
+from radar_safe.dataset.corrections import apply_corrections, warn_of_unused
 from radar_safe.dataset.entry import Entry
-from radar_safe.dataset.layout import LABEL
+from radar_safe.dataset.layout import LABEL, PEOPLE
 from radar_safe.dataset.movers import middles_s, read_movers
 from radar_safe.dataset.pairing import Pairing, Span
+from radar_safe.dataset.targets import target_table
 from radar_safe.dataset.tracks import WINDOW_S, Track, link_tracks, radial_m_per_s
 from radar_safe.lidar.background import LidarBackground
-from radar_safe.lidar.corrections import POSITION, correct_labels, label_table
+from radar_safe.lidar.corrections import POSITION, correct_labels, label_table, mark_corrections
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.labels import Labeller, ScanLabels, open_scans
 from radar_safe.lidar.scans import Scan, scan_files
@@ -27,21 +29,25 @@ from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.resume import fingerprint
 
 SCAN_PERIOD_S = 0.1  # a VLP-16 at its default 600 rpm
+NO_SCAN = "none"  # the scan's name where the labels are typed
 SEARCHED_S = 120.0  # of each recording, for a walk that gives the clock offset: every scan in it must be labelled
 
 
 @dataclass(frozen=True)
 class Labelled:
-    """The frames that have a scan, and their people."""
+    """The frames that have a truth, and that truth."""
 
     frames: list[int]
+    labels: list[np.ndarray]  # (frame,) of `LABEL` records
     scans: list[str]  # (frame,)
     gap_s: np.ndarray  # (frame,) the scan's time minus the frame's
-    labels: list[np.ndarray]  # (frame,) of `LABEL` records
-    out_of_view: np.ndarray  # (frame,) how many more people the LiDAR saw
-    clock_offset_s: float
-    clock_offset_std_s: float
-    lidar_duration_s: float
+    out_of_view: list[int]  # (frame,) how many more people the LiDAR saw
+    clouds: Iterable[tuple[list[int], np.ndarray]] = ()  # each scan's frames and points, read as they are needed
+    corrected: int = 0  # how many labels the user removed, added or moved
+    confirmed: int = 0
+    clock_offset_s: float = math.nan
+    clock_offset_std_s: float = math.nan
+    lidar_duration_s: float = math.nan
 
 
 class Recording:
@@ -49,7 +55,7 @@ class Recording:
 
     def __init__(self, entry: Entry, pose: Extrinsics) -> None:
         self.entry, self.pose = entry, pose
-        listing = [(scan.name, scan.start_s, scan.time_s) for scan in self._scans()] or [("none", None, None)]
+        listing = [(scan.name, scan.start_s, scan.time_s) for scan in self._scans()] or [(NO_SCAN, None, None)]
         self.names = [name for name, _, _ in listing]
         stamps_s = np.array([times_s for _, *times_s in listing], float)
         self.has_times = bool(np.isfinite(stamps_s).all())
@@ -69,18 +75,23 @@ class Recording:
     def labels(self, positions: Iterable[int]) -> pd.DataFrame:
         """The corrected labels of these scans, each with its scan's `position` and a `time_s`."""
         positions = sorted(set(positions))
-        wanted = set(positions) - set(self.found)
-        for position, scan in zip(range(max(wanted, default=-1) + 1), self._scans(), strict=False):
-            if position in wanted:
-                self.found[position] = self.labeller.label(scan)
-        table = pd.concat([label_table([], self.pose), *(self.found[at].table for at in positions if at in self.found)])
+        for position, scan in self.read(set(positions) - set(self.found)):
+            self.found[position] = self.labeller.label(scan)
+        table = found = pd.concat(
+            [label_table([], self.pose), *(self.found[at].table for at in positions if at in self.found)]
+        )
         named = {self.names[position]: position for position in positions}
         if self.entry.labels:
             table = correct_labels(table, self.entry.labels, list(named), self.pose, other_scans=bool(self.entry.lidar))
+        table = mark_corrections(table, found) if self.entry.lidar else table.assign(corrected=False, confirmed=False)
         position = table["scan"].map(named).to_numpy(int)
         has_time = table["time_s"].notna() & self.has_times
         time_s = np.where(has_time, table["time_s"], self.time_s[position])
         return table.assign(position=position, time_s=time_s).reset_index(drop=True)
+
+    def read(self, positions: Collection[int]) -> Iterator[tuple[int, Scan]]:
+        every = zip(range(max(positions, default=-1) + 1), self._scans(), strict=False)
+        return ((position, scan) for position, scan in every if position in positions)
 
     def tracks(self, labels: pd.DataFrame) -> list[Track]:
         """The people's paths in the radar's frame, on the LiDAR's clock."""
@@ -120,23 +131,76 @@ def label_frames(
             source, frame_s, recording.time_s, start_s=start_s, tolerance_s=tolerance_s, standing=standing
         )
     frames, scans = [asked[at] for at in pairs.frame], pairs.scan.tolist()
-    if moving and math.isfinite(offset_s):
-        tables = _at_times(recording, scans, middles_s(capture, frames) + offset_s)
-    else:
-        table = _in_radar_frame(recording.labels(scans), pose)
-        tables = [table[table["position"] == scan] for scan in scans]
-    if entry.lidar:
-        recording.labeller.warn_of_faults()
-    return Labelled(
+    labelled = Labelled(
         frames=frames,
+        labels=[np.empty(0, LABEL)] * len(frames),
         scans=[recording.names[scan] for scan in scans],
         gap_s=pairs.gap_s,
-        labels=[_records(table, index, capture) for index, table in zip(frames, tables, strict=True)],
-        out_of_view=np.array([recording.found[scan].out_of_view if entry.lidar else 0 for scan in scans]),
+        out_of_view=[0] * len(frames),
         clock_offset_s=offset_s,
         clock_offset_std_s=std_s,
         lidar_duration_s=recording.span.duration_s if entry.lidar else math.nan,
     )
+    if entry.truth == PEOPLE:
+        labelled = _with_people(labelled, recording, capture, scans, moving)
+    return replace(labelled, clouds=_clouds(labelled, recording, scans, capture.waveform.max_range_m))
+
+
+def label_targets(entry: Entry, capture: Capture, asked: list[int]) -> Labelled:
+    """Those of the frames `asked` that have a target."""
+    labels = {index: _records(target_table(entry.targets, index), index, capture) for index in asked}
+    frames = [index for index in asked if len(labels[index])]
+    if not frames:
+        cause = f"has no target within {capture.waveform.max_range_m:.2f} m in the frames that were asked for"
+        raise RadarSafeError(capture.path, cause, "Give range_m in metres, and check the column frame")
+    count = len(frames)
+    return Labelled(frames, [labels[at] for at in frames], [NO_SCAN] * count, np.full(count, np.nan), [0] * count)
+
+
+def _with_people(paired: Labelled, recording: Recording, capture: Capture, scans: list[int], moving: bool) -> Labelled:
+    """Labels come from the scans, then the scenario's labels.csv, the tracks, and last the campaign's corrections."""
+    entry = recording.entry
+    if moving and math.isfinite(paired.clock_offset_s):
+        tables = _at_times(recording, scans, middles_s(capture, paired.frames) + paired.clock_offset_s)
+    else:
+        table = _in_radar_frame(recording.labels(scans), recording.pose)
+        tables = [table[table["position"] == scan] for scan in scans]
+    removed = 0
+    if entry.lidar:
+        recording.labeller.warn_of_faults()
+        found = [recording.found[scan] for scan in scans]
+        removed = sum(max(len(own.table) - len(table), 0) for own, table in zip(found, tables, strict=True))
+        paired = replace(paired, out_of_view=[own.out_of_view for own in found])
+        if entry.labels and not (removed or _marked(tables, "corrected") or _marked(tables, "confirmed")):
+            names = ", ".join(list(dict.fromkeys(paired.scans))[:5])
+            warn(f"changes no label of a stored frame. Correct the rows of the scans in use: {names}", entry.labels)
+    warn_of_unused(entry.corrections, paired.scans)
+    for row, scan in enumerate(paired.scans):
+        if own := [each for each in entry.corrections if each.labels_scan(scan)]:
+            tables[row], count = apply_corrections(tables[row], own, recording.pose)
+            removed += count
+    return replace(
+        paired,
+        labels=[_records(table, index, capture) for index, table in zip(paired.frames, tables, strict=True)],
+        corrected=removed + _marked(tables, "corrected"),
+        confirmed=_marked(tables, "confirmed"),
+    )
+
+
+def _marked(tables: list[pd.DataFrame], mark: str) -> int:
+    return sum(int(table[mark].sum()) for table in tables)
+
+
+def _clouds(
+    labelled: Labelled, recording: Recording, scans: list[int], max_range_m: float
+) -> Iterator[tuple[list[int], np.ndarray]]:
+    for position, scan in recording.read(set(scans)):
+        rows = np.flatnonzero(np.equal(scans, position)).tolist()
+        points_m = points.in_view(scan.points_m, recording.pose, max_range_m)
+        if recording.entry.truth == PEOPLE:
+            labels = labelled.labels[rows[0]]
+            points_m = points.thinned(points_m, np.column_stack([labels[name] for name in POSITION]))
+        yield [labelled.frames[row] for row in rows], points_m
 
 
 def radar_span(capture: Capture) -> Span:
@@ -204,6 +268,6 @@ def _records(labels: pd.DataFrame, frame: int, capture: Capture) -> np.ndarray:
     beyond = labels["range_m"] >= waveform.max_range_m
     if beyond.any():
         warn(f"labels beyond the radar's maximum range of {waveform.max_range_m:.2f} m are left out", capture.path)
-    labels = labels.assign(corrected=np.nan, target=np.nan)
     labels = labels.assign(frame=frame, beat_hz=labels["range_m"] / waveform.max_range_m * waveform.sample_rate_hz)
-    return np.rec.fromarrays([labels.loc[~beyond, name].to_numpy() for name in LABEL.names or ()], dtype=LABEL)
+    columns = labels[~beyond].reindex(columns=LABEL.names).to_numpy(float).T
+    return np.rec.fromarrays(list(columns), dtype=LABEL)

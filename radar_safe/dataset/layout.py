@@ -1,25 +1,17 @@
 """Writing the HDF5 layout that docs/datasets.md describes. `file.py` and `scenario.py` read it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from radar_safe.radar.antennas import RECEIVERS, channel_numbers
-from radar_safe.radar.capture import Capture
-from radar_safe.radar.frame import Frame
 from radar_safe.support.files import atomic_output
 
-if TYPE_CHECKING:
-    from radar_safe.ranging.moving.frame import DopplerFrame
-
 FORMAT = "radar-safe dataset"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TRUTHS = PEOPLE, TARGETS, SURFACES = ("people", "targets", "surfaces")
 PADDED_SAMPLES = 300  # the paper's N; longer chirps are stored whole
 _MEASURES = ("range_m", "beat_hz", "x_m", "y_m", "z_m", "confidence", "velocity_m_per_s", "speed_m_per_s")
@@ -65,34 +57,6 @@ def write_text(group: h5py.Group, name: str, text: str) -> None:
     """One text, which `integrity.seal_texts` must then cover: a scalar cannot be chunked."""
     encoded = storable(text).encode()
     group[name] = np.array(encoded, h5py.string_dtype(length=len(encoded)))
-
-
-def write_frames(group: h5py.Group, capture: Capture, indices: Sequence[int], frame: Callable[[int], Frame]) -> None:
-    """Store the capture's waveform and the zero-Doppler signals of some frames, one in memory at a time."""
-    (tx, rx), length = capture.channels, capture.waveform.samples
-    shape = (len(indices), len(tx), max(length, PADDED_SAMPLES))
-    chunk = (1, min(len(tx), RECEIVERS), shape[2])  # so that one signal is read without its whole frame
-    signals = group.create_dataset("signals", shape, "<c8", chunks=chunk, **CHECKED)
-    signals.attrs["length"] = length
-    for row, index in enumerate(indices):
-        live, padded = frame(index), np.zeros(shape[1:], np.complex64)  # dead channels stay zero
-        padded[np.isin(channel_numbers(tx, rx), channel_numbers(live.tx, live.rx)), :length] = live.samples
-        signals[row] = padded
-    write_array(group, "tx", tx.astype("<i2"))
-    write_array(group, "rx", rx.astype("<i2"))
-    write_array(group, "frame", np.asarray(indices, "<i8"))
-    write_array(group, "time_s", np.asarray(capture.time_s, "<f8")[list(indices)])
-    group.create_group("waveform").attrs.update(asdict(capture.waveform))
-
-
-def write_doppler(group: h5py.Group, doppler: "DopplerFrame") -> None:
-    """One frame's Doppler bins, on the channels that are not dead in it."""
-    write_array(group, "still", doppler.still.samples)
-    for name in ("bins", "noise", "threshold"):
-        write_array(group, name, getattr(doppler, name))
-    # Spectra are mostly noise, which would take far longer to compress than to compute, for little gain.
-    stored = {**CHECKED, "shuffle": False, "compression_opts": 0, "chunks": (1, *doppler.spectra.shape[1:])}
-    group.create_dataset("spectra", data=doppler.spectra, **(stored if len(doppler.bins) else {}))
 
 
 def storable(text: object) -> str:

@@ -5,13 +5,15 @@ from collections import Counter
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pandas as pd
 
 from radar_safe.dataset.integrity import reading
-from radar_safe.dataset.layout import limit_cache
+from radar_safe.dataset.layout import PEOPLE, TARGETS, limit_cache
+from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.support.files import PathLike
 
-NAME_WIDTH = 21  # what the other columns leave of 80
+NAME_WIDTH = 16  # what the other columns leave of 80
 _FILES = {  # each column's attributes, and what to say where one is empty
     "background": {"radar_background_file": "no capture", "lidar_background_file": "no scans"},
     "calibration": {"calibration_file": "no board calibration", "extrinsics_file": "no extrinsics"},
@@ -19,9 +21,10 @@ _FILES = {  # each column's attributes, and what to say where one is empty
 
 
 def scenario_table(path: PathLike, source: PathLike) -> tuple[pd.DataFrame, dict[str, str]]:
-    """A row for each scenario of a new dataset, and the files that the keys in its last two columns stand for.
+    """A row for each scenario of a new dataset, and the files that the keys in two of its columns stand for.
 
-    Labels and people out of view are counted in the median frame. Files are named from the folder of `source`.
+    Labels and people out of view are counted in the median frame, and doubtful labels in all frames. Files are named
+    from the folder of `source`.
     """
     root = Path(source).resolve()
     root = root if root.is_dir() else root.parent
@@ -29,26 +32,33 @@ def scenario_table(path: PathLike, source: PathLike) -> tuple[pd.DataFrame, dict
     rows = []
     with reading(Path(path)) as file:
         limit_cache(file)
+        truth = str(file.attrs["truth"])
         for group in file["scenarios"].values():
-            row = _counts(group)
+            row = _counts(group, truth)
             for column, attributes in _FILES.items():
                 named = ", ".join(_within(root, group.attrs[name]) or absent for name, absent in attributes.items())
                 new_key = f"{column[0].upper()}{len(keys[column]) + 1}"
                 has_any = any(group.attrs[name] for name in attributes)
                 row[column] = keys[column].setdefault(named, new_key) if has_any else "none"
+            if truth == PEOPLE:
+                row["doubtful"] = int(np.sum(group["labels"]["confidence"] < DOUBTFUL_BELOW))
             rows.append(row)
     return pd.DataFrame(rows), {key: named for known in keys.values() for named, key in known.items()}
 
 
-def _counts(group: h5py.Group) -> dict[str, object]:
-    name, labels = str(group.attrs["name"]), Counter(group["labels"]["frame"].tolist())
-    return {
-        "scenario": name if len(name) <= NAME_WIDTH else "..." + name[3 - NAME_WIDTH :],
-        "labels": statistics.median_high(labels[index] for index in group["frame"][()].tolist()),
-        "out of view": statistics.median_high(group["out_of_view"][()].tolist()),
-        "radar_s": float(group.attrs["radar_duration_s"]),
-        "lidar_s": float(group.attrs["lidar_duration_s"]),
-    }
+def _counts(group: h5py.Group, truth: str) -> dict[str, object]:
+    name, frames, labels = str(group.attrs["name"]), group["frame"][()].tolist(), group["labels"][()]
+    row: dict[str, object] = {"scenario": name if len(name) <= NAME_WIDTH else "..." + name[3 - NAME_WIDTH :]}
+    per_frame = Counter(labels["frame"].tolist())
+    typical = statistics.median_high(per_frame[index] for index in frames)
+    if truth == TARGETS:
+        row |= {"frames": len(frames), "targets": typical, "nearest_m": labels["range_m"].min()}
+        return row | {"radar_s": float(group.attrs["radar_duration_s"])}
+    if truth == PEOPLE:
+        row |= {"labels": typical, "out of view": statistics.median_high(group["out_of_view"][()].tolist())}
+    else:
+        row |= {"frames": len(frames), "points": int(group.attrs["most_points"])}
+    return row | {f"{sensor}_s": float(group.attrs[f"{sensor}_duration_s"]) for sensor in ("radar", "lidar")}
 
 
 def _within(root: Path, file: str) -> str:

@@ -1,8 +1,11 @@
 """Building one scenario into a small file of its own, which outlives an interrupted build."""
 
+import json
+import math
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import h5py
@@ -11,18 +14,12 @@ import numpy as np
 from radar_safe.dataset import identity
 from radar_safe.dataset.entry import Entry
 from radar_safe.dataset.integrity import read_through, reading, seal_texts
-from radar_safe.dataset.labelling import Labelled, label_frames, radar_span
-from radar_safe.dataset.layout import (
-    storable,
-    write_array,
-    write_doppler,
-    write_frames,
-    write_text,
-    write_texts,
-    writing,
-)
+from radar_safe.dataset.labelling import Labelled, label_frames, label_targets, radar_span
+from radar_safe.dataset.layout import PEOPLE, SURFACES, TARGETS, storable, write_array, write_text, write_texts, writing
 from radar_safe.dataset.movers import need_doppler
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
+from radar_safe.dataset.radelft import with_calendar_time
+from radar_safe.dataset.signals import ReadFrame, write_background, write_labelled, write_neighbours
 from radar_safe.dataset.walls import scenario_walls, wall_sources
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.labels import resolve_extrinsics
@@ -30,15 +27,12 @@ from radar_safe.lidar.scans import scan_files
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.ranging.background import Background
-from radar_safe.ranging.moving.frame import read_doppler
-from radar_safe.ranging.options import read_background
-from radar_safe.ranging.people.sway import neighbours
-from radar_safe.ranging.source import FrameSource
+from radar_safe.ranging.moving.frame import check_loops
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import read_text
 from radar_safe.support.resume import fingerprint
 
-BACKGROUND_FRAMES = 8  # stored as they were read, beside the mean that `range` would take
+DEFAULT_FRAMES = 20  # of targets or surfaces; so many give the scatter between frames to a sixth of itself
 _INPUTS = ("lidar", "labels", "radar_background", "lidar_background", "calibration", "extrinsics")
 
 
@@ -65,13 +59,11 @@ def build_part(task: Task) -> Part | RadarSafeError:
     if task.entry.fault:
         return task.entry.fault
     try:
-        capture = open_capture(task.entry.radar or "", task.entry.settings)
+        capture = with_calendar_time(open_capture(task.entry.radar or "", task.entry.settings))
         if task.entry.upside_down is not None:
             capture = replace(capture, upside_down=task.entry.upside_down)
-        if task.moving:
-            need_doppler(capture, "--moving")
         background = _background_part(task, capture)
-        path = task.folder / f"{fingerprint(task, input_files(task.entry))}.h5"
+        path = task.folder / f"{fingerprint(task, [*capture.files, *_other_inputs(task.entry)])}.h5"
         if not _is_whole(path):
             _write(path, task, capture)
     except RadarSafeError as error:
@@ -85,12 +77,9 @@ def build_part(task: Task) -> Part | RadarSafeError:
         return Part(path, background, int(group.attrs["people"]), str(group.attrs["content_id"]))
 
 
-def input_files(entry: Entry) -> list[Path]:
-    """The files that the scenario is built from, as far as they can be found."""
+def _other_inputs(entry: Entry) -> list[Path]:
+    """The files beside the radar's that the scenario is built from, as far as they can be found."""
     files: list[Path] = []
-    for path in filter(None, (entry.radar, entry.radar_background)):
-        with suppress(RadarSafeError), warnings.catch_warnings(action="ignore"):
-            files += open_capture(path, entry.settings).files
     for path in filter(None, (entry.lidar, entry.lidar_background)):
         with suppress(RadarSafeError, OSError):
             files += scan_files(path)
@@ -114,96 +103,119 @@ def _background_part(task: Task, capture: Capture) -> Path | None:
     if task.entry.radar_background is None:
         return None
     room = open_capture(task.entry.radar_background, task.entry.settings)
-    frames = room.select(None)
-    Background.from_frames([room.frame(frames[0])], room.path).check(capture.waveform)
-    path = task.folder / f"{fingerprint(task.product, room.files)}.h5"
+    Background.from_frames([room.frame(room.select(None)[0])], room.path).check(capture.waveform)
+    path = task.folder / f"{fingerprint((task.product, task.moving), room.files)}.h5"
     if not _is_whole(path):
-        mean = read_background(room).frame
         with writing(path) as file:
-            group = file.create_group("background")
-            write_frames(group, room, frames[:: -(-len(frames) // BACKGROUND_FRAMES)], room.frame)
-            write_frames(group.create_group("mean"), room, [mean.index], lambda _: mean)
-            group.attrs["radar_file"] = storable(room.path)
+            write_background(file.create_group("background"), room, task.moving)
     return path
 
 
 def _write(path: Path, task: Task, capture: Capture) -> None:
     entry = task.entry
+    read = lru_cache(maxsize=2)(capture.frame)  # the first frame, and the one that identifies the capture
     with collect_warnings() as warned:
-        pose = resolve_extrinsics(entry.extrinsics)
+        pose = _pose(entry)
         calibration = load_calibration(entry.calibration) if entry.calibration else None
-        asked = capture.select(_paper_frame(capture) if task.frames is None else task.frames)
+        moving = _needs_doppler(task, capture)
+        asked = _asked_frames(task, capture)
         if calibration:
-            calibration.check_board(capture.frame(asked[0]))
-        walls = scenario_walls(entry, pose)
+            calibration.check_board(read(asked[0]))
+        walls = scenario_walls(entry, pose) if entry.truth == PEOPLE else None
         labelled = _label(task, capture, asked, pose)
         texts = {
             "name": entry.name,
-            "content_id": _content_id(capture, asked[0]),
+            "content_id": _content_id(capture, read, asked[0]),
             "walls_origin": walls.origin if walls else "",
             "walls_file": walls.path if walls else "",
             "radar_file": capture.path,
             **{f"{name}_file": getattr(entry, name) or "" for name in _INPUTS},
         }
-        files = {"extrinsics": pose.to_text()} | ({"calibration": calibration.to_text()} if calibration else {})
+        files = {"extrinsics": pose.to_text(), "corrections": json.dumps([each.cells for each in entry.corrections])}
+        files |= {"calibration": calibration.to_text()} if calibration else {}
         with writing(path) as file:
             group = file.create_group("scenario")
-            _write_radar(group, task, capture, labelled.frames)
+            write_labelled(group, capture, read, labelled.frames, moving)
+            if entry.truth == PEOPLE:
+                write_neighbours(group, capture, read, labelled.frames)
             _write_labels(group, entry, labelled)
+            _write_points(group, entry, labelled)
             if walls:
                 write_array(group, "walls", walls.walls_m)
             for name, text in files.items():
                 write_text(group, name, text)
             group.attrs.update({name: storable(text) for name, text in texts.items()})
+            group.attrs["simulated"] = int("radar-safe simulate" in read_text(capture.settings.path))
+            group.attrs.update(upside_down=int(capture.upside_down), radar_duration_s=radar_span(capture).duration_s)
             seal_texts(group, [*texts, *files])
             write_texts(group, "warnings", list(dict.fromkeys(map(str, warned))))
 
 
-def _label(task: Task, capture: Capture, asked: list[int], pose: Extrinsics) -> Labelled:
-    """With no option about time, the scene is the paper's: people who stand still."""
-    standing = not task.moving and all(
-        each is None for each in (task.frames, task.tolerance_s, task.entry.clock_offset)
-    )
-    tolerance_s = DEFAULT_TOLERANCE_S if task.tolerance_s is None else task.tolerance_s
-    return label_frames(
-        task.entry, capture, asked, pose, tolerance_s=tolerance_s, standing=standing, moving=task.moving
-    )
+def _pose(entry: Entry) -> Extrinsics:
+    """With no extrinsics, people are labelled all around; but a surface behind the radar could never be matched."""
+    if entry.truth == SURFACES and not entry.extrinsics:
+        return Extrinsics(origin="none given: the radar is at the LiDAR")
+    return resolve_extrinsics(entry.extrinsics)
 
 
-def _write_radar(group: h5py.Group, task: Task, capture: Capture, frames: list[int]) -> None:
-    """All that `range` would read of the capture to give these frames' rows."""
-    write_frames(group, capture, frames, capture.frame)
-    write_array(group, "capture_time_s", np.asarray(capture.time_s, "<f8"))
-    write_array(group, "first_frames", np.asarray(capture.first_frames, "<i8"))
-    if task.entry.radar_background is None:
-        source = FrameSource.of_capture(capture)
-        others = sorted({other for index in frames for other in neighbours(source, index)} - set(frames))
-        if others := [index for index in others if _is_readable(capture, index)]:
-            write_frames(group.create_group("neighbours"), capture, others, capture.frame)
+def _needs_doppler(task: Task, capture: Capture) -> bool:
+    """Surfaces move when the rig does, and a list shows which targets move. Only `--moving` insists on the bins."""
     if task.moving:
-        for index in frames:
-            write_doppler(group.create_group(f"doppler/{index}"), read_doppler(capture, capture.frame(index)))
-    group.attrs["simulated"] = int("radar-safe simulate" in read_text(capture.settings.path))
-    group.attrs.update(upside_down=int(capture.upside_down), radar_duration_s=radar_span(capture).duration_s)
+        need_doppler(capture, "--moving")
+    elif task.entry.truth == SURFACES or any(target.moves for target in task.entry.targets):
+        try:
+            check_loops(capture)
+        except RadarSafeError as error:
+            warn(f"{error.cause}; only what stands still before the radar can be scored", error.source)
+            return False
+        return True
+    return task.moving
 
 
-def _is_readable(capture: Capture, index: int) -> bool:
-    try:
-        capture.frame(index)
-    except RadarSafeError as error:
-        warn(f"a neighbouring frame is not stored: {error}")
-        return False
-    return True
+def _asked_frames(task: Task, capture: Capture) -> list[int]:
+    if task.frames is not None:
+        return capture.select(task.frames)
+    if task.entry.truth == PEOPLE:
+        return capture.select(_paper_frame(capture))
+    if named := {str(target.frame) for target in task.entry.targets if target.frame is not None}:
+        return capture.select(",".join(sorted(named)))
+    valid = capture.select(None)
+    return valid[:: math.ceil(len(valid) / DEFAULT_FRAMES)]
+
+
+def _label(task: Task, capture: Capture, asked: list[int], pose: Extrinsics) -> Labelled:
+    """With no option about time, a scene of people is the paper's: they stand still."""
+    entry = task.entry
+    if entry.truth == TARGETS:
+        return label_targets(entry, capture, asked)
+    timed = task.moving or any(each is not None for each in (task.frames, task.tolerance_s, entry.clock_offset))
+    standing = entry.truth == PEOPLE and not timed
+    tolerance_s = DEFAULT_TOLERANCE_S if task.tolerance_s is None else task.tolerance_s
+    return label_frames(entry, capture, asked, pose, tolerance_s=tolerance_s, standing=standing, moving=task.moving)
 
 
 def _write_labels(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:
     write_array(group, "labels", np.concatenate(labelled.labels))
     write_texts(group, "scan", labelled.scans)
     write_array(group, "scan_gap_s", labelled.gap_s)
-    write_array(group, "out_of_view", labelled.out_of_view.astype("<i4"))
+    write_array(group, "out_of_view", np.array(labelled.out_of_view, "<i4"))
     group.attrs["people"] = _count_people(entry, [len(labels) for labels in labelled.labels])
+    group.attrs.update(corrected_labels=labelled.corrected, confirmed_labels=labelled.confirmed)
     group.attrs.update(clock_offset_s=labelled.clock_offset_s, clock_offset_std_s=labelled.clock_offset_std_s)
     group.attrs["lidar_duration_s"] = labelled.lidar_duration_s
+
+
+def _write_points(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:
+    """Frames that share a scan share one copy of its points."""
+    most = 0
+    for (first, *others), points_m in labelled.clouds:
+        stored = write_array(group, f"points/{first}", points_m.astype("<f4"))
+        for index in others:
+            group[f"points/{index}"] = stored
+        most = max(most, len(points_m))
+    if entry.truth == SURFACES and not most:
+        raise RadarSafeError(entry.lidar or entry.name, "has no point in the radar's view", "Check the extrinsics")
+    group.attrs["most_points"] = most
 
 
 def _paper_frame(capture: Capture) -> int | None:
@@ -212,16 +224,18 @@ def _paper_frame(capture: Capture) -> int | None:
     return next((index for index in order if not capture.is_blank(index)), None)
 
 
-def _content_id(capture: Capture, fallback: int) -> str:
+def _content_id(capture: Capture, read: ReadFrame, fallback: int) -> str:
     """A fault in the frame that identifies the capture must not keep the user from storing others."""
     with suppress(RadarSafeError), warnings.catch_warnings(action="ignore"):
-        return identity.content_id(capture.frame(capture.select(_paper_frame(capture))[0]))
-    return identity.content_id(capture.frame(fallback))
+        return identity.content_id(read(capture.select(_paper_frame(capture))[0]))
+    return identity.content_id(read(fallback))
 
 
 def _count_people(entry: Entry, counts: list[int]) -> int:
     """The head count if it is known, and else the median number of labels in a frame."""
     labelled = sorted(counts)[len(counts) // 2]
+    if entry.truth != PEOPLE:
+        return labelled
     if entry.people is None and not labelled:
         warn(f"{entry.name}: nobody was labelled. Check the scans with `radar-safe label --plot`")
     elif entry.people not in (None, labelled):

@@ -16,12 +16,13 @@ import pandas as pd
 
 from radar_safe.dataset import identity
 from radar_safe.dataset.corrections import COLUMNS
-from radar_safe.dataset.integrity import check_texts, reading
+from radar_safe.dataset.integrity import attribute, check_texts, reading
 from radar_safe.dataset.layout import LABEL, PEOPLE
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
+from radar_safe.ranging.background import Background
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import RadarSafeError
 
@@ -182,21 +183,19 @@ class Scenario:
 
     def range_options(self) -> "RangeOptions":
         """The calibration, background, walls and mounting, as `range` would read them from the scenario's files."""
-        from radar_safe.ranging.background import Background
         from radar_safe.ranging.options import RangeOptions
 
-        frames = self._background_mean() or self.background()
         return RangeOptions(
             upside_down=self.upside_down,
             walls_m=self.walls_m(),
             calibration=self.calibration(),
-            background=Background.from_frames(frames, self.name) if frames else None,
+            background=self._empty_room() if self.has_background else None,
         )
 
     @contextmanager
     def _group(self) -> Iterator[h5py.Group]:
         with reading(self.path) as file:
-            if file.attrs.get("build_id", "") != self.build_id:
+            if attribute(file, "build_id") != self.build_id:
                 raise RadarSafeError(self.path, "has been built again since it was opened", "Open it again")
             yield file[self.key]
 
@@ -214,19 +213,25 @@ class Scenario:
         with self._group() as group:
             return group[name].asstr()[()] if name in group else ""
 
-    def _doppler(self, frame: Frame) -> "DopplerFrame":
+    def _doppler(self, frame: Frame, holder: str = ".") -> "DopplerFrame":
         from radar_safe.ranging.moving.frame import DopplerFrame
 
         with self._group() as group:
-            if (stored := group.get(f"doppler/{frame.index}")) is None:
+            if f"doppler/{frame.index}" not in group[holder]:
                 cause = f"{self.name} has no Doppler bins for frame {frame.index}"
                 raise RadarSafeError(self.path, cause, "Ask for a labelled frame")
+            stored = group[holder][f"doppler/{frame.index}"]
             still = replace(frame, samples=stored["still"][()])
             return DopplerFrame(still, *(stored[name][()] for name in ("bins", "spectra", "noise", "threshold")))
 
-    def _background_mean(self) -> list[Frame]:
+    def _empty_room(self) -> Background:
+        """Version 1 has no mean, and only version 3 can have Doppler bins."""
+        frames = self.background()
         with self._group() as group:
-            return [self._frame(group["background/mean"], 0)] if "background/mean" in group else []
+            mean = [self._frame(group["background/mean"], 0)] if "background/mean" in group else frames
+            has_doppler = "background/doppler" in group
+        doppler = self._doppler(frames[0], "background") if has_doppler else None
+        return replace(Background.from_frames(mean, self.name), frames=tuple(frames), doppler=doppler)
 
     def _frame(self, group: h5py.Group, row: int) -> Frame:
         samples = group["signals"][row, :, : group["signals"].attrs["length"]]
@@ -269,13 +274,13 @@ def read_scenario(path: Path, group: h5py.Group, version: int) -> Scenario:
         moving="doppler" in group,
         walls_origin=str(attrs["walls_origin"]) if "walls" in group else "",
         clock_offset_s=float(attrs["clock_offset_s"]),
-        clock_offset_std_s=float(attrs.get("clock_offset_std_s", math.nan)),
-        truth=str(group.file.attrs.get("truth", PEOPLE)),
-        most_points=int(attrs.get("most_points", 0)),
+        clock_offset_std_s=float(attribute(group, "clock_offset_std_s", math.nan)),
+        truth=str(attribute(group.file, "truth", PEOPLE)),
+        most_points=int(attribute(group, "most_points", 0)),
         doubtful_labels=int(np.sum(labels["confidence"] < DOUBTFUL_BELOW)) if "confidence" in labels.dtype.names else 0,
-        corrected_labels=int(attrs.get("corrected_labels", 0)),
-        confirmed_labels=int(attrs.get("confirmed_labels", 0)),
-        build_id=str(group.file.attrs.get("build_id", "")),
+        corrected_labels=int(attribute(group, "corrected_labels", 0)),
+        confirmed_labels=int(attribute(group, "confirmed_labels", 0)),
+        build_id=str(attribute(group.file, "build_id")),
     )
 
 

@@ -5,7 +5,7 @@ import torch
 from torch.utils.data import Dataset
 
 from radar_safe.dataset.file import open_dataset
-from radar_safe.dataset.layout import PADDED_SAMPLES
+from radar_safe.dataset.layout import PADDED_SAMPLES, SURFACES
 from radar_safe.support.files import PathLike
 
 
@@ -13,7 +13,8 @@ class TorchDataset(Dataset[dict[str, torch.Tensor]]):
     """One item for each antenna of each frame in a split. Items are of one size, so a plain `DataLoader` batches them.
 
     `signal` is complex, zero-padded after `length` samples. `range_m` and `frequency` (cycles per sample) hold `count`
-    labels, then NaN. Signals are read when asked for, so loaders can have workers.
+    labels, then NaN. Signals are read when asked for, so loaders can have workers. Where the truth is surfaces,
+    `points_m` holds the frame's `point_count` LiDAR points in the radar's frame, then NaN.
 
     Args:
         path: the file that `radar-safe dataset` wrote.
@@ -25,6 +26,7 @@ class TorchDataset(Dataset[dict[str, torch.Tensor]]):
         self._starts = np.cumsum([0, *(each.frame_count * each.channel_count for each in self._scenarios)])
         self._samples = max(PADDED_SAMPLES, *(each.waveform.samples for each in self._scenarios))
         self._labels = max(each.most_labels for each in self._scenarios)
+        self._points = max(each.most_points for each in self._scenarios)
 
     def __len__(self) -> int:
         return int(self._starts[-1])
@@ -36,10 +38,15 @@ class TorchDataset(Dataset[dict[str, torch.Tensor]]):
         row, channel = divmod(index - int(self._starts[position]), scenario.channel_count)
         signal, labels = scenario.signal(row, channel), scenario.labels(row)
         range_m = np.pad(labels["range_m"], (0, self._labels - len(labels)), constant_values=np.nan)
-        return {
+        item = {
             "signal": torch.from_numpy(np.pad(signal, (0, self._samples - len(signal)))),
             "length": torch.tensor(len(signal)),
             "count": torch.tensor(len(labels)),
             "range_m": torch.from_numpy(range_m).float(),
             "frequency": torch.from_numpy(range_m / scenario.waveform.max_range_m).float(),
         }
+        if scenario.truth == SURFACES:
+            points_m = scenario.points_m(row)
+            padded_m = np.pad(points_m, [(0, self._points - len(points_m)), (0, 0)], constant_values=np.nan)
+            item |= {"points_m": torch.from_numpy(padded_m).float(), "point_count": torch.tensor(len(points_m))}
+        return item

@@ -66,6 +66,18 @@ def correct_labels(
     return _table(rows, COLUMNS).round(4)
 
 
+def mark_corrections(labels: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
+    """`labels`, marked `corrected` where none was `found` in that place, and `confirmed` where it was less sure."""
+    corrected, confirmed = np.ones(len(labels), bool), np.zeros(len(labels), bool)
+    found_rows = found.groupby("scan").indices
+    for scan, rows in labels.groupby("scan").indices.items():
+        now, before = labels.iloc[rows], found.iloc[found_rows.get(scan, [])]
+        same = (abs(now[_NUMBERS].to_numpy()[:, None] - before[_NUMBERS].to_numpy()) <= _SAME_M).all(axis=2)
+        surer = now["confidence"].to_numpy()[:, None] > before["confidence"].to_numpy()
+        corrected[rows], confirmed[rows] = ~same.any(axis=1), (same & surer).any(axis=1)
+    return labels.assign(corrected=corrected, confirmed=confirmed)
+
+
 def _table(rows: Sequence[tuple], columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns, float) | {"scan": str})
 

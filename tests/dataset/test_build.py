@@ -34,7 +34,7 @@ def test_the_sample_needs_no_option_and_plain_h5py_reads_it(cli, sample, tmp_pat
         assert scenario["background/signals"].shape == (3, 192, 300)
         assert "channel calibration" in scenario["calibration"].asstr()[()]
         assert (scenario.attrs["people"], scenario.attrs["simulated"]) == (3, 1)
-    assert [path.name for path in tmp_path.iterdir()] == ["d.h5"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["d.h5", "radar-safe.sha256"]
 
 
 def test_frames_pair_by_the_clock_offset_and_a_failure_shows_both_spans(sample, tmp_path):
@@ -101,7 +101,7 @@ def test_an_interrupted_build_keeps_the_old_file_and_resumes(taped, tmp_path, mo
     dataset = build_dataset(tmp_path / "in", out)
     assert built == ["a", "c"]
     assert [scenario.labels()["range_m"].item() for scenario in dataset] == [4.25, 4.0, 4.0]
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["d.h5", "in"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["d.h5", "in", "radar-safe.sha256"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file sizes")
@@ -181,7 +181,7 @@ def test_the_stored_sample_of_version_1_opens():
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda file: file.attrs.update(format_version=3), "version 3"),
+        (lambda file: file.attrs.update(format_version=4), "version 4"),
         (lambda file: file.attrs.pop("format"), "not a radar-safe dataset"),
         (lambda file: file.pop("scenarios/000000/waveform"), "damaged"),
     ],
@@ -227,7 +227,8 @@ def test_an_empty_room_among_the_scans_labels_no_frame(sample, tmp_path):
     assert scenario.people == 3
 
 
-def test_the_closing_table_fits_the_terminal_and_shows_a_lidar_that_ran_on(cli, sample, taped, tmp_path):
+def test_the_closing_table_fits_the_terminal_and_shows_a_lidar_that_ran_on(cli, sample, taped, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     taped(tmp_path / "a name that is far too long for one column", [4.0, 6.0], frames=3, samples=16)
     shutil.copytree(sample / "scenario/radar", tmp_path / "early/radar")
     (tmp_path / "early/lidar").mkdir()
@@ -241,8 +242,8 @@ def test_the_closing_table_fits_the_terminal_and_shows_a_lidar_that_ran_on(cli, 
     result = cli("dataset", tmp_path, "--out", tmp_path / "d.h5")
     lines = result.out.splitlines()[1:]
     assert max(map(len, lines)) <= 80 and "lasts 30.0 s and the radar's capture 1.0 s" in result.err
-    assert lines[-4].split()[-5:] == ["2", "0", "0.3", "none", "none"]
-    assert lines[-3].split() == ["early", "1", "2", "1.0", "30.0", "B1", "C1"]
+    assert lines[-4].split()[-6:] == ["2", "0", "0.3", "none", "none", "0"]
+    assert lines[-3].split() == ["early", "1", "2", "1.0", "30.0", "B1", "C1", "0"]
     assert lines[-2:] == ["B1  no capture, early/empty.pcap", "C1  no board calibration, early/extrinsics.toml"]
 
 

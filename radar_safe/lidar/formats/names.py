@@ -9,7 +9,7 @@ from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import read_text
 
 # Unix seconds, then a fraction after a mark; or Unix time in ms, us or ns (those that start with 2 may be dates).
-_MARKED = re.compile(r"(?<![0-9.])([12][0-9]{9})([._-])([0-9]{1,12})$")
+_MARKED = re.compile(r"(?<![0-9.])0*([12][0-9]{9})([._-])([0-9]{1,12})$")
 _JOINED = re.compile(r"(?<![0-9.])(1[0-9]{9})((?:[0-9]{3}){1,3})$")
 _NANOSECOND_DIGITS = 9
 
@@ -44,13 +44,15 @@ def _times_in_names(files: list[Path]) -> dict[Path, float]:
 
 
 def _listed_times(files: list[Path]) -> dict[Path, float]:
-    """ColoRadar's timestamps.txt, beside its folder of scans: line k is the time of the file numbered k."""
+    """ColoRadar's timestamps.txt, beside its folder of scans: a line for each file. ColoRadar+ numbers them from 1."""
     if not is_coloradar(files):
         return {}
     listing = files[0].parent.parent / "timestamps.txt"
     words = read_text(listing).split()
     try:
-        times_s = {file: float(words[int(file.stem.rpartition("_")[2])]) for file in files}
+        numbers = {file: int(file.stem.rpartition("_")[2]) for file in files}
+        first = 1 if min(numbers.values()) == 1 else 0
+        times_s = {file: float(words[number - first]) for file, number in numbers.items()}
     except (ValueError, IndexError):
         times_s = {}
     if not times_s or not np.isfinite(list(times_s.values())).all():
