@@ -1,6 +1,10 @@
 """Helpers for spectra, whose frequency axis is a circle."""
 
+from functools import lru_cache
+
 import numpy as np
+
+from radar_safe.dsp.windows import MAIN_LOBE_BINS
 
 
 def wrap(cycles: np.ndarray) -> np.ndarray:
@@ -35,3 +39,14 @@ def sidelobe_envelope(offset_bins: np.ndarray) -> np.ndarray:
     """A bound on an echo's amplitude this far from its peak, over the peak's, with room for unequal channel delays."""
     offset = np.maximum(abs(offset_bins), 1.0)
     return np.minimum(1.0, 0.9 / offset**3 + 0.1 / offset**2)
+
+
+def sidelobe_power(power: np.ndarray) -> np.ndarray:
+    """A bound on what the bins of a circular last axis put into each other, beyond the Hann window's main lobe."""
+    return power @ _sidelobe_matrix(power.shape[-1])
+
+
+@lru_cache(maxsize=4)
+def _sidelobe_matrix(bins: int) -> np.ndarray:
+    offset = np.rint(wrap((np.arange(bins)[:, None] - np.arange(bins)) / bins) * bins)
+    return np.where(abs(offset) > MAIN_LOBE_BINS, sidelobe_envelope(offset) ** 2, 0)

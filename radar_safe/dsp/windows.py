@@ -4,6 +4,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+MAIN_LOBE_BINS = 2  # from a tone's peak to its first null, under the Hann window
+NOISE_BANDWIDTH_BINS = 1.5  # of that window: a tone's power summed over the bins is this much too high
 _SPARE_TONES = 16  # with these, a sum over tones equals the integral over their band to single precision
 
 

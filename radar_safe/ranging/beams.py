@@ -43,6 +43,12 @@ class Beams:
         """A beam's signal-to-noise ratio over one channel's."""
         return 1 / float(np.sum(self.taper**2))
 
+    @cached_property
+    def departure_period(self) -> float:
+        """The step in sine to the transmitters' first grating lobe: 0.5 on a full board, infinite for one."""
+        step_rad = np.diff(np.unique(self.departure_rad))
+        return 2 * np.pi / float(step_rad.min()) if len(step_rad) else np.inf
+
     def scan(self, spectrum: np.ndarray) -> np.ndarray:
         """`(channel, cell)` to `(beam, cell)`, each cell in focus at its own range."""
         range_m = np.maximum(np.arange(spectrum.shape[1]) / spectrum.shape[1] * self.max_range_m, NEAREST_FOCUS_M)
@@ -54,7 +60,7 @@ class Beams:
 
     def focus(self, range_m: np.ndarray) -> np.ndarray:
         """`(channel, range)`. A calibration has already taken out the curve of its own reflector's wavefront."""
-        return phasors(np.outer(self.near_field_rad_m, 1 / self.reflector_m - 1 / range_m))
+        return phasors(np.outer(self.near_field_rad_m, 1 / self.reflector_m - 1 / np.maximum(range_m, NEAREST_FOCUS_M)))
 
 
 def beams_of(frame: Frame, calibration: Calibration, fewest: int = FEWEST_ELEMENTS) -> Beams | None:

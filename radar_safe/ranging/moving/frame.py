@@ -24,7 +24,7 @@ LEAST_FACTOR = 1.6  # over the floor, however many channels are averaged: no rec
 SKIRT_FACTOR = 50.0  # phase noise is common to all channels, so it is exponential: this is e^-14 over its quartile
 MOST_SKIRT = 1e-3  # of a still echo's power: the most that its phase noise is taken to put into a Doppler bin
 DYNAMIC_RANGE = 1e-7  # under the strongest mover; TI's errata allow spurs from 55 dB down
-ROUNDING = 1e-12  # of the strongest still echo's power: the error of single precision
+ROUNDING = 1e-10  # of the strongest still echo's power: the error of single precision, which no beam averages away
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,19 @@ class DopplerFrame:
     spectra: np.ndarray  # (bin, channel, cell) complex64: range spectra without the still part, on `still`'s channels
     noise: np.ndarray  # (cell,) the noise power in one bin of one channel
     threshold: np.ndarray  # (cell,) what a mover's power must pass, as a mean over the channels
+
+    @classmethod
+    def of_still(cls, frame: Frame) -> "DopplerFrame":
+        """With no bin but 0. Give the frame as recorded: its rounding error stays in it through `with_still`."""
+        noise = np.full(frame.waveform.samples, ROUNDING * float(squared(frame.samples).mean()) + 1e-30)
+        return cls(frame, np.empty(0, int), np.empty((0, *frame.samples.shape), np.complex64), noise, noise)
+
+    @cached_property
+    def row_of_bin(self) -> np.ndarray:
+        """`(bin,)`: where each Doppler bin is in `spectra`, or -1. A signed bin is its own index."""
+        rows = np.full(self.still.waveform.loops, -1)
+        rows[self.bins] = np.arange(len(self.bins))
+        return rows
 
     @cached_property
     def still_spectrum(self) -> np.ndarray:
@@ -109,6 +122,15 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     for place, row in enumerate(held.tolist()):
         cube[place] = cube[row]
     return DopplerFrame(replace(mean, samples=still), bins[held], cube[: len(held)], noise, threshold)
+
+
+def fold(doppler: np.ndarray, loops: int) -> np.ndarray:
+    """Doppler bins, or differences of them, as the FFT shows them: within half the loops of zero."""
+    return (
+        (doppler + loops / 2) % loops - loops / 2
+        if doppler.dtype.kind == "f"
+        else (doppler + loops // 2) % loops - loops // 2
+    )
 
 
 def signed_bins(loops: int) -> np.ndarray:

@@ -1,0 +1,156 @@
+"""Each cell taken apart into propagation paths, with a direction of departure and one of arrival.
+
+A beam of the virtual array assumes that the two directions are equal. They differ for a path that goes one way by a
+wall, and the beams then show it as several lobes, many of them inside the room. Steering the transmitters and the
+receivers separately tells such a path from a direct echo, with no map of the room.
+
+An aliased velocity leaves a phase step from one transmitter to the next, and so looks like a bounce. But a bounce
+comes with a twin that goes the other way round, while an aliased echo is alone in its cell.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from radar_safe.dsp.spectra import phasors, squared
+from radar_safe.ranging.beams import SINES, Beams
+
+MOST_PATHS = 5  # in one cell; a person is nearly always among its strongest three
+DYNAMIC_RANGE = 0.01  # in power under a cell's strongest path: what the errors of an ageing calibration can reach
+STANDS_OUT = 11.0  # over a beam's share of the cell's remaining power; the best of all steerings of noise gives 8
+DIRECT_SHARE = 0.75  # of the best pair's power. The receivers' first grating lobe gives a direct beam 0.66 of it.
+DEPARTURES_PER_BEAM = 3  # steps of the search in one width of the transmitters' beam
+DEPARTURES_TRIED = 2  # the strongest ones of a cell, for which every arrival is tried
+
+
+class Cells(NamedTuple):
+    """What `resolve_paths` takes apart."""
+
+    amplitude: np.ndarray  # (cell, channel): on the beams' row, calibrated, and in focus
+    noise: np.ndarray  # (cell,): the power that is not worth a search, in one channel
+    may_alias: np.ndarray  # (cell, alias) bool; the first alias is the cell's own velocity
+    alias_phase: np.ndarray  # (alias, channel): what undoes each one's phase steps
+
+
+class Paths(NamedTuple):
+    """Every field is `(path,)`. A cell's paths stand in the order in which they were found."""
+
+    row: np.ndarray  # of the cells
+    departure: np.ndarray
+    arrival: np.ndarray
+    direct: np.ndarray
+    alias: np.ndarray  # 0 for the cell's own velocity
+    amplitude: np.ndarray
+
+
+def resolve_paths(cells: Cells, beams: Beams) -> tuple[Paths, np.ndarray]:
+    """CLEAN over both directions and the aliases, in each cell on its own. It also gives the power left `(cell,)`."""
+    search, channels = _search(beams), len(beams.rows)
+    row, left = np.arange(len(cells.amplitude)), cells.amplitude
+    left_power, least_power = np.vecdot(left, left).real / channels, np.zeros(len(row))
+    found = []
+    for _ in range(MOST_PATHS):
+        departure, arrival, direct, alias, power = search.strongest(left, cells.may_alias[row], cells.alias_phase)
+        clear = (power * channels > STANDS_OUT * (left_power[row] - power)) & (power > least_power[row])
+        row, left, departure, arrival, direct, alias = (
+            each[clear] for each in (row, left, departure, arrival, direct, alias)
+        )
+        steering = path_steering(beams, np.where(alias, arrival, departure), arrival)
+        steering[alias > 0] *= cells.alias_phase[alias[alias > 0]].conj()
+        amplitude, left = search.subtract(left, steering)
+        remaining = np.vecdot(left, left).real / channels
+        found.append((row, departure, arrival, direct, alias, amplitude, left_power[row] - remaining))
+        left_power[row], least_power[row] = remaining, np.maximum(least_power[row], DYNAMIC_RANGE * power[clear])
+        row, left = (each[remaining > cells.noise[row]] for each in (row, left))
+    *columns, removed = map(np.concatenate, zip(*found, strict=True))
+    return _confirm_aliases(Paths(*columns), removed, np.maximum(left_power - cells.noise, 0)), left_power
+
+
+def measure_along(cell: np.ndarray, steering: np.ndarray, spectrum: np.ndarray, beams: Beams) -> np.ndarray:
+    """`(path,)`: what `spectrum` `(cell, channel)` holds along each path, taken out in the order of CLEAN."""
+    left, measured, waiting = spectrum.copy(), np.empty(len(cell), np.complex64), np.arange(len(cell))
+    while len(waiting):
+        cells, first = np.unique(cell[waiting], return_index=True)
+        measured[waiting[first]], left[cells] = _search(beams).subtract(left[cells], steering[waiting[first]])
+        waiting = np.delete(waiting, first)
+    return measured
+
+
+def path_steering(beams: Beams, departure: np.ndarray, arrival: np.ndarray) -> np.ndarray:
+    """`(path, channel)`: what the channels receive from unit paths with these sines."""
+    sines = np.column_stack([departure - arrival, arrival]).astype(np.float32)
+    return phasors(sines @ np.array([beams.departure_rad, beams.steering_rad], np.float32))
+
+
+def _confirm_aliases(paths: Paths, power: np.ndarray, left_power: np.ndarray) -> Paths:
+    """An alias stands if it explains most of what the direct paths leave in its cell. A bounce has only half."""
+    by_alias = np.zeros((len(left_power), paths.alias.max(initial=0) + 1))
+    np.add.at(by_alias, (paths.row, paths.alias), power * ~paths.direct)
+    stands = by_alias > DIRECT_SHARE * (by_alias.sum(axis=1) + left_power)[:, None]
+    alias = paths.alias * stands[paths.row, paths.alias]
+    departure = np.where(alias, paths.arrival, paths.departure)
+    return paths._replace(departure=departure, direct=paths.direct | (alias > 0), alias=alias)
+
+
+@dataclass(frozen=True)
+class _Search:
+    """The steering tables of one array."""
+
+    departures: np.ndarray  # (departure,) sines
+    element: tuple[np.ndarray, np.ndarray]  # (channel,) each: its transmitter and its receiver
+    transmit: np.ndarray  # (departure, transmitter)
+    receive: np.ndarray  # (receiver, arrival)
+    both: np.ndarray  # (channel, arrival)
+    spread: np.ndarray  # (channel, 3), orthonormal: a path, and its first-order change with either direction
+
+    def subtract(self, cells: np.ndarray, steering: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The amplitude of one path in each of `(cell, channel)`, and what is left without it."""
+        aligned = cells * steering.conj()
+        return aligned.mean(axis=1), cells - steering * (aligned @ self.spread @ self.spread.T)
+
+    def strongest(self, cells: np.ndarray, may_alias: np.ndarray, alias_phase: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The departure, arrival, directness, alias and power of the strongest path in each of `(cell, channel)`."""
+        rows, channels = np.arange(len(cells)), cells.shape[1]
+        beams = abs(cells @ self.both)
+        beam = beams.argmax(axis=1)
+        direct_power = beams[rows, beam] ** 2
+
+        grid = np.zeros((len(cells), self.transmit.shape[1], len(self.receive)), np.complex64)
+        grid[:, *self.element] = cells
+        sent = self.transmit @ grid  # (cell, departure, receiver)
+        tried = np.argsort(-np.vecdot(sent, sent).real, axis=1)[:, :DEPARTURES_TRIED]
+        pairs = abs(sent[rows[:, None], tried].reshape(-1, len(self.receive)) @ self.receive)
+        pairs = pairs.reshape(len(cells), tried.shape[1] * len(SINES))
+        best, pair_beam = np.divmod(pairs.argmax(axis=1), len(SINES))
+        pair_power = pairs.max(axis=1) ** 2
+
+        alias_power = squared((cells * self.both.T[pair_beam]) @ alias_phase.T) * may_alias
+        direct = direct_power > DIRECT_SHARE * np.maximum(pair_power, alias_power.max(axis=1))
+        alias = alias_power.argmax(axis=1) * (~direct & (alias_power.max(axis=1) > DIRECT_SHARE * pair_power))
+        arrival = SINES[np.where(direct, beam, pair_beam)]
+        departure = np.where(direct, arrival, self.departures[tried[rows, best]])
+        return departure, arrival, direct, alias, np.where(direct, direct_power, pair_power) / channels**2
+
+
+@lru_cache
+def _search(beams: Beams) -> _Search:
+    receive_rad = beams.steering_rad - beams.departure_rad
+    _, first_tx, transmitter = np.unique(beams.departure_rad.round(2), return_index=True, return_inverse=True)
+    _, first_rx, receiver = np.unique(receive_rad.round(2), return_index=True, return_inverse=True)
+    transmit_rad, departures = beams.departure_rad[first_tx], np.zeros(1)  # a lone transmitter cannot be steered
+    if len(transmit_rad) > 1:
+        period = beams.departure_period
+        steps = DEPARTURES_PER_BEAM * round(np.ptp(transmit_rad) * period / (2 * np.pi) + 1)
+        departures = np.linspace(-period / 2, period / 2, steps, endpoint=False)
+    # A body is no point, and its echo is up to a range bin later at one end of the array than at the other.
+    slopes = [np.ones(len(receiver)), beams.steering_rad, beams.departure_rad][: 2 + (len(transmit_rad) > 1)]
+    return _Search(
+        departures,
+        (transmitter, receiver),
+        phasors(-np.outer(departures, transmit_rad)),
+        phasors(-np.outer(receive_rad[first_rx], SINES)),
+        phasors(-np.outer(beams.steering_rad, SINES)),
+        np.linalg.qr(np.transpose(slopes))[0].astype(np.complex64),
+    )
