@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from radar_safe.radar.waveform import LIGHT_M_PER_S
 
-CHIPS = ("master", "slave1", "slave2", "slave3")  # by device id; each has three transmitters and four receivers
+CHIPS = ("master", "slave1", "slave2", "slave3")  # by device id
+CHIP_TX, CHIP_RX = 3, 4  # the transmitters and receivers of each chip
 TRANSMITTERS, RECEIVERS = 12, 16
 REFERENCE = (11, 0)  # TX12 and RX1: the channel to which TI aligns the others
 BOARD_ORDER_RX = (12, 13, 14, 15, 0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7)  # by position, as TI's example sorts them

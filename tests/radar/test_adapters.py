@@ -56,8 +56,9 @@ def test_coloradar_run(run, level):
 
 def test_frames_of_uncertain_order_are_refused_until_named(run, toml, tmp_path):
     (run[0] / "cascade/adc_samples/data/frame_0.bin").unlink()
-    with pytest.raises(RadarSafeError, match="could be ColoRadar's"):
-        open_capture(run[0])
+    (tmp_path / "plain.toml").write_text(toml)
+    with pytest.warns(RadarSafeWarning), pytest.raises(RadarSafeError, match="could be ColoRadar's"):
+        open_capture(run[0], tmp_path / "plain.toml")
     (tmp_path / "a.toml").write_text(toml + 'layout = "coloradar"')
     with pytest.warns(RadarSafeWarning, match="contradicts the capture's own waveform_cfg"):
         assert_allclose(open_capture(run[0], tmp_path / "a.toml").frame(0).samples, run[1].mean(1), atol=1e-3)
@@ -118,6 +119,17 @@ def test_plain_arrays(record, toml, tmp_path, suffix, axes, arrange):
     (tmp_path / "settings.toml").write_text(f"{toml}axes = {axes}\ncalibrated = false")
     capture = open_capture(path)
     assert_allclose(capture.frame(*capture.select()).samples, made.mean(1), atol=1e-3)
+
+
+@pytest.mark.parametrize(("listed", "rows"), [("", [0]), ("", [0, 1, 2]), ("receivers = [14, 3]", [13, 2])])
+def test_an_array_with_fewer_receivers_than_a_chip(record, toml, tmp_path, listed, rows):
+    truth = record().truth[0]
+    np.save(tmp_path / "a.npy", truth[:, :, rows])
+    (tmp_path / "a.toml").write_text(f'{toml}axes = ["loop", "tx", "rx", "sample"]\n{listed}')
+    frame = open_capture(tmp_path / "a.npy").frame(0)
+    assert_allclose(frame.samples, truth.mean(axis=0)[frame.tx, frame.rx], atol=1e-3)
+    assert set(frame.rx) == set(rows)
+    assert frame.waveform.antennas_known == bool(listed)
 
 
 def test_integer_array_with_an_iq_axis(record, toml, tmp_path):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.radar.antennas import BOARD_ORDER_RX, RECEIVERS
+from radar_safe.radar.antennas import BOARD_ORDER_RX, CHIP_RX, RECEIVERS
 from radar_safe.radar.formats.matfile import is_mat, is_ti_calibration, read_mat
 from radar_safe.radar.formats.words import to_complex
 from radar_safe.radar.quality import largest_value
@@ -61,6 +61,7 @@ def open_arrays(path: Path, files: dict[int, Path], settings: Settings) -> Captu
     name, array = _load(paths[0], settings.array.variable)
     if not array.size:
         raise RadarSafeError(paths[0], "the array is empty", "Export the samples again")
+    settings = _with_few_receivers(settings, array.shape)
     axes = _axes(paths[0], array, settings)
     if "frame" in axes and len(paths) > 1:
         raise RadarSafeError(path, "each of its arrays is a capture, with a frame axis", "Name the files to read")
@@ -74,6 +75,16 @@ def open_arrays(path: Path, files: dict[int, Path], settings: Settings) -> Captu
     kind = f"{'one array a frame' if len(paths) > 1 else 'array'} ({', '.join(axes)})"
     reader = ArrayReader(paths, settings, axes, array.shape)
     return Capture(path, kind, (*paths, settings.path), settings, reader, time_s, first_frames=(0,))
+
+
+def _with_few_receivers(settings: Settings, shape: tuple[int, ...]) -> Settings:
+    """Named axes may show fewer receivers than a chip has. Unless the settings list them, no angle is known."""
+    sizes, wave = dict(zip(settings.array.axes, shape, strict=False)), settings.waveform
+    count = sizes.get("rx", sizes.get("channel", 0) // len(wave.slot_tx))
+    if settings.array.receivers or not 0 < count < CHIP_RX:
+        return settings
+    layout = replace(settings.array, receivers=tuple(settings.receivers[:count]))
+    return replace(settings, array=layout, waveform=replace(wave, antennas_known=False))
 
 
 def _as_ti_left_it(settings: Settings, path: Path) -> Settings:
@@ -134,7 +145,7 @@ def _axes(path: Path, array: np.ndarray, settings: Settings) -> tuple[str, ...]:
     ):
         wanted = ", ".join(f"{name} {sizes.get(name, 'any')}" for name in axes)
         cause = f"has shape {array.shape}, but {settings.path.name} gives ({wanted})"
-        raise RadarSafeError(path, cause, "Check the axes and sizes in the settings")
+        raise RadarSafeError(path, cause, "Check the axes, sizes and receivers in the settings")
     if (array.dtype.kind == "c") == ("iq" in axes):
         cause = f"holds {array.dtype} values, but samples are complex, or real with an iq axis"
         raise RadarSafeError(path, cause, "Export both I and Q, and check the axes in the settings")

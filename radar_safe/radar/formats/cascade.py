@@ -13,7 +13,7 @@ from radar_safe.radar.formats.index import WITHOUT_INDEX, read_index
 from radar_safe.radar.formats.parts import Files, Part, is_empty, read_part, written_bytes
 from radar_safe.radar.formats.words import map_words, sum_loops, to_complex
 from radar_safe.radar.recording import Capture, LoopMean
-from radar_safe.radar.settings.model import Settings
+from radar_safe.radar.settings.model import ArrayLayout, Settings
 from radar_safe.support.errors import RadarSafeError, warn
 
 FILE_NAME = re.compile(rf"(?!\.).*?({'|'.join(CHIPS)})_([0-9]{{1,9}})_(data|idx)\.bin", re.IGNORECASE)
@@ -69,6 +69,7 @@ def numbered_files(folder: Path) -> dict[int, Files]:
 
 def open_cascade(folder: Path, settings: Settings, only: Path | None = None) -> Capture:
     """Open every recording in `folder`, or just the one to which the file `only` belongs."""
+    settings = replace(settings, array=ArrayLayout())  # the board always stores all of a chip's receivers
     numbered = numbered_files(folder)
     inputs = (settings.path, *(path for files in numbered.values() for path in files.values()))
     named, path = FILE_NAME.fullmatch(only.name) if only else None, folder

@@ -90,9 +90,10 @@ def _layout(folder: Path, first: int, settings: Settings) -> str:
     if settings.layout:
         return settings.layout
     in_run = folder.resolve().parts[-2:] == RUN_TO_FRAMES[1:]
-    if in_run and first != 1:
+    from_coloradar = settings.path.name.lower() == "waveform_cfg.txt"
+    if in_run and (first != 1 or from_coloradar):
         return "coloradar"
-    if not in_run and first != 0 and settings.path.name.lower() != "waveform_cfg.txt":
+    if not in_run and first != 0 and not from_coloradar:
         return "repack"
     cause = "its frames could be ColoRadar's (from frame_0, in adc_samples/data) or mmwave-repack's (from frame_1)"
     raise RadarSafeError(folder, cause, 'Give --settings a TOML file with layout = "coloradar" or "repack"')
@@ -100,8 +101,9 @@ def _layout(folder: Path, first: int, settings: Settings) -> str:
 
 def _timestamps(path: Path, numbers: np.ndarray) -> np.ndarray:
     remedy = "Copy it again, or move it away to assume a steady frame rate"
+    first = int(numbers[0] == 1)  # ColoRadar numbers its files from 0, and ColoRadar+ from 1
     try:
-        time_s = np.array([float(word) for word in read_text(path).split()])[numbers]
+        time_s = np.array([float(word) for word in read_text(path).split()])[numbers - first]
     except (ValueError, IndexError) as error:
         raise RadarSafeError(path, f"does not hold a time for each frame up to {numbers[-1]}", remedy) from error
     if not (np.abs(time_s) < 1e11).all() or (np.diff(time_s) <= 0).any():

@@ -107,7 +107,7 @@ def _read_v73(path: Path, variables: tuple[str, ...] | None) -> _Arrays:
     def members(group: Any) -> list[Any]:
         return [group[name] for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
 
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", locking=False) as file:
         top = [item for item in members(file) if item.name[1] != "#" and (not variables or item.name[1:] in variables)]
         items = [each for item in top for each in (members(item) if isinstance(item, h5py.Group) else [item])]
         arrays = [item for item in items if isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from radar_safe.radar.antennas import TRANSMITTERS
+from radar_safe.radar.antennas import CHIP_RX, TRANSMITTERS
 from radar_safe.radar.settings.schedule import Schedule
 from radar_safe.radar.waveform import Waveform
 from radar_safe.support.errors import RadarSafeError
@@ -68,4 +68,5 @@ class Settings:
 
     @property
     def receivers(self) -> list[int]:
-        return [4 * chip + lane for chip in self.chips for lane in range(4)]
+        """Those that were recorded, from 0. Only an array can hold fewer than its chips have."""
+        return sorted(self.array.receivers) or [CHIP_RX * chip + lane for chip in self.chips for lane in range(CHIP_RX)]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from radar_safe.radar.antennas import CHIPS, RECEIVERS, TRANSMITTERS
+from radar_safe.radar.antennas import CHIP_RX, CHIPS, RECEIVERS, TRANSMITTERS
 from radar_safe.radar.settings.model import ArrayLayout, Settings
 from radar_safe.radar.settings.recorder import recorder_values
 from radar_safe.radar.settings.schedule import Chirp, Ramp, plan_slots
@@ -73,8 +73,8 @@ def toml_settings(text: str, path: Path) -> Settings:
     receivers = tuple(number - 1 for number in typed.receivers or ())
     array = ArrayLayout(tuple(typed.axes or ()), typed.variable, receivers, typed.calibrated)
     settings = Settings(path, waveform, schedule, chips, array=array, layout=typed.layout)
-    if receivers and sorted(receivers) != settings.receivers:
-        raise RadarSafeError(path, "receivers does not list each receiver of the chips once", "Mend the list")
+    if len(set(receivers)) < len(receivers) or any(rx // CHIP_RX not in chips for rx in receivers):
+        raise RadarSafeError(path, "each receiver must be listed once, and be on one of the chips", "Mend the list")
     _check_ramp(typed, path)
     return settings
 
