@@ -16,7 +16,7 @@ from radar_safe.support.outputs import Kind, output
 from radar_safe.support.schema import LOWER, lower_keys
 
 FORMAT = "radar-safe extrinsics"
-VERSION = 1
+VERSION = 2  # adds `fitted_on`. A pose without it is written as version 1, which earlier releases open too.
 _POSE = "radar_in_lidar_frame"
 _POSE_KEYS = ("position_m", "yaw_deg", "pitch_deg", "roll_deg")
 _REMEDY = "Write it with `radar-safe calibrate lidar`, or follow the example in the LiDAR page of the manual"
@@ -30,7 +30,8 @@ class Extrinsics(BaseModel):
 
     Both frames have x forward, y left and z up. The radar reads `range_bias_m` more than the true distance, and sees
     `field_of_view_deg` in all, half to each side. `scan_axes` names the axes of point files that do not state them,
-    and `sensor` the LiDAR's address, port or topic in recordings of several.
+    and `sensor` the LiDAR's address, port or topic in recordings of several. `fitted_on` holds the content ids of the
+    scenarios that the pose was fitted to, so that a report can tell them from independent ones.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -44,6 +45,7 @@ class Extrinsics(BaseModel):
     scan_axes: Annotated[Literal["ros", "veloview"], LOWER] = "ros"
     sensor: str = ""
     origin: str = ""
+    fitted_on: tuple[str, ...] = ()
 
     @property
     def rotation(self) -> np.ndarray:
@@ -71,14 +73,16 @@ class Extrinsics(BaseModel):
         return np.degrees(np.abs(np.arctan2(radar_m[..., 1], radar_m[..., 0]))) <= self.field_of_view_deg / 2
 
     def to_text(self) -> str:
+        fitted_on = "".join(f"    {_quoted(each)},\n" for each in self.fitted_on)
+        fitted_on = fitted_on and f"fitted_on = [  # the scenarios that this pose was fitted to\n{fitted_on}]\n"
         return f"""format = "{FORMAT}"
-version = {VERSION}
+version = {VERSION if fitted_on else 1}
 origin = {_quoted(self.origin)}
 range_bias_m = {self.range_bias_m}  # the radar reads this much more than the true distance
 field_of_view_deg = {self.field_of_view_deg}  # in all; people outside it are not labelled
 scan_axes = "{self.scan_axes}"  # of PCD, PLY and bin files: "ros" (x forward) or "veloview" (y forward)
 sensor = {_quoted(self.sensor)}  # the address, port or topic, where a recording holds several LiDARs
-
+{fitted_on}
 # From radar to LiDAR coordinates: p_lidar = Rz(yaw) Ry(pitch) Rx(roll) p_radar + position_m.
 # Both frames have x forward, y left and z up.
 [{_POSE}]
@@ -100,8 +104,8 @@ roll_deg = {self.roll_deg}
             raise RadarSafeError(source, f"has format {kind!r}, not {FORMAT!r}", _REMEDY)
         if isinstance(version, int) and version > VERSION:
             raise RadarSafeError(source, f"has format version {version}, newer than {VERSION}", "Upgrade radar-safe")
-        if version != VERSION or not isinstance(pose, dict) or "position_m" not in pose:
-            raise RadarSafeError(source, f"lacks `version = {VERSION}` or a [{_POSE}] table with position_m", _REMEDY)
+        if version not in (1, VERSION) or not isinstance(pose, dict) or "position_m" not in pose:
+            raise RadarSafeError(source, f"lacks `version = 1` or a [{_POSE}] table with position_m", _REMEDY)
         if twice := fields.keys() & pose.keys():
             raise RadarSafeError(source, f"gives {', '.join(sorted(twice))} twice", "Remove one")
         return checked_extrinsics(source, fields | pose)
@@ -160,6 +164,7 @@ def describe_extrinsics(path: PathLike) -> dict[str, str]:
         "field of view": f"{pose.field_of_view_deg:g} degrees",
         "axes of point files": pose.scan_axes,
         "origin": pose.origin or "not stated",
+        **({"fitted on": f"{len(pose.fitted_on)} scenarios"} if pose.fitted_on else {}),
     }
 
 
@@ -175,8 +180,9 @@ def _from_coloradar(folder: Path) -> Extrinsics:
     transforms = next((place for place in places if (place / "base_to_lidar.txt").is_file()), None)
     if transforms is None:
         raise RadarSafeError(folder, "is a folder without ColoRadar's transforms/base_to_lidar.txt", _REMEDY)
+    cascade, plus = transforms / "base_to_cascade.txt", transforms / "base_to_radar.txt"  # ColoRadar+ has the second
     poses = []
-    for file in (transforms / "base_to_lidar.txt", transforms / "base_to_cascade.txt"):
+    for file in (transforms / "base_to_lidar.txt", plus if plus.exists() and not cascade.exists() else cascade):
         words = read_text(file).split()
         try:
             values = np.array(words, dtype=float).reshape(7)

@@ -22,6 +22,13 @@ def test_version_1_opens_and_means_radar_to_lidar():
     assert (pose.scan_axes, pose.sensor, pose.field_of_view_deg) == ("veloview", "192.168.1.201", 100)
 
 
+def test_version_2_names_the_scenarios_of_its_fit_and_is_written_only_for_them():
+    pose = load_extrinsics(SAMPLE.with_name("extrinsics_v2.toml"))
+    assert pose == load_extrinsics(SAMPLE).model_copy(update={"fitted_on": ("0123abcd" * 4, "f" * 32)})
+    assert Extrinsics.from_text(pose.to_text()) == pose and "version = 2" in pose.to_text()
+    assert "version = 1" in load_extrinsics(SAMPLE).to_text()
+
+
 def test_letter_case_does_not_matter(tmp_path):
     (tmp_path / "a.toml").write_text(SAMPLE.read_text().replace('"veloview"', '"VeloView"').replace("yaw_", "Yaw_"))
     assert load_extrinsics(tmp_path / "a.toml") == load_extrinsics(SAMPLE)
@@ -39,7 +46,7 @@ def test_rotation_and_round_trip(yaw, pitch, roll, origin):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("version = 1", "version = 2", "newer"),
+        ("version = 1", "version = 3", "newer"),
         ("yaw_deg", "yaw", "yaw: not a known setting"),
         ("0.05", "nan", "range_bias_m"),
         ("1.0, 2.0", "1000, 2000", "position_m.*metres"),
@@ -59,10 +66,11 @@ def test_damage_raises_only_our_error(at, lost, typed):
         assert np.isfinite(Extrinsics.from_text(text[:at] + typed + text[at + lost :]).rotation).all()
 
 
-def test_coloradar_transforms(tmp_path):
+@pytest.mark.parametrize("radar", ["cascade", "radar"])
+def test_coloradar_transforms(tmp_path, radar):
     (tmp_path / "transforms").mkdir()
     (tmp_path / "transforms/base_to_lidar.txt").write_text("1 0 0\n0 0 0.7071068 0.7071068\n")
-    (tmp_path / "transforms/base_to_cascade.txt").write_text("1 2 0.5\n0 0 0 1\n")
+    (tmp_path / f"transforms/base_to_{radar}.txt").write_text("1 2 0.5\n0 0 0 1\n")
     pose = load_extrinsics(tmp_path)
     assert (*pose.position_m, pose.yaw_deg) == pytest.approx((2, 0, 0.5, -90))
 
