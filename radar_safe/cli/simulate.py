@@ -34,6 +34,15 @@ def command(
     lidar_lead: Annotated[
         float, typer.Option(metavar="SECONDS", help="Start the LiDAR this long before the radar; negative for after.")
     ] = 0.0,
+    lived_in: Annotated[
+        bool, typer.Option("--lived-in", help="A room that is lived in, with all the features of --with.")
+    ] = False,
+    features: Annotated[
+        str | None,
+        typer.Option(
+            "--with", metavar="A,B", help="Some of: panels, fan, curtain, moved, nudged, seated, children, stops."
+        ),
+    ] = None,
     seed: Seed = 0,
 ) -> None:
     """Write simulated radar captures and LiDAR recordings in the devices' own formats, with their truth."""
@@ -41,9 +50,9 @@ def command(
 
     if sum(map(bool, (people, campaign, reflector))) > 1 or (reflector and repeats is not None):
         raise RadarSafeError("simulate", "was asked for two kinds of scene", "Give --people, --campaign or --reflector")
-    if reflector and (speed or lidar_lead or room != "lab"):
+    if reflector and (speed or lidar_lead or lived_in or features or room != "lab"):
         cause = "puts reflectors in free space, with no room, walkers or LiDAR"
-        raise RadarSafeError("--reflector", cause, "Leave out --room, --speed and --lidar-lead")
+        raise RadarSafeError("--reflector", cause, "Leave out --room, --speed, --lidar-lead, --lived-in and --with")
     with progress_bar("Simulating") as progress:
         truth = simulate(
             out,
@@ -58,6 +67,7 @@ def command(
             upside_down=upside_down,
             lidar_lead_s=lidar_lead,
             seed=seed,
+            lived_in=lived_in if features is None else features,
             progress=progress,
         )
     names = truth["scenario"].unique()

@@ -165,10 +165,12 @@ def _interpolator(samples: int, half_band_bins: int) -> tuple[np.ndarray, np.nda
 
 def _join_bands(sums: np.ndarray, used: np.ndarray, bands: int, interpolation: np.ndarray) -> np.ndarray:
     """(band, node, loop, tx, rx) to (loop, tx, rx, sample). Every band's centre tone repeats after `bands` samples."""
-    (samples, nodes), chirps = interpolation.shape, sums.shape[2:]
+    (samples, nodes), loops = interpolation.shape, sums.shape[2]
     centre_tones = phasors(2 * np.pi * (np.outer(np.arange(bands) - samples // 2, used) % bands) / bands)
-    shifted = (centre_tones @ sums.reshape(len(used), nodes * np.prod(chirps))).reshape(bands, nodes, -1)
-    signals = np.empty((samples, np.prod(chirps)), np.complex64)
-    for first in range(bands):
-        signals[first::bands] = (interpolation[first::bands] @ shifted[first].view(np.float32)).view(np.complex64)
-    return np.ascontiguousarray(signals.T).reshape(*chirps, samples)
+    weights = np.pad(interpolation, ((0, -samples % bands), (0, 0))).reshape(-1, bands, nodes).swapaxes(0, 1)
+    signals = np.empty((loops, TRANSMITTERS * RECEIVERS, samples), np.complex64)
+    for loop in range(loops):  # one loop fits the processor's cache
+        shifted = centre_tones @ sums[:, :, loop].reshape(len(used), nodes * TRANSMITTERS * RECEIVERS)
+        joined = (weights @ shifted.reshape(bands, nodes, -1).view(np.float32)).view(np.complex64)
+        signals[loop] = joined.T.reshape(TRANSMITTERS * RECEIVERS, -1)[:, :samples]
+    return signals.reshape(loops, TRANSMITTERS, RECEIVERS, samples)

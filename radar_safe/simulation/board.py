@@ -105,12 +105,15 @@ class Board:
         """(loop, 192, sample) complex64 in counts, without noise; one loop stands for all if no path moves."""
         signals = _responses(self, waveform)[1][None].copy()
         for paths in groups:
-            signals = signals + self.echoes(waveform, paths, upside_down)
+            fewer, more = sorted([signals, self.echoes(waveform, paths, upside_down)], key=len)
+            signals = np.add(fewer, more, out=more)
         return signals.reshape(len(signals), -1, waveform.samples)
 
     def echoes(self, waveform: Waveform, paths: Paths, upside_down: bool) -> np.ndarray:
         """(loop, tx, rx, sample): what `paths` add to a recording."""
-        return beat_signals(waveform, paths, upside_down) * _responses(self, waveform)[0]
+        signals = beat_signals(waveform, paths, upside_down)
+        signals *= _responses(self, waveform)[0]
+        return signals
 
 
 @lru_cache(maxsize=2)

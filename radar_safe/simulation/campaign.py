@@ -14,7 +14,9 @@ from radar_safe import __version__
 from radar_safe.lidar.extrinsics import save_extrinsics
 from radar_safe.radar.calibration.files import save_calibration
 from radar_safe.radar.waveform import Waveform
+from radar_safe.simulation import changes
 from radar_safe.simulation.board import DEFAULT_WAVEFORM
+from radar_safe.simulation.physics import Crowd
 from radar_safe.simulation.scenario import write_reflectors, write_scenario
 from radar_safe.simulation.scene import Scene, empty_scene
 from radar_safe.support.errors import RadarSafeError, warn
@@ -26,7 +28,15 @@ from radar_safe.support.tasks import Progress
 MAX_LOOPS = 255  # the chip's limit
 MAX_PEOPLE = 12
 WALKING_M_PER_S = (0.1, 2.5)  # faster is running, which is another gait
-EMPTY_ROOM_FRAMES = 4
+EMPTY_ROOM_FRAMES, LIVED_IN_EMPTY_FRAMES = 4, 20  # it takes longer to see what moves in an empty room
+# What `lived_in` may name: things that the empty room has too, changes after its recording, and shares of people.
+FITTINGS = {"panels": [changes.add_panel] * 2, "fan": [changes.add_fan], "curtain": [changes.add_curtain]}
+LATER_CHANGES: dict[str, list[changes.Change]] = {
+    "moved": [changes.move_furniture, changes.take_out, changes.bring_in],
+    "nudged": [changes.nudge],
+}
+CROWD_SHARES = {"seated": 0.3, "children": 0.3, "stops": 0.7}
+LIVED_IN = (*FITTINGS, *LATER_CHANGES, *CROWD_SHARES)
 
 
 def simulate(
@@ -43,6 +53,7 @@ def simulate(
     upside_down: bool = False,
     lidar_lead_s: float = 0.0,
     seed: int = 0,
+    lived_in: bool | str | Sequence[str] = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Write scenarios of people in a room, the empty room, and the rig's calibration, all simulated.
@@ -60,6 +71,8 @@ def simulate(
         upside_down: Whether the board is mounted upside down.
         lidar_lead_s: How long before the radar the LiDAR starts to record; negative if it starts later.
         seed: Chooses the room, the board, the people and the noise.
+        lived_in: True for a room that is lived in, or some of its features: "panels", "fan", "curtain", "moved",
+            "nudged", "seated", "children" and "stops".
         progress: Called with the number of scenarios written, and their total.
 
     Returns:
@@ -77,9 +90,11 @@ def simulate(
         ("lidar-lead", [lidar_lead_s], round((1 - frames) * DEFAULT_WAVEFORM.frame_period_s, 1), 600),
         ("seed", [seed], 0, 2**63),
     )
-    waveform = _waveform(loops)
+    waveform, features = _waveform(loops), _features(lived_in)
     site = replace(empty_scene(room, seed), waveform=waveform, gain_db=gain_db, upside_down=upside_down)
+    site = _lived_in(site, features)
     crowd = {"people": counts, "repeats": repeats, "room": room, "speed_m_per_s": speed_m_per_s}
+    crowd |= {"lived_in": features} if features else {}
     content = {"reflectors_m": list(reflectors_m)} if len(reflectors_m) else crowd | {"lidar_lead_s": lidar_lead_s}
     rig = {"frames": frames, "loops": loops, "gain_db": gain_db, "upside_down": upside_down, "seed": seed}
     _claim(folder, {"created_by": f"radar-safe {__version__}", **content, **rig})
@@ -88,7 +103,9 @@ def simulate(
     def write_people(path: Path, count: int, repeat: int) -> None:
         radar_start_s, lidar_start_s = max(lidar_lead_s, 0), max(-lidar_lead_s, 0)
         duration_s = radar_start_s + frames * waveform.frame_period_s
-        scene = site.occupied(count, repeat, speed_m_per_s=speed_m_per_s, duration_s=duration_s)
+        later = [change for name in features for change in LATER_CHANGES.get(name, [])]
+        scene = site.changed(*later, seed=1 + count + MAX_PEOPLE * repeat)
+        scene = scene.occupied(count, repeat, speed_m_per_s=speed_m_per_s, duration_s=duration_s)
         uptime_s = 100.0 + 3600 * count + 60 * repeat
         write_scenario(path, scene, frames, radar_start_s=radar_start_s, lidar_start_s=lidar_start_s, uptime_s=uptime_s)
 
@@ -103,13 +120,31 @@ def simulate(
                 writers[name] = partial(write_people, count=count, repeat=repeat)
     names = list(writers)
     if not len(reflectors_m):
-        writers["empty"] = partial(write_scenario, scene=site.occupied(0, 0), frames=min(frames, EMPTY_ROOM_FRAMES))
+        empty_frames = min(frames, LIVED_IN_EMPTY_FRAMES if features else EMPTY_ROOM_FRAMES)
+        writers["empty"] = partial(write_scenario, scene=site.occupied(0, 0), frames=empty_frames)
     for done, (name, write) in enumerate(writers.items(), 1):
         _write_once(folder / name, write)
         if progress:
             progress(done, len(writers))
     truth = pd.concat({name: pd.read_csv(folder / name / "truth.csv") for name in names}, names=["scenario"])
     return truth.reset_index("scenario").reset_index(drop=True)
+
+
+def _features(lived_in: bool | str | Sequence[str]) -> list[str]:
+    """The names that `lived_in` asks for, in the order of `LIVED_IN`."""
+    if isinstance(lived_in, bool):
+        return list(LIVED_IN) if lived_in else []
+    names = {name.strip() for name in (lived_in.split(",") if isinstance(lived_in, str) else lived_in)}
+    if unknown := sorted(names - set(LIVED_IN)):
+        raise RadarSafeError("lived-in room", f"has no feature {unknown[0]!r}", f"Give some of {', '.join(LIVED_IN)}")
+    return [name for name in LIVED_IN if name in names]
+
+
+def _lived_in(site: Scene, features: list[str]) -> Scene:
+    """The site with the fittings and the kinds of people that `features` names."""
+    share = {name: CROWD_SHARES[name] * (name in features) for name in CROWD_SHARES}
+    crowd = Crowd(seated_share=share["seated"], child_share=share["children"], stopping_share=share["stops"])
+    return replace(site, crowd=crowd).changed(*(change for name in features for change in FITTINGS.get(name, [])))
 
 
 def _waveform(loops: int) -> Waveform:
@@ -164,7 +199,11 @@ def _same_request(marker_text: str, options: dict[str, object]) -> bool:
         is_ours = recorded.pop("created_by").startswith("radar-safe ")
     except (ValueError, KeyError, TypeError, AttributeError):
         return False
-    return is_ours and all(options.get(name) == value for name, value in recorded.items())
+    return (
+        is_ours
+        and options.get("lived_in") == recorded.get("lived_in")
+        and all(options.get(name) == value for name, value in recorded.items())
+    )
 
 
 def _write_once(folder: Path, write: Callable[[Path], None]) -> None:

@@ -80,20 +80,20 @@ class Legs:
             coefficients[..., leg] = panel.reflection(images_m[..., leg, :])
         return coefficients
 
-    def gains_per_m(self, points_m: np.ndarray, bodies: Ellipsoids, own_part: np.ndarray) -> np.ndarray:
-        """(point, leg) complex: each leg's amplitude gain to `points_m` (point, leg, 3), spreading included."""
-        images_m = self.images_m(points_m)
-        shadow = 10 ** (-self.shadows_db(images_m, bodies, own_part) / 20)
-        pattern = antenna_pattern(images_m @ self.room.tilt, self.physics)
-        return pattern * self.reflections(images_m) * shadow / length(images_m)
+    def open_gains_per_m(self, images_m: np.ndarray) -> np.ndarray:
+        """(point, leg) complex: each leg's amplitude gain to `images_m` (point, leg, 3), if nothing shadows it."""
+        return antenna_pattern(images_m @ self.room.tilt, self.physics) * self.reflections(images_m) / length(images_m)
 
-    def shadows_db(self, images_m: np.ndarray, bodies: Ellipsoids, own_part: np.ndarray) -> np.ndarray:
+    def shadows_db(
+        self, images_m: np.ndarray, bodies: Ellipsoids, own_part: np.ndarray, wanted: np.ndarray | bool = True
+    ) -> np.ndarray:
         """(point, leg): the loss to furniture and to `bodies` (person, part) on the way to `images_m` (point, leg, 3).
 
-        `own_part` (point,) is the part that each point lies on, counted through all bodies, or -1.
+        `own_part` (point,) is the part that each point lies on, counted through all bodies, or -1. Legs that are
+        not `wanted` (point, leg) get 0.
         """
         shares, corners_m = self._corners(images_m)
-        point, leg, piece = np.nonzero(np.diff(shares) > 1e-9)
+        point, leg, piece = np.nonzero((np.diff(shares) > 1e-9) & np.expand_dims(wanted, -1))
         start_m, step_m = corners_m[point, leg, piece], np.diff(corners_m, axis=2)[point, leg, piece]
         whole_m = length(images_m)[point, leg]
         rays = _Rays(start_m, unit(step_m), length(step_m), shares[point, leg, piece] * whole_m, whole_m)
@@ -101,9 +101,8 @@ class Legs:
         for solid in self.room.pieces:
             through_db = METAL_SHADOW_DB if solid.mirror else 0 if solid.orbits else self.physics.furniture_shadow_db
             loss_db += through_db * (solid.hit_m(start_m, rays.direction) < rays.length_m - 1e-3)
-        total_db = np.zeros(images_m.shape[:2])
-        np.add.at(total_db, (point, leg), loss_db)
-        return total_db
+        shape = images_m.shape[:2]
+        return np.bincount(point * shape[1] + leg, loss_db, np.prod(shape)).reshape(shape)
 
     def _corners(self, images_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each leg's two ends and its bounces, as shares (point, leg, corner) of its length and as points (..., 3)."""

@@ -67,8 +67,18 @@ class Lighting:
 
     def point_paths(self, legs: Legs, points_m: np.ndarray, root_m: np.ndarray) -> Paths:
         """By every pair of `legs` to still points (point, 3), given the roots of their cross-sections."""
-        gains = legs.gains_per_m(points_m[:, None], self.bodies[self.now], np.full(len(points_m), -1))
+        gains = self._gains_per_m(legs, points_m[:, None], abs(root_m), np.full(len(points_m), -1))
         return self._pair(legs, points_m[None, :, None, None], root_m[:, None, None], gains)
+
+    def _gains_per_m(
+        self, legs: Legs, points_m: np.ndarray, root_m: np.ndarray, own_part: np.ndarray, facing: np.ndarray | float = 1
+    ) -> np.ndarray:
+        """(point, leg): `facing` times each leg's gain. Shadows are traced only where `root_m` may give an echo."""
+        images_m = legs.images_m(points_m)
+        gains = legs.open_gains_per_m(images_m) * facing
+        most_counts = self.counts_m * root_m[:, None] * abs(gains) * abs(gains).max(axis=1, keepdims=True)
+        shadows_db = legs.shadows_db(images_m, self.bodies[self.now], own_part, most_counts > FAINTEST_COUNTS)
+        return gains * 10 ** (-shadows_db / 20)
 
     def _glints(self, parts: Ellipsoids, clothes: list["_Clothes"]) -> tuple[Paths, Paths]:
         """Each pair of legs has a glint of its own. A leg's shadows are taken at the glint that faces along it."""
@@ -78,7 +88,7 @@ class Lighting:
         factor = np.concatenate([each.glint_factor for each in clothes])
         root_m = (np.sqrt(SKIN_REFLECTANCE * section_m2[self.now]) * factor[:, None]).reshape(-1, count, count)
         facing_m = points_m[self.now][:, np.arange(count), np.arange(count)]
-        gains = self.legs.gains_per_m(facing_m, self.bodies[self.now], np.arange(len(factor)))
+        gains = self._gains_per_m(self.legs, facing_m, abs(root_m).max(axis=(1, 2)), np.arange(len(factor)))
         direct = root_m[:, 0, 0] * gains[:, 0] ** 2
         return self._pair(self.legs, points_m, root_m, gains), self._double_bounces(points_m[:, :, 0, 0], direct)
 
@@ -99,8 +109,8 @@ class Lighting:
         points_m = parts.centre_m[:, part, None] + on_sphere @ parts.axes_m[:, part]  # (instant, point, 1, 3)
         normal = unit(on_sphere @ parts[self.now].to_sphere[part].swapaxes(1, 2))
         cosine = np.sum(unit(self.legs.sources_m - points_m[self.now]) * normal, axis=-1)
-        gains = self.legs.gains_per_m(points_m[self.now], self.bodies[self.now], part) * np.sqrt(np.maximum(cosine, 0))
         root_m = np.concatenate([each.diffuse_root_m for each in clothes])
+        gains = self._gains_per_m(self.legs, points_m[self.now], abs(root_m), part, np.sqrt(np.maximum(cosine, 0)))
         return self._pair(self.legs, points_m[:, :, None], root_m[:, None, None], gains)
 
     def _pair(self, legs: Legs, points_m: np.ndarray, root_m: np.ndarray, gains_per_m: np.ndarray) -> Paths:

@@ -11,7 +11,8 @@ from radar_safe.radar.waveform import Waveform
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.scene import Scene, point_truth
 from radar_safe.simulation.vlp16 import TURN_S, write_pcap
-from radar_safe.support.tables import write_csv
+from radar_safe.support.files import atomic_output
+from radar_safe.support.tables import csv_text
 
 REFLECTOR_COUNTS = 1000.0  # at any range
 CALENDAR_S = 1_700_000_000.0  # the LiDAR has calendar time, while the board counts from its start-up
@@ -47,7 +48,7 @@ def write_scenario(
     if scene.people:
         times_s = middles_s if scene.has_walkers else middles_s[:1]
         truth = pd.concat([scene.truth(time_s).assign(frame=index) for index, time_s in enumerate(times_s)])
-        write_csv(truth.assign(time_s=(truth["time_s"] - radar_start_s).round(6)), folder / "truth.csv")
+        _write_truth(folder, truth.assign(time_s=(truth["time_s"] - radar_start_s).round(6)))
 
 
 def write_reflectors(folder: Path, scene: Scene, frames: int, ranges_m: Sequence[float]) -> None:
@@ -56,7 +57,13 @@ def write_reflectors(folder: Path, scene: Scene, frames: int, ranges_m: Sequence
     counts = np.full(len(ranges_m), REFLECTOR_COUNTS * 10 ** (scene.gain_db / 20))
     signals = scene.board.signals(scene.waveform, positions_m, counts)  # the same whichever way up the board is
     write_capture(folder / "radar", scene.waveform, (signals for _ in range(frames)), scene.noise_power, scene.seed)
-    write_csv(point_truth(positions_m, scene.waveform), folder / "truth.csv")
+    _write_truth(folder, point_truth(positions_m, scene.waveform))
+
+
+def _write_truth(folder: Path, truth: pd.DataFrame) -> None:
+    """A scenario's folder is new, so it needs no record of what may be replaced."""
+    with atomic_output(folder / "truth.csv") as partial:
+        partial.write_text(csv_text(truth), encoding="utf-8", newline="")
 
 
 def frame_middles_s(waveform: Waveform, frames: int) -> np.ndarray:

@@ -56,6 +56,8 @@ def test_another_releases_run_of_the_same_command_is_kept_aside(cli, tmp_path, m
         ["--room", "cave"],
         ["--speed", -1],
         ["--gain", "nan"],
+        ["--with", "fan,piano"],
+        ["--reflector", 4, "--lived-in"],
         ["--lidar-lead", -5],
         ["--reflector", 4, "--speed", 1],
     ],
