@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from radar_safe.dataset import targets
 from radar_safe.dataset.corrections import Correction
 from radar_safe.dataset.layout import PEOPLE, TARGETS
 from radar_safe.dataset.pairing import ClockOffset
-from radar_safe.dataset.targets import Target
+from radar_safe.dataset.targets import NUMBERS, Target, parse_targets
+from radar_safe.radar.capture import find_captures
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.tables import read_table
 
@@ -63,25 +63,31 @@ def read_list(path: Path) -> list[Entry]:
     return _distinct(path, entries)
 
 
-def read_target_list(path: Path) -> list[Entry]:
-    """The scenarios of a CSV file with a row for each target. With no column `radar`, its folder is the capture."""
-    table = read_table(path, ["range_m"], ["radar", *_OPTIONAL, *targets.COLUMNS[1:]], numeric=targets.NUMBERS)
+def read_target_list(path: Path, captures: list[Path] | None = None) -> list[Entry]:
+    """The scenarios of a CSV file with a row for each target.
+
+    It needs no column `radar` if there is only one of the `captures`, which by default are those in its folder.
+    """
+    table = read_table(path, ["range_m"], ["radar", *_OPTIONAL, *NUMBERS[1:], "target"], numeric=NUMBERS)
     if "radar" not in table.attrs["columns"]:
-        table["radar"] = "."
-    captures = [str(_resolve(path.parent, cell) or line) for line, cell in table["radar"].items()]
+        captures = find_captures(path.parent) if captures is None else captures
+        if len(captures) != 1:
+            raise RadarSafeError(path, "has no column named radar", "Add one, with each row's capture")
+        table["radar"] = str(captures[0])
+        table["name"] = table["name"].replace("", path.parent.name)
+    keys = [str(_resolve(path.parent, cell) or line) for line, cell in table["radar"].items()]
     entries = {}
-    for _, rows in table.groupby(pd.Series(captures, table.index), sort=False):
+    for _, rows in table.groupby(pd.Series(keys, table.index), sort=False):
         line = rows.index[0]
         cells = {name: _only_cell(path, rows[name]) for name in _OPTIONAL} | {"radar": rows["radar"].iloc[0]}
-        entry = replace(_entry(path, line, cells), truth=TARGETS, targets=targets.parse_targets(path, rows))
+        entry = replace(_entry(path, line, cells), truth=TARGETS, targets=parse_targets(path, rows))
         entries[line] = entry if entry.targets else _lacking(entry, path, line, "range_m")
     return _distinct(path, entries)
 
 
 def _entry(path: Path, line: Hashable, row: Mapping[str, Any] | pd.Series) -> Entry:
-    name = row["scenario"] or row["name"] or _name(row["radar"]) or f"line {line}"
     entry = Entry(
-        path.parent.name if name == "." else name,
+        row["scenario"] or row["name"] or _name(row["radar"]) or f"line {line}",
         clock_offset=_clock_offset(path, line, row["clock_offset_s"] or row["clock_offset"]),
         upside_down=_upside_down(path, line, row["upside_down"]),
     ).with_paths({name: _resolve(path.parent, row[name]) for name in PATHS})

@@ -54,7 +54,7 @@ def find_scenarios(root: Path, given: dict[str, Path], truth: str = PEOPLE) -> l
         found: dict[str, Path | None] = dict(given)
         try:
             for field, search in searches.items():
-                if field not in given and not getattr(entry, field):
+                if not (field in given or getattr(entry, field) or (entry.background and field in starts)):
                     found[field] = _nearest(field, root, starts.get(field) or home, search)
         except RadarSafeError as error:
             entry = replace(entry, fault=entry.fault or error)
@@ -148,23 +148,22 @@ def _pair(root: Path, captures: list[Path], recordings: Recordings) -> Iterator[
 
 
 def _with_targets(root: Path, captures: list[Path]) -> Iterator[tuple[Entry, Path]]:
-    """The scenarios of the lists that lie in or above the captures' folders, each with its folder."""
-    folders = dict.fromkeys(folder for capture in captures for folder in _upward(root, capture) if folder.is_dir())
-    listed: set[Path] = set()
-    for path in filter(None, map(find_list, sorted(folders))):
-        for entry in read_target_list(path):
-            own = [capture for capture in captures if entry.radar in (capture, *capture.parents)]
-            if own and listed.issuperset(own):  # a list further up has it
-                continue
-            listed.update(own)
-            if path.parent != root and entry.radar in (path.parent, *own[:1]):
-                entry = replace(entry, name=_name(root, entry.radar or root))
-            yield entry, own[0] if own else path.parent
-    remedy = "Put a CSV file with the columns radar and range_m beside the captures"
-    if captures and not listed:
-        raise RadarSafeError(root, "holds no list of targets that names one of its captures", remedy)
-    if others := [_name(root, capture) for capture in captures if capture not in listed]:
-        warn(f"{len(others)} capture(s) are in no list of targets and are left out: {', '.join(others[:5])}", root)
+    """The scenarios of the highest list of targets above each capture, each with its place."""
+    listed_in = cache(find_list)
+    lists = {next(filter(None, map(listed_in, _upward(root, path)[::-1])), None) for path in (root, *captures)}
+    if lists == {None}:
+        remedy = "Put a CSV file with the columns radar and range_m beside the captures"
+        raise RadarSafeError(root, "holds no list of targets", remedy)
+    others = captures
+    for path in sorted(filter(None, lists)):
+        for entry in read_target_list(path, [capture for capture in captures if capture.is_relative_to(path.parent)]):
+            home = entry.radar or path
+            others = [at for at in others if not (at.is_relative_to(home) or at == home.parent)]
+            within = path.parent != root and home.is_relative_to(root)
+            yield replace(entry, name=_name(root, home)) if within else entry, home
+    if others:
+        names = ", ".join(_name(root, capture) for capture in others[:5])
+        warn(f"{len(others)} capture(s) are in no list of targets, and are left out: {names}", root)
 
 
 def _coloradar_calib(run: Path) -> Path | None:

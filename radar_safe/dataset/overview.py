@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.dataset.integrity import reading
-from radar_safe.dataset.layout import PEOPLE, TARGETS, limit_cache
+from radar_safe.dataset.layout import PEOPLE, SURFACES, TARGETS, limit_cache
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.support.files import PathLike
 
@@ -36,6 +36,8 @@ def scenario_table(path: PathLike, source: PathLike) -> tuple[pd.DataFrame, dict
         for group in file["scenarios"].values():
             row = _counts(group, truth)
             for column, attributes in _FILES.items():
+                if (truth, column) == (SURFACES, "background"):
+                    continue
                 named = ", ".join(_within(root, group.attrs[name]) or absent for name, absent in attributes.items())
                 new_key = f"{column[0].upper()}{len(keys[column]) + 1}"
                 has_any = any(group.attrs[name] for name in attributes)

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
@@ -20,16 +19,14 @@ from radar_safe.dataset.integrity import attribute, check_texts, reading
 from radar_safe.dataset.layout import LABEL, PEOPLE
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.background import Background
+from radar_safe.ranging.moving.frame import DopplerFrame
+from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import RadarSafeError
-
-if TYPE_CHECKING:
-    from radar_safe.radar.calibration.model import Calibration
-    from radar_safe.ranging.moving.frame import DopplerFrame
-    from radar_safe.ranging.options import RangeOptions
 
 
 @dataclass(frozen=True)
@@ -136,9 +133,7 @@ class Scenario:
             room = group["background"]
             return [self._frame(room, row) for row in range(len(room["frame"]))]
 
-    def calibration(self) -> "Calibration | None":
-        from radar_safe.radar.calibration.model import Calibration
-
+    def calibration(self) -> Calibration | None:
         return Calibration.from_text(self._text("calibration")) if self.has_calibration else None
 
     def walls_m(self) -> np.ndarray | None:
@@ -181,10 +176,8 @@ class Scenario:
         with self._group() as group:
             return int(group["frame"][row]) if "capture_time_s" in group else row
 
-    def range_options(self) -> "RangeOptions":
+    def range_options(self) -> RangeOptions:
         """The calibration, background, walls and mounting, as `range` would read them from the scenario's files."""
-        from radar_safe.ranging.options import RangeOptions
-
         return RangeOptions(
             upside_down=self.upside_down,
             walls_m=self.walls_m(),
@@ -213,9 +206,7 @@ class Scenario:
         with self._group() as group:
             return group[name].asstr()[()] if name in group else ""
 
-    def _doppler(self, frame: Frame, holder: str = ".") -> "DopplerFrame":
-        from radar_safe.ranging.moving.frame import DopplerFrame
-
+    def _doppler(self, frame: Frame, holder: str = ".") -> DopplerFrame:
         with self._group() as group:
             if f"doppler/{frame.index}" not in group[holder]:
                 cause = f"{self.name} has no Doppler bins for frame {frame.index}"

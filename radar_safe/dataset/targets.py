@@ -2,19 +2,17 @@
 
 import math
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.outputs import is_kept
+from radar_safe.support.outputs import head, is_kept
 from radar_safe.support.tables import read_table
 
 NUMBERS = ["range_m", "frame", "velocity_m_per_s"]
-COLUMNS = [*NUMBERS, "target"]
-_RESULT_COLUMNS = ["beat_hz", "snr_db", "error_m"]  # a table with one of these holds the radar's ranges, not the truth
+_RESULT_COLUMNS = ["beat_hz", "error_m", "confidence"]  # these mark the tables of `range`, `report` and `label`
 
 
 @dataclass(frozen=True)
@@ -56,12 +54,19 @@ def target_table(targets: tuple[Target, ...], frame: int) -> pd.DataFrame:
 
 def find_list(folder: Path) -> Path | None:
     """The list of targets in `folder`. A table that names captures comes first, and then `labels.csv`."""
-    ranks = {}
-    for path in sorted(folder.glob("*.[cC][sS][vV]")):
-        with suppress(RadarSafeError):
+    ranks, faults = {}, []
+    for path in sorted(folder.glob("[!.]*.[cC][sS][vV]")):
+        if is_kept(path) or b"range" not in head(path).replace(b"\0", b"").lower():
+            continue
+        try:
             columns = read_table(path, ["range_m"], ["radar", *_RESULT_COLUMNS]).attrs["columns"]
-            if not (set(columns) & set(_RESULT_COLUMNS) or is_kept(path) or path.name.startswith(".")):
-                ranks[path] = ("radar" in columns, path.name.lower() == "labels.csv")
+        except RadarSafeError as error:
+            faults.append(error)
+            continue
+        if set(columns).isdisjoint(_RESULT_COLUMNS):
+            ranks[path] = ("radar" in columns, path.name.lower() == "labels.csv")
+    if faults and not ranks:
+        raise faults[0]
     best = [path for path, rank in ranks.items() if rank == max(ranks.values())]
     if len(best) > 1:
         cause = f"holds several lists of targets ({', '.join(path.name for path in best)})"

@@ -11,6 +11,7 @@ import pytest
 from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_capture, open_dataset, read_scans
 from radar_safe.dataset import part
 from radar_safe.lidar.extrinsics import load_extrinsics, save_extrinsics
+from radar_safe.radar.capture import Capture
 
 POSE = "calibration/extrinsics.toml"
 
@@ -260,3 +261,10 @@ def test_scans_without_times_take_only_a_relative_offset(sample, tmp_path):
         dataset = build_dataset(tmp_path, tmp_path / "d.h5", clock_offset_s="start-0.4", **options)
     with h5py.File(dataset.path) as file:
         assert file["scenarios/000000/scan"].asstr()[()].tolist() == ["scan1.bin"]
+
+
+def test_each_stored_frame_is_read_once(taped, tmp_path, monkeypatch):
+    read, frame = [], Capture.frame
+    monkeypatch.setattr(Capture, "frame", lambda self, index: (read.append(index), frame(self, index))[1])
+    build_dataset(taped(tmp_path / "in", [4.0], frames=25, samples=16), tmp_path / "d.h5")
+    assert 5 in read and len(read) == len(set(read)) > 1

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
-from radar_safe import RadarSafeError, build_dataset, describe, open_dataset
+from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, describe, open_dataset
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -98,3 +98,50 @@ def test_a_file_that_is_open_in_a_notebook_is_not_damaged(path, mode):
         assert content(path) == expected
         notebook.communicate(b"\n")
     h5py.File(path).close()  # the notebook died without closing it
+
+
+def test_a_changed_pose_is_refused(path):
+    path.write_bytes(path.read_bytes().replace(b"range_bias_m = 0.0", b"range_bias_m = 0.9"))
+    with pytest.raises(RadarSafeError, match="`extrinsics` of /scenarios/000000 does not match"):
+        open_dataset(path)
+
+
+def test_every_text_but_the_split_and_the_format_has_a_checksum(path):
+    with h5py.File(path) as file:
+        for group in (file, file["scenarios/000000"]):
+            texts = {name for name, value in group.attrs.items() if isinstance(value, str)}
+            texts |= {name for name, member in group.items() if getattr(member, "shape", None) == ()}
+            assert {name.decode() for name in group.attrs["text_crc32"]["name"]} == texts - {"split", "format"}
+
+
+def test_a_callers_mistake_and_a_lack_of_memory_are_not_damage(path, monkeypatch):
+    (scenario,) = open_dataset(path)
+    for read in (scenario.frame, scenario.labels, scenario.points_m, scenario.source_index):
+        with pytest.raises(IndexError, match="has no row 1"):
+            read(1)
+        with pytest.raises(TypeError):
+            read("0")
+    with pytest.raises(IndexError):
+        scenario.signal(0, 192)
+
+    def no_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", no_memory)
+    with pytest.raises(MemoryError):
+        scenario.frame()
+
+
+def test_a_rebuild_keeps_an_edited_file_and_is_not_mixed_with_the_old_one(taped, tmp_path):
+    source, out = taped(tmp_path / "in", [4.0], frames=1, samples=16), tmp_path / "d.h5"
+    (held,) = build_dataset(source, out)
+    build_dataset(source, out, upside_down=True)
+    with pytest.raises(RadarSafeError, match="built again"):
+        held.frame()
+    assert not list(tmp_path.glob("*kept*"))
+
+    with h5py.File(out, "r+") as file:
+        file["scenarios/000000/labels"][0, "range_m"] = 4.5
+    with pytest.warns(RadarSafeWarning, match="kept"):
+        build_dataset(source, out)
+    assert open_dataset(tmp_path / "d.kept-1.h5").scenarios[0].labels()["range_m"].tolist() == [4.5]
