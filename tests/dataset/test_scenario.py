@@ -11,9 +11,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_dataset, range_capture
+from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_capture, open_dataset, range_capture
 from radar_safe.dataset.identity import content_id
+from radar_safe.ranging.options import read_background
+from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.rows import frame_rows
+from radar_safe.ranging.source import FrameSource
+from radar_safe.simulation.board import DEFAULT_WAVEFORM
+from radar_safe.simulation.capture_writer import write_capture
 
 SAMPLES = Path(__file__).parent / "samples"
 CORNERS = "x_m,y_m\n-1,-4\n9,-4\n9,3\n-1,3\n"
@@ -139,3 +144,23 @@ def test_the_stored_sample_of_version_2_opens():
     strongest, _, cell = np.unravel_index(abs(doppler.spectra).argmax(), doppler.spectra.shape)
     assert (doppler.bins[strongest], cell) == (2, round(7 / two.waveform.range_bin_m))
     assert content_id(two.frame()) != content_id(source.frame(2)) == two.content_id  # weights record these
+
+
+def test_with_a_background_the_neighbours_and_what_moves_in_the_empty_room_are_stored(tmp_path):
+    waveform = replace(DEFAULT_WAVEFORM, loops=4, samples=16)
+    fan = 100 * np.exp(2j * np.pi * (np.arange(4)[:, None, None] / 4 + np.arange(16) * 5 / 16)) * np.ones((192, 1))
+    write_capture(tmp_path / "in/a/radar", waveform, [fan] * 25, 4.0, 0)
+    write_capture(tmp_path / "in/empty", waveform, [fan] * 3, 4.0, 1)
+    (tmp_path / "in/a/labels.csv").write_text("range_m\n4\n")
+    (scenario,) = build_dataset(tmp_path / "in", tmp_path / "d.h5", moving=True)
+
+    stored, direct = scenario.source(), FrameSource.of_capture(open_capture(tmp_path / "in/a/radar"))
+    assert neighbours(stored, 5) == neighbours(direct, 5) != []
+    for index in neighbours(stored, 5):
+        assert np.array_equal(stored.frame(index).samples, direct.frame(index).samples)
+    with pytest.raises(RadarSafeError, match="no Doppler bins for frame"):
+        stored.doppler(index)
+
+    room, read = scenario.range_options().background, read_background(open_capture(tmp_path / "in/empty"), moving=True)
+    assert [frame.index for frame in room.frames] == [frame.index for frame in read.frames] == [1, 2]
+    assert room.doppler.spectra.size and np.array_equal(room.doppler.spectra, read.doppler.spectra)

@@ -35,6 +35,7 @@ idle_us = 5
 adc_start_us = 6
 ramp_end_us = 40
 frame_period_ms = 100
+transmitters = [12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1]
 """
 
 
@@ -138,8 +139,8 @@ def test_a_radelft_scene_needs_its_calibration_and_its_yaw(cli, sample, tmp_path
     given = ("--truth", "surfaces", "--calibration", sample / "calibration/board.json", "--extrinsics", pose)
     assert cli("dataset", tmp_path / "Scene2", *given, "--out", tmp_path / "d.h5").status == 0
     (scenario,) = open_dataset(tmp_path / "d.h5")
-    assert (scenario.name, scenario.frame_indices().tolist()) == ("Scene2", [1, 2, 4, 5])
-    assert_each_frame_has_the_wall_of_its_nearest_scan(scenario, START_S + np.array([0.1, 0.2, 0.4, 0.5]))
+    assert (scenario.name, scenario.frame_indices().tolist()) == ("Scene2", [1, 2, 3, 4, 5])
+    assert_each_frame_has_the_wall_of_its_nearest_scan(scenario, START_S + np.array([0.1, 0.2, 0.3, 0.4, 0.5]))
 
     (tmp_path / "Scene2/RadarCubes/timestamps.mat").unlink()
     with pytest.raises(RadarSafeError, match=r"timestamps\.mat: does not exist"):
