@@ -1,50 +1,61 @@
-"""The labels from above, over one scan."""
+"""The labels from above: over one scan, or placed for the radar's pictures."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Wedge
 
-from radar_safe.lidar.corrections import DOUBTFUL_BELOW
-from radar_safe.lidar.extrinsics import Extrinsics
+from radar_safe.lidar.corrections import DOUBTFUL_BELOW, POSITION
+from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
 from radar_safe.lidar.scan import Scan
+from radar_safe.support import top_view
+from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
-from radar_safe.support.pictures import CAPTION_BOX, save_picture
+from radar_safe.support.pictures import save_picture, short_name
+from radar_safe.support.tables import read_table
 
-_RADAR, _PEOPLE, _OTHERS, _DOUBTFUL = "#1f6fb2", "#d1362f", "#f0a030", "#7b3294"
+SAME_POSE_M = 0.02  # a spreadsheet may round to centimetres
+LEAST_REACH_M = 16.0  # of the scan that is drawn: a little beyond the span of TI's default chirp
 
 
-def plot_labels(scan: Scan, labels: pd.DataFrame, extrinsics: Extrinsics, path: PathLike) -> None:
-    """Draw `scan`, the radar with its field of view, the scan's labels with their ranges, and all other labels."""
+def read_labels(path: PathLike, extrinsics: PathLike | None) -> pd.DataFrame:
+    """The `range_m` and `azimuth_deg`, from the radar, of every scan's labels; azimuth needs a position."""
+    pose = load_extrinsics(extrinsics) if extrinsics else AT_LIDAR
+    labels = read_table(path, ["range_m"], POSITION, numeric=[*POSITION, "range_m"])
+    lidar_m = labels[POSITION].fillna({"z_m": pose.position_m[2]}).to_numpy()
+    implied_m = pd.Series(pose.range_m(lidar_m), labels.index)
+    if (implied_m - labels["range_m"]).abs().median() > SAME_POSE_M:
+        warn(f"{path}: its ranges do not fit its positions; give the --extrinsics that the labels were made with")
+    ahead_m, left_m, _ = pose.to_radar(lidar_m).T
+    placed = {"range_m": labels["range_m"].fillna(implied_m), "azimuth_deg": np.degrees(np.arctan2(left_m, ahead_m))}
+    return pd.DataFrame(placed).dropna(subset="range_m")
+
+
+def plot_labels(
+    scan: Scan, labels: pd.DataFrame, extrinsics: Extrinsics, path: PathLike, source: PathLike | None = None
+) -> None:
+    """Draw `scan` of `source` in the LiDAR's frame, with the radar's view, the scan's labels, and all other labels."""
     placed = labels.dropna(subset="x_m")
-    here, others = placed[placed["scan"] == scan.name], placed[placed["scan"] != scan.name]
-    radar_m, reach_m = np.array(extrinsics.position_m[:2]), max([14.0, *placed["range_m"]]) + 2
-    shown_m = scan.points_m[np.linalg.norm(scan.points_m[:, :2] - radar_m, axis=1) < reach_m]
+    here, doubtful = placed["scan"] == scan.name, placed["confidence"] < DOUBTFUL_BELOW
+    radar_m, reach_m = np.array(extrinsics.position_m[:2]), max([LEAST_REACH_M, *(placed["range_m"] + 1)])
     figure = Figure(figsize=(8, 8), layout="constrained")
-    axes = figure.add_subplot(aspect="equal", xlabel="LiDAR x, forward (m)", ylabel="LiDAR y, left (m)")
-    axes.set_title(f"Scan {scan.name}: {len(here)} labelled, with ranges from the radar", parse_math=False)
-    heading_deg, half_deg = extrinsics.yaw_deg, extrinsics.field_of_view_deg / 2
-    view = Wedge(tuple(radar_m), reach_m, heading_deg - half_deg, heading_deg + half_deg, color=_RADAR, alpha=0.08)
-    axes.add_artist(view).set_label("radar's field of view")
-    axes.plot(*shown_m[:, :2].T, ".", color="0.4", markersize=1.5, rasterized=True)
-    axes.plot(0, 0, "+", color="black", markersize=11, label="LiDAR")
-    axes.plot(*radar_m, linestyle="", marker=(3, 0, heading_deg - 90), color=_RADAR, markersize=11, label="radar")
-    doubtful = others["confidence"] < DOUBTFUL_BELOW
-    for group, marker, colour, name in (
-        (others[~doubtful], ".", _OTHERS, "labels of other scans"),
-        (others[doubtful], "x", _DOUBTFUL, "doubtful in other scans"),
+    view = top_view.TopView(figure.subplots(), radar_m, extrinsics.yaw_deg)
+    left_deg = 90 - extrinsics.yaw_deg + np.array([-0.5, 0.5]) * extrinsics.field_of_view_deg  # from y toward x
+    view.axes.add_artist(Wedge(tuple(radar_m[::-1]), reach_m, *left_deg, alpha=0.08, label="Radar's field of view"))
+    near_m = scan.points_m[np.linalg.norm(scan.points_m[:, :2] - radar_m, axis=1) < reach_m]
+    view.plot(near_m[:, 0], near_m[:, 1], marker=".", color="0.4", markersize=1.5, rasterized=True, zorder=1.5)
+    view.plot(0, 0, marker="+", color="black", markersize=11, label="LiDAR")
+    for chosen, marker, size, colour, name in (
+        (~here & ~doubtful, ".", 4, top_view.LABEL, "Labels of other scans"),
+        (~here & doubtful, "x", 4, top_view.DOUBTFUL, "Doubtful in other scans"),
+        (here & ~doubtful, "o", 13, top_view.LABEL, "Labels"),
+        (here & doubtful, "D", 11, top_view.DOUBTFUL, "Doubtful labels"),
     ):
-        if len(group):
-            axes.plot(group["x_m"], group["y_m"], marker, color=colour, markersize=4, label=name)
-    doubtful = here["confidence"] < DOUBTFUL_BELOW
-    for group, marker, colour, name, ending in (
-        (here[~doubtful], "o", _PEOPLE, "labels", ""),
-        (here[doubtful], "D", _DOUBTFUL, "doubtful labels", " ?"),
-    ):
-        if len(group):
-            axes.plot(group["x_m"], group["y_m"], marker, color=colour, fillstyle="none", markersize=13, label=name)
-        for x_m, y_m, range_m in group[["x_m", "y_m", "range_m"]].to_numpy():
-            text = f"{range_m:.2f} m{ending}"
-            axes.annotate(text, (x_m, y_m), (8, 6), textcoords="offset points", color=colour, bbox=CAPTION_BOX)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+        x_m, y_m = placed.loc[chosen, ["x_m", "y_m"]].to_numpy(float).T
+        view.plot(x_m, y_m, marker=marker, markersize=size, color=colour, fillstyle="none", mew=1.5, label=name)
+    for label, is_doubtful in zip(placed[here].itertuples(), doubtful[here], strict=True):
+        view.caption(f"{label.range_m:.2f} m{' ?' * is_doubtful}", label.x_m, label.y_m, "black")
+    view.finish()
+    name = f"{short_name(source)}, scan" if source else "Scan"
+    top_view.finish_figure(figure, f"{name} {scan.name}: {here.sum()} labelled, with ranges from the radar")
     save_picture(figure, path)

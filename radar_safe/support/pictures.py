@@ -40,6 +40,12 @@ def check_picture_names(*paths: PathLike | None) -> None:
             raise RadarSafeError(path, "is not the name of a picture", "End it with .png, .svg or .pdf")
 
 
+def short_name(path: PathLike) -> str:
+    """A recording's name for a title. Its folder is part of it, as every scenario has a `radar` and a `lidar.pcap`."""
+    whole = Path(path).resolve()
+    return "/".join(whole.parts[1:][-2:]).encode(errors="replace").decode()
+
+
 def save_picture(figure: "Figure", path: PathLike, dpi: int = 130, **options: Any) -> None:
     with output(path, PICTURE) as partial:
         figure.savefig(partial, dpi=dpi, **options)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
@@ -88,13 +89,24 @@ def caption(axes: Axes, text: str, at: tuple[float, float], color: str) -> None:
     note.set(in_layout=False, parse_math=False)
 
 
+def finish_figure(figure: Figure, title: str) -> None:
+    """Add the title and one legend for all panels, and spread the captions."""
+    figure.suptitle(title, parse_math=False)
+    entries = {line.get_label(): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
+    if entries:
+        figure.legend(handles=list(entries.values()), loc="outside lower center", ncols=4, frameon=False)
+    for axes in figure.axes:
+        spread_captions(axes)
+
+
 def spread_captions(axes: Axes) -> None:
     """Move each caption to the nearest place where it covers no other, and no captioned mark. Call this last.
 
     A caption for which there is no such place is left out.
     """
-    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     notes: list[Any] = list(axes.texts)
+    if notes:
+        axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     mark = _MARK_PT * axes.figure.dpi / 72
     taken = [Bbox.from_bounds(*(axes.transData.transform(note.xy) - mark / 2), mark, mark) for note in notes]
     for note in notes:

@@ -212,7 +212,7 @@ def test_the_plot_marks_doubtful_labels(tmp_path, monkeypatch):
     drawn, labels = [], pd.DataFrame({"scan": "0", "x_m": [3, 4], "y_m": 0, "range_m": [3, 4], "confidence": [1, 0.3]})
     plot_labels(scan_of(HALL), labels, AT_LIDAR, tmp_path / "a.png")
     assert [text.get_text() for text in drawn[0].axes[0].texts] == ["3.00 m", "4.00 m ?"]
-    assert "doubtful labels" in [text.get_text() for text in drawn[0].legends[0].texts]
+    assert "Doubtful labels" in [text.get_text() for text in drawn[0].legends[0].texts]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,138 @@
+"""A frame's power over range, azimuth and velocity, as the pictures and the viewing page show it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from radar_safe.dsp.spectra import phasors, squared
+from radar_safe.dsp.windows import hann
+from radar_safe.radar.antennas import channel_numbers
+from radar_safe.radar.capture import Capture
+from radar_safe.radar.doppler import doppler_spectra
+from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import range_spectra
+from radar_safe.ranging.beams import beams_of
+from radar_safe.ranging.leakage import search_band
+from radar_safe.ranging.moving.frame import FEWEST_LOOPS
+from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.source import FrameSource
+
+RECORDED, NEW, MOVING = "As recorded", "Less the background", "What moves"  # the range profiles
+PADDING = 2  # cells in a range bin
+MOVERS_AT_ONE_RANGE = 3  # the strongest Doppler bins of a cell are scanned for azimuth; all would take 20 times as long
+SHOWN_DB = (20, 50)  # the least and the most that a colour scale spans
+
+
+def still_frames(frame: Frame, options: RangeOptions) -> dict[str, Frame]:
+    """A frame as it was read and, last, without the background if there is one. Both are calibrated."""
+    frames = {RECORDED: frame}
+    if options.background is not None:
+        frames[NEW] = options.background.split(frame, check_fit=False)[0]
+    if options.calibration is None:
+        return frames
+    return {name: options.calibration.apply(each) for name, each in frames.items()}
+
+
+@dataclass(frozen=True)
+class FrameMaps:
+    """Power is in dB over one count. The last axis of each map is `range_m`."""
+
+    capture: Capture
+    index: int
+    options: RangeOptions
+
+    @property
+    def range_m(self) -> np.ndarray:
+        wave = self.capture.waveform
+        return np.arange(PADDING * wave.samples) * wave.range_bin_m / PADDING - self.options.range_offset_m
+
+    @property
+    def velocity_m_per_s(self) -> np.ndarray:
+        return self._doppler_hz * self.capture.waveform.wavelength_m / 2
+
+    @cached_property
+    def profiles_db(self) -> dict[str, np.ndarray]:
+        """The mean power over the channels: of each of `still_frames`, and of the strongest Doppler bin."""
+        power = {name: squared(range_spectra(each.samples, PADDING)).mean(axis=0) for name, each in self._still.items()}
+        if self._movers is not None:
+            power[MOVING] = self._mover_power.max(axis=0)
+        return {name: _decibels(each) for name, each in power.items()}
+
+    @cached_property
+    def doppler_db(self) -> np.ndarray | None:
+        """`(velocity, range)`, or None if there are too few loops. Zero velocity is without the background."""
+        if self._movers is None:
+            return None
+        power_db = _decibels(self._mover_power)
+        power_db[self._doppler_hz == 0] = self.profiles_db[list(self._still)[-1]]
+        return power_db
+
+    @cached_property
+    def azimuth_db(self) -> np.ndarray | None:
+        """`(sine, range)` at the beams' `SINES`, or None without angles. Each cell has its strongest Doppler bin."""
+        frame, calibration = self._shown, self.options.calibration
+        if calibration is None or (beams := beams_of(frame, calibration)) is None:
+            return None
+        spectra = [range_spectra(frame.samples, PADDING)]
+        if self._movers is not None:
+            strongest = np.argsort(self._mover_power, axis=0)[-MOVERS_AT_ONE_RANGE:]  # (rank, cell)
+            fired_s = frame.waveform.firing_time_s(frame.tx)
+            for bins in strongest:
+                as_if_at_once = phasors(-2 * np.pi * np.outer(fired_s, self._doppler_hz[bins]))
+                spectra.append(self._movers[bins, :, np.arange(len(bins))].T * as_if_at_once)
+        return _decibels(np.max([squared(beams.scan(each[beams.rows])) for each in spectra], axis=0))
+
+    def span_db(self, power_db: np.ndarray) -> tuple[float, float]:
+        """A colour scale for maps `(..., range)`: from about the noise to the strongest echo beyond the leakage."""
+        low, high = (round(edge * len(self.range_m)) for edge in search_band(self.capture.waveform))
+        top_db = float(power_db[..., low:high].max())
+        return top_db - float(np.clip(top_db - np.median(power_db), *SHOWN_DB)), top_db
+
+    @cached_property
+    def _still(self) -> dict[str, Frame]:
+        return still_frames(self.capture.frame(self.index), self.options)
+
+    @property
+    def _shown(self) -> Frame:
+        return list(self._still.values())[-1]
+
+    @property
+    def _doppler_hz(self) -> np.ndarray:
+        wave = self.capture.waveform
+        return np.fft.fftshift(np.fft.fftfreq(wave.loops, wave.loop_period_s))
+
+    @cached_property
+    def _movers(self) -> np.ndarray | None:
+        """The calibrated spectra `(velocity, channel, range)` of what does not stand still."""
+        chirps, frame = self.capture.chirps(self.index), self._shown
+        if len(chirps) < FEWEST_LOOPS:
+            return None
+        kept = np.isin(channel_numbers(*self.capture.channels), channel_numbers(frame.tx, frame.rx))
+        chirps = chirps.compress(kept, axis=1)
+        chirps -= chirps.mean(axis=0)
+        chirps *= (len(chirps) * hann(len(chirps)))[:, None, None]
+        if self.options.calibration is not None:
+            chirps *= self.options.calibration.apply(replace(frame, samples=np.ones_like(frame.samples))).samples
+        return range_spectra(doppler_spectra(chirps), PADDING)
+
+    @cached_property
+    def _mover_power(self) -> np.ndarray:
+        assert self._movers is not None
+        return squared(self._movers).mean(axis=1)
+
+
+def rejected_bodies(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+    """The bodies of a frame that are not people, with `range_m`, `azimuth_deg` and the `reason`."""
+    from radar_safe.ranging.people.finder import find_candidates
+    from radar_safe.ranging.people.ghosts import find_ghosts
+
+    found = find_candidates(source, index, options)
+    ghosts = found.bodies.take(find_ghosts(found.bodies, options, found.paths, found.bent_power(found.bodies)))
+    place = {"range_m": ghosts.range_m - options.range_offset_m, "azimuth_deg": np.degrees(np.arcsin(ghosts.sine))}
+    return pd.DataFrame(place).assign(reason="ghost")
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(power + 1e-20)
