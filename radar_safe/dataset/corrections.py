@@ -94,7 +94,7 @@ def apply_corrections(
 def _placed(typed_m: Sequence[float], height_m: float, pose: Extrinsics) -> dict[Hashable, Any]:
     """The fields of a label that the user put at `typed_m`. Its z is `height_m` unless it was typed."""
     lidar_m = np.nan_to_num(typed_m, nan=height_m)
-    position_m = dict(zip(POSITION, pose.to_radar(lidar_m), strict=True))
+    position_m: dict[Hashable, Any] = dict(zip(POSITION, pose.to_radar(lidar_m), strict=True))
     return {**position_m, "range_m": pose.range_m(lidar_m), "confidence": 1.0, "corrected": True, "confirmed": False}
 
 

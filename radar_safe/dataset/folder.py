@@ -40,7 +40,7 @@ def find_scenarios(root: Path, given: dict[str, Path], truth: str = PEOPLE) -> l
     captures = [path for path in find_captures(root) if not _in_calibration(path.relative_to(root))]
     recordings = {} if truth == TARGETS else find_recordings(root)
     named = cache(_named_files)
-    searches = {
+    searches: dict[str, Callable[[Path], list[Path]]] = {
         "radar_background": _empty_rooms(root, captures).__getitem__,
         "lidar_background": _empty_rooms(root, recordings).__getitem__,
         "calibration": partial(named, field="calibration"),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from radar_safe.lidar.corrections import name_key
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.outputs import head, is_kept
 from radar_safe.support.tables import read_table
@@ -39,7 +40,7 @@ def parse_targets(path: Path, rows: pd.DataFrame) -> tuple[Target, ...]:
             raise RadarSafeError(path, f"line {line}: frame is {row['frame']:g}", remedy)
         frame = None if math.isnan(row["frame"]) else int(row["frame"])
         unnamed[frame] += not row["target"]
-        number = numbers.setdefault(row["target"] or (frame is None, unnamed[frame]), len(numbers))
+        number = numbers.setdefault(name_key(row["target"].casefold()) or (frame is None, unnamed[frame]), len(numbers))
         targets.append(Target(number, float(row["range_m"]), float(row["velocity_m_per_s"]), frame))
     return tuple(targets)
 

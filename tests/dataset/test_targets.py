@@ -49,7 +49,7 @@ def test_a_list_of_captures_and_ranges_is_enough(tmp_path, source):
 def test_moving_targets_keep_their_numbers_and_bring_the_doppler_bins(tmp_path):
     capture(tmp_path / "road/radar.npy", frames=5)
     rows = (
-        "frame,target,range_m,velocity_m_per_s\n0,car,4,9\n0,bus,5,-1\n3,bus,4.7,-1\n3,car,6.7,9\n4,car,,\n,pole,12,\n"
+        "frame,target,range_m,velocity_m_per_s\n0,car,4,9\n0,bus,5,-1\n3,bus,4.7,-1\n3,Car,6.7,9\n4,car,,\n,pole,12,\n"
     )
     (tmp_path / "road/vehicles.csv").write_text(rows)
     (scenario,) = build_dataset(tmp_path / "road", tmp_path / "d.h5", truth="targets")
