@@ -1,10 +1,8 @@
-"""The LiDAR's side of a scenario: which scan goes with each frame, and where it puts the people."""
+"""A scenario's truth: which scan goes with each frame, and where the people or targets are."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,20 +14,15 @@ from radar_safe.dataset.entry import Entry
 from radar_safe.dataset.layout import LABEL, PEOPLE
 from radar_safe.dataset.movers import middles_s, read_movers
 from radar_safe.dataset.pairing import Pairing, Span
+from radar_safe.dataset.recording import NO_SCAN, SCAN_PERIOD_S, Recording
 from radar_safe.dataset.targets import target_table
-from radar_safe.dataset.tracks import WINDOW_S, Track, link_tracks, radial_m_per_s
-from radar_safe.lidar.background import LidarBackground
-from radar_safe.lidar.corrections import POSITION, correct_labels, label_table, mark_corrections
+from radar_safe.dataset.tracks import WINDOW_S, radial_m_per_s
+from radar_safe.lidar.corrections import POSITION
 from radar_safe.lidar.extrinsics import Extrinsics
-from radar_safe.lidar.labels import Labeller, ScanLabels, open_scans
-from radar_safe.lidar.scans import Scan, scan_files
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.support.errors import RadarSafeError, warn
-from radar_safe.support.resume import fingerprint
 
-SCAN_PERIOD_S = 0.1  # a VLP-16 at its default 600 rpm
-NO_SCAN = "none"  # the scan's name where the labels are typed
 SEARCHED_S = 120.0  # of each recording, for a walk that gives the clock offset: every scan in it must be labelled
 
 
@@ -48,61 +41,6 @@ class Labelled:
     clock_offset_s: float = math.nan
     clock_offset_std_s: float = math.nan
     lidar_duration_s: float = math.nan
-
-
-class Recording:
-    """A scenario's scans. Each is labelled once, when it is first needed. Typed labels alone count as one scan."""
-
-    def __init__(self, entry: Entry, pose: Extrinsics) -> None:
-        self.entry, self.pose = entry, pose
-        listing = [(scan.name, scan.start_s, scan.time_s) for scan in self._scans()] or [(NO_SCAN, None, None)]
-        self.names = [name for name, _, _ in listing]
-        stamps_s = np.array([times_s for _, *times_s in listing], float)
-        self.has_times = bool(np.isfinite(stamps_s).all())
-        if not self.has_times:
-            stamps_s[:] = SCAN_PERIOD_S * np.arange(len(listing))[:, None]
-        starts_s, self.time_s = stamps_s[:, 0], stamps_s[:, 1]
-        period_s = np.median(np.diff(np.sort(starts_s))) if len(listing) > 1 else SCAN_PERIOD_S
-        self.span = Span(float(starts_s.min()), float(starts_s.max() + period_s))
-        self.found: dict[int, ScanLabels] = {}  # by each scan's position in the recording
-
-    @cached_property
-    def labeller(self) -> Labeller:
-        room = self.entry.lidar_background
-        background = _lidar_background(room, self.pose, fingerprint(None, scan_files(room))) if room else None
-        return Labeller(background, self.pose, str(self.entry.lidar))
-
-    def labels(self, positions: Iterable[int]) -> pd.DataFrame:
-        """The corrected labels of these scans, each with its scan's `position` and a `time_s`."""
-        positions = sorted(set(positions))
-        for position, scan in self.read(set(positions) - set(self.found)):
-            self.found[position] = self.labeller.label(scan)
-        table = found = pd.concat(
-            [label_table([], self.pose), *(self.found[at].table for at in positions if at in self.found)]
-        )
-        named = {self.names[position]: position for position in positions}
-        if self.entry.labels:
-            table = correct_labels(table, self.entry.labels, list(named), self.pose, other_scans=bool(self.entry.lidar))
-        table = mark_corrections(table, found) if self.entry.lidar else table.assign(corrected=False, confirmed=False)
-        position = table["scan"].map(named).to_numpy(int)
-        has_time = table["time_s"].notna() & self.has_times
-        time_s = np.where(has_time, table["time_s"], self.time_s[position])
-        return table.assign(position=position, time_s=time_s).reset_index(drop=True)
-
-    def read(self, positions: Collection[int]) -> Iterator[tuple[int, Scan]]:
-        every = zip(range(max(positions, default=-1) + 1), self._scans(), strict=False)
-        return ((position, scan) for position, scan in every if position in positions)
-
-    def tracks(self, labels: pd.DataFrame) -> list[Track]:
-        """The people's paths in the radar's frame, on the LiDAR's clock."""
-        position_m = self.pose.to_radar(labels[POSITION].to_numpy(float))
-        return link_tracks(labels["position"].to_numpy(), labels["time_s"].to_numpy(), position_m)
-
-    def _scans(self) -> Iterator[Scan]:
-        """Without the empty room's file, if it lies among them."""
-        lidar, room = self.entry.lidar, self.entry.lidar_background
-        skipped = room.name if room and room.parent == lidar else None
-        return (scan for scan in open_scans(lidar or (), self.pose) if scan.name.rsplit(":", 1)[0] != skipped)
 
 
 def label_frames(
@@ -256,11 +194,6 @@ def _at_times(recording: Recording, scans: list[int], times_s: np.ndarray) -> li
                 table.loc[row, moved] = [*position_m, range_m, radial_m_per_s(*state), speed_m_per_s]
         tables.append(table.sort_values("range_m"))
     return tables
-
-
-@lru_cache(maxsize=2)
-def _lidar_background(path: Path, pose: Extrinsics, _files: str) -> LidarBackground:
-    return LidarBackground.from_scans(open_scans(path, pose))
 
 
 def _records(labels: pd.DataFrame, frame: int, capture: Capture) -> np.ndarray:

@@ -126,7 +126,9 @@ def assert_each_frame_has_the_wall_of_its_nearest_scan(scenario, frame_s):
 
 @pytest.mark.parametrize(("first", "radar_file"), [(0, "base_to_cascade.txt"), (1, "base_to_radar.txt")])
 def test_a_coloradar_run_needs_no_further_option(cli, tmp_path, first, radar_file):
-    result = cli("dataset", coloradar(tmp_path, first, radar_file), "--truth", "surfaces", "--out", tmp_path / "d.h5")
+    run = coloradar(tmp_path, first, radar_file)
+    (run / "lidar/pointclouds/lidar_pointcloud_3.bin").write_bytes(b"no frame needs this scan, so it is not read")
+    result = cli("dataset", run, "--truth", "surfaces", "--out", tmp_path / "d.h5")
     assert (result.status, result.err) == (0, "")
     (scenario,) = open_dataset(tmp_path / "d.h5")
     assert (scenario.name, scenario.truth, scenario.people, len(scenario.labels())) == ("run0", "surfaces", 0, 0)

@@ -49,10 +49,10 @@ def _listed_times(files: list[Path]) -> dict[Path, float]:
         return {}
     listing = files[0].parent.parent / "timestamps.txt"
     words = read_text(listing).split()
+    has_0, has_1 = (any(files[0].parent.glob(f"*_{number}.*")) for number in (0, 1))
+    first = 1 if has_1 and not has_0 else 0
     try:
-        numbers = {file: int(file.stem.rpartition("_")[2]) for file in files}
-        first = 1 if min(numbers.values()) == 1 else 0
-        times_s = {file: float(words[number - first]) for file, number in numbers.items()}
+        times_s = {file: float(words[int(file.stem.rpartition("_")[2]) - first]) for file in files}
     except (ValueError, IndexError):
         times_s = {}
     if not times_s or not np.isfinite(list(times_s.values())).all():
