@@ -174,7 +174,7 @@ def test_those_who_stop_stand_still_with_their_limbs_and_keep_apart():
 def test_physics_sets_the_beams_the_shadows_and_the_pause_in_a_breath():
     toward = np.array([[1, np.tan(np.radians(35)), 0], [1, 0, np.tan(np.radians(25))]])
     np.testing.assert_allclose(antenna_pattern(toward, Physics(half_power_deg=(35, 25))) ** 2, 0.5)
-    grazed = (Person(3, 0.3, -1.2), Person(6, 0, -1.2))
+    grazed = (Person(3, 0.275, -1.2), Person(6, 0, -1.2))
     soft, hard = (hall(people=grazed, physics=Physics(shadow_edge=edge)).truth().shadow_db[1] for edge in (1, 0.02))
     assert soft > 2 and hard == 0
     hidden = hall(people=(Person(3, 0, -1.2), Person(6, 0, -1.2)), physics=Physics(body_shadow_db=7))
