@@ -11,7 +11,7 @@ from pathlib import Path
 
 from radar_safe.dataset import radelft
 from radar_safe.dataset.entry import Entry, read_target_list
-from radar_safe.dataset.layout import PEOPLE, TARGETS
+from radar_safe.dataset.layout import PEOPLE, SURFACES, TARGETS
 from radar_safe.dataset.targets import find_list
 from radar_safe.lidar.scans import RECORDINGS, scan_files, scan_format
 from radar_safe.radar.calibration import model as alignment
@@ -41,13 +41,14 @@ def find_scenarios(root: Path, given: dict[str, Path], truth: str = PEOPLE) -> l
     recordings = {} if truth == TARGETS else find_recordings(root)
     named = cache(_named_files)
     searches: dict[str, Callable[[Path], list[Path]]] = {
-        "radar_background": _empty_rooms(root, captures).__getitem__,
-        "lidar_background": _empty_rooms(root, recordings).__getitem__,
-        "calibration": partial(named, field="calibration"),
-        "extrinsics": partial(named, field="extrinsics"),
+        field: partial(named, field=field) for field in ("calibration", "extrinsics")
     }
-    captures = [path for path in captures if not _scope(root, path)]
-    recordings = {path: files for path, files in recordings.items() if not _scope(root, path)}
+    if truth != SURFACES:
+        searches["radar_background"] = _empty_rooms(root, captures).__getitem__
+        searches["lidar_background"] = _empty_rooms(root, recordings).__getitem__
+    if truth != SURFACES or not all(_scope(root, path) for path in captures):  # empty rooms have surfaces too
+        captures = [path for path in captures if not _scope(root, path)]
+        recordings = {path: files for path, files in recordings.items() if not _scope(root, path)}
     entries = []
     for entry, home in _with_targets(root, captures) if truth == TARGETS else _pair(root, captures, recordings):
         starts = {"radar_background": entry.radar, "lidar_background": entry.lidar or entry.radar}

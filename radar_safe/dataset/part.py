@@ -113,7 +113,7 @@ def _background_part(task: Task, capture: Capture) -> Path | None:
 
 def _write(path: Path, task: Task, capture: Capture) -> None:
     entry = task.entry
-    read = lru_cache(maxsize=2)(capture.frame)  # the first frame, and the one that identifies the capture
+    read = lru_cache(maxsize=1)(capture.frame)  # one frame is checked, stored and hashed in turn
     with collect_warnings() as warned:
         pose = _pose(entry)
         calibration = load_calibration(entry.calibration) if entry.calibration else None
@@ -125,7 +125,6 @@ def _write(path: Path, task: Task, capture: Capture) -> None:
         labelled = _label(task, capture, asked, pose)
         texts = {
             "name": entry.name,
-            "content_id": _content_id(capture, read, asked[0]),
             "walls_origin": walls.origin if walls else "",
             "walls_file": walls.path if walls else "",
             "radar_file": capture.path,
@@ -136,6 +135,7 @@ def _write(path: Path, task: Task, capture: Capture) -> None:
         with writing(path) as file:
             group = file.create_group("scenario")
             write_labelled(group, capture, read, labelled.frames, moving)
+            texts["content_id"] = _content_id(capture, read, asked[0])  # only now, as it silences the frame's warnings
             if entry.truth == PEOPLE:
                 write_neighbours(group, capture, read, labelled.frames)
             _write_labels(group, entry, labelled)

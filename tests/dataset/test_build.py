@@ -164,7 +164,7 @@ def test_long_chirps_lose_no_samples_and_dead_channels_are_zeros(taped, tmp_path
     with pytest.warns(RadarSafeWarning, match="dead"):
         (scenario,) = build_dataset(tmp_path / "in", tmp_path / "d.h5")
         recorded = open_capture(data.parent).frame(0)
-    assert scenario.frame().samples.shape == (180, 512)
+    assert scenario.frame().samples.shape == (180, 512) and "dead" in scenario.warnings[0]
     assert np.array_equal(scenario.frame().samples, recorded.samples)
     assert not scenario.signal(0, 5).any()
 

@@ -3,12 +3,13 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from radar_safe import RadarSafeError, build_dataset, label_scans, open_dataset, read_scans
-from radar_safe.dataset.corrections import read_corrections
+from radar_safe.dataset.corrections import apply_corrections, read_corrections
 from radar_safe.dataset.folder import find_extrinsics
-from radar_safe.lidar.extrinsics import load_extrinsics
+from radar_safe.lidar.extrinsics import Extrinsics, load_extrinsics
 
 HEADER = "scenario,scan,action,x_m,y_m,z_m,new_x_m,new_y_m,new_z_m\n"
 XYZ = ["x_m", "y_m", "z_m"]
@@ -104,3 +105,11 @@ def test_a_bad_row_is_refused(tmp_path, row, cause):
 def test_names_survive_a_spreadsheet(tmp_path):
     (tmp_path / "c.csv").write_text(f"{HEADER}7,5,add,1,1\n'=a,5,add,1,1\n")
     assert list(map(len, read_corrections(tmp_path / "c.csv", ["007", "=a", "b"]).values())) == [1, 1, 0]
+
+
+def test_an_added_label_has_the_radars_height_and_its_range_bias(tmp_path):
+    (tmp_path / "c.csv").write_text(f"{HEADER}a,5,add,4,4\n")
+    pose = Extrinsics(position_m=(1, 0, 0.5), yaw_deg=90, range_bias_m=0.07)
+    nobody = pd.DataFrame(columns=[*XYZ, "range_m"])
+    labels, _ = apply_corrections(nobody, read_corrections(tmp_path / "c.csv", ["a"])["a"], pose)
+    assert labels.to_numpy()[0] == pytest.approx([4, -3, 0, 5.07])

@@ -4,6 +4,7 @@ The radar faces a wall that draws back at `AWAY_M_PER_S`, so the wall's distance
 """
 
 import json
+import shutil
 import struct
 
 import h5py
@@ -162,3 +163,10 @@ def test_the_empty_room_is_not_subtracted_and_torch_gives_the_points(sample, tmp
         assert item["points_m"][:count].numpy() == pytest.approx(scenario.points_m(row))
     with h5py.File(scenario.path) as file:
         assert list(file[scenario.key]["points"]) == ["2", "7"]
+
+
+@pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning")
+def test_empty_rooms_are_the_scenarios_where_there_are_no_others(sample, tmp_path):
+    shutil.copytree(sample / "empty", tmp_path / "empty_lab")
+    (scenario,) = build_dataset(tmp_path, tmp_path / "d.h5", truth="surfaces", frames=1)
+    assert scenario.name == "empty_lab" and scenario.points_m()[:, 0].min() > 0
