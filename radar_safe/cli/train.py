@@ -45,4 +45,6 @@ def _show(figures: dict[str, float]) -> None:
         line += f"  loss {figures['loss']:.4f}"
     if "senet_error_db" in figures:
         line += f"  SENet {figures['senet_error_db']:.2f} dB"
+    if "sensitivity" in figures:
+        line += f"  at the chosen threshold (sensitivity {figures['sensitivity']:.3g})"
     say(line)

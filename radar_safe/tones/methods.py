@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from importlib import import_module
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 from radar_safe.support.threads import one_thread
 from radar_safe.tones.result import Band, Tones
+from radar_safe.tones.weights_file import SENSITIVITY, stored_sensitivity
 
 MIN_SAMPLES, MAX_SAMPLES = 16, 8192
 _ROUNDING = 3e-7  # in amplitude: snapshots that differ by less are one snapshot, rounded to single precision
@@ -68,7 +70,7 @@ def estimate_each(
     *,
     weights: PathLike | None = None,
     groups: np.ndarray | None = None,
-    **settings: object,
+    **settings: Any,
 ) -> list[Tones]:
     """`estimate_tones` for a batch of unrelated signals `(signal, snapshot, sample)`, with a method's own settings.
 
@@ -79,7 +81,7 @@ def estimate_each(
     if weights is not None:
         if method not in TRAINED:
             raise RadarSafeError(weights, f"method {method} has no weights", "Leave the weights out")
-        settings["weights"] = weights
+        settings |= {"weights": weights, SENSITIVITY: settings.get(SENSITIVITY, 1.0) * stored_sensitivity(weights)}
     if method == "safe":  # it works in single precision where the signals have no more
         signals, settings["groups"] = signals.astype(np.result_type(signals, np.complex64), copy=False), groups
     else:

@@ -1,13 +1,15 @@
 """Weights on disk: safetensors, with the format version, the method and their origin in the header."""
 
 import json
+import math
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from safetensors import SafetensorError, safe_open
-from safetensors.numpy import load
+from safetensors.numpy import load, save
 
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
@@ -16,8 +18,10 @@ from radar_safe.support.outputs import Kind, head, output
 if TYPE_CHECKING:
     import torch
 
-FORMAT, FORMAT_VERSION = "radar-safe weights", 1
+FORMAT, FORMAT_VERSION = "radar-safe weights", 2
+SENSITIVITY = "sensitivity"  # the origin's key for the threshold that fine-tuning chose; version 1 has none
 SHIPPED = Path(__file__).parent / "weights"
+_RATES = {"fnr": "FNR", "fpr": "FPR", "missed": "missed", "false": "false"}  # of the validation figures
 _REMEDY = "Give a file written by `radar-safe train`"
 
 
@@ -31,12 +35,12 @@ def shipped_path(method: str) -> Path:
     return SHIPPED / f"{method}.safetensors"
 
 
-def save_weights(path: PathLike, method: str, tensors: dict[str, "torch.Tensor"], origin: dict[str, Any]) -> None:
-    from safetensors.torch import save
-
+def save_weights(path: PathLike, method: str, tensors: Mapping[str, Any], origin: dict[str, Any]) -> None:
+    """`tensors` are NumPy's arrays or PyTorch's."""
+    on_cpu = {name: value.numpy(force=True) if hasattr(value, "numpy") else value for name, value in tensors.items()}
     header = {"format": FORMAT, "format_version": str(FORMAT_VERSION), "method": method, "origin": json.dumps(origin)}
     with output(path, WEIGHTS) as partial:
-        partial.write_bytes(save({name: value.detach().cpu().contiguous() for name, value in tensors.items()}, header))
+        partial.write_bytes(save({name: np.array(value, order="C") for name, value in on_cpu.items()}, header))
 
 
 def load_weights(method: str, path: PathLike | None = None) -> tuple[dict[str, "torch.Tensor"], dict[str, Any]]:
@@ -77,6 +81,14 @@ def read_header(path: PathLike) -> tuple[str, dict[str, Any]]:
     return method, origin
 
 
+def stored_sensitivity(path: PathLike) -> float:
+    """The factor on its method's sensitivity that a weights file asks for."""
+    sensitivity = read_header(path)[1].get(SENSITIVITY, 1.0)
+    if not (isinstance(sensitivity, int | float) and 0 < sensitivity < math.inf):
+        raise RadarSafeError(path, f"has a sensitivity of {sensitivity!r}, which is no positive number", "Train again")
+    return sensitivity
+
+
 def _is_weights(path: Path) -> bool:
     """A damaged file of ours still shows its format's name, unless a long list of scenarios comes before it."""
     with suppress(RadarSafeError):
@@ -89,13 +101,33 @@ def _is_weights(path: Path) -> bool:
 WEIGHTS = Kind("a weights file from radar-safe", _is_weights)
 
 
-def _without_scenario_ids(origin: Any) -> Any:
-    if not isinstance(origin, dict):
-        return origin
-    return {key: _without_scenario_ids(value) for key, value in origin.items() if key != "scenarios_seen"}
-
-
 def describe_weights(path: PathLike) -> dict[str, str]:
+    """What `info` shows."""
     method, origin = read_header(path)
-    facts = _without_scenario_ids(origin)
-    return {"weights for": method} | {key.replace("_", " "): str(value) for key, value in facts.items()}
+    try:
+        if "steps_done" in origin:
+            return {"checkpoint of": f"{method}, after {origin['steps_done']:,} batches; repeat `train` to resume it"}
+        facts = {"weights for": method} | _describe_training(origin)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise RadarSafeError(path, "has a damaged record of its training", "Train it again") from error
+    if SENSITIVITY in origin:
+        facts["threshold"] = f"chosen in validation, at a sensitivity of {stored_sensitivity(path):.3g}"
+    return facts
+
+
+def _describe_training(origin: dict[str, Any]) -> dict[str, str]:
+    figures, start = origin.get("validation", {}), origin.get("started_from")
+    stages = (
+        f"{stage['steps']:,} batches of {stage['batch_size']} for {stage['network']}"
+        for stage in origin.get("stages", ())
+    )
+    facts = {
+        "data": origin.get("data"),
+        "started from": start and f"{start['file']}, whose data were {start.get('data', 'not recorded')}",
+        "training": ", then ".join(stages),
+        "validated on": origin.get("validated_on"),
+        "validation": ", ".join(f"{words} {figures[name]:.1%}" for name, words in _RATES.items() if name in figures),
+        "seed": origin.get("seed"),
+        "made by": f"radar-safe {origin['radar_safe']}" if "radar_safe" in origin else None,
+    }
+    return {name: str(text) for name, text in facts.items() if text not in (None, "")}

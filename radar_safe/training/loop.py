@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ import torch
 from torch import Tensor, nn
 
 from radar_safe.support.errors import RadarSafeError
+from radar_safe.tones.methods import estimate_each
 from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.weights_file import load_weights, read_header, save_weights
-from radar_safe.training import validation
 from radar_safe.training.examples import Example
 from radar_safe.training.losses import Batch, senet_loss, tfinet_loss
+from radar_safe.training.validation import Estimator
 
 Draw = Callable[[np.random.Generator, int], list[Example]]
 _ROOM_RATE_FACTOR = 30  # each cell of the room table is touched by few tones
@@ -51,8 +53,8 @@ class Loop(ABC):
     def loss(self, stage: Stage, step: int, examples: list[Example]) -> Tensor: ...
 
     @abstractmethod
-    def figures(self, examples: list[Example]) -> dict[str, float]:
-        """The validation figures of the network as it stands."""
+    def estimator(self) -> Estimator:
+        """The method, with the network as it stands."""
 
     def steps(self) -> Iterator[tuple[Stage, float]]:
         """Take the remaining steps, yielding each one's stage and loss."""
@@ -108,5 +110,5 @@ class Trainer(Loop):
         batch = Batch.of(examples, self.method, self.without)
         return (tfinet_loss if stage.network == "tfinet" else senet_loss)(self.model, batch)
 
-    def figures(self, examples: list[Example]) -> dict[str, float]:
-        return validation.detection_figures(self.model, examples)
+    def estimator(self) -> Estimator:
+        return partial(estimate_each, method=self.method, model=self.model.folded())

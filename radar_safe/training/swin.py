@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from radar_safe.evaluation.metrics import paper_scores
-from radar_safe.simulation.tones import PAPER_MAX_TONES, PAPER_TOLERANCE, noisy_tones, paper_signal
+from radar_safe.simulation.tones import PAPER_MAX_TONES, noisy_tones, paper_signal
 from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress
 from radar_safe.tones.baselines.learned import estimate, network_inputs
@@ -16,6 +16,7 @@ from radar_safe.tones.baselines.swin import BINS, SAMPLES, Counter, SwinFreq, cu
 from radar_safe.tones.weights_file import device, save_weights
 from radar_safe.training.examples import Example
 from radar_safe.training.loop import Draw, Loop, Stage
+from radar_safe.training.validation import Estimator
 
 STEPS = {"swinfreq": 7500, "cvswinfreq": 4700}  # each takes about the same time
 BATCH, RATE = 12, 4e-3
@@ -23,7 +24,6 @@ TRANSFORM_RATE = 2e-4  # the first layer starts at a good answer, and is too lar
 TARGET_WIDTH_BINS = 0.25
 COUNTER_STEPS, COUNTER_BATCH, COUNTER_RATE = 3000, 64, 3e-3
 COUNTER_SHARE = 0.35  # the counter learns from the curves of this last part of the network's steps
-CHECKPOINT_STEPS = 500
 FINE_TUNING = Stage("swin", 1_500, 4, 2e-3, settle_from=0)  # at TI's chirp, four signals are `BATCH` pieces
 
 
@@ -44,25 +44,16 @@ class SwinTuner(Loop):
         curve = self.model(signals)
         return _curve_loss(curve, target) + (self.model.counter(curve.detach()) - counts).square().mean()
 
-    def figures(self, examples: list[Example]) -> dict[str, float]:
-        found = (estimate(self.model, example.signal[None], None, example.band)[0] for example in examples)
-        scores = [paper_scores(a.frequency, b.frequency, PAPER_TOLERANCE) for a, b in zip(examples, found, strict=True)]
-        fnr, fpr, _ = np.ma.masked_invalid(scores).mean(axis=0).filled(np.nan)
-        return {"fnr": float(fnr), "fpr": float(fpr)}
+    def estimator(self) -> Estimator:
+        return partial(estimate, self.model, count=None)
 
 
 def train_swin(
-    method: str,
-    out: PathLike,
-    *,
-    seed: int = 1,
-    budget: float = 1.0,
-    checkpoint: PathLike | None = None,
-    progress: Progress | None = None,
+    method: str, out: PathLike, *, seed: int = 1, budget: float = 1.0, progress: Progress | None = None
 ) -> None:
     """Train `swinfreq` or `cvswinfreq` with its counter, and write the weights to `out`.
 
-    The defaults rebuild the shipped weights; `budget` multiplies the steps. The weights so far go to `checkpoint`.
+    The defaults rebuild the shipped weights; `budget` multiplies the steps.
     """
     steps, counter_steps = (max(round(budget * full), 2) for full in (STEPS[method], COUNTER_STEPS))
     origin = {"recipe": "train_swin", "data": "simulated tones", "seed": seed, "signals": steps * BATCH}
@@ -73,17 +64,9 @@ def train_swin(
     curves: deque[tuple[Tensor, Tensor]] = deque(maxlen=max(round(COUNTER_SHARE * steps), 1))
     stages = (_fit_network(network, rng, steps, curves), _fit_counter(network.counter, rng, counter_steps, curves))
     for done, _ in enumerate((loss for stage in stages for loss in stage), 1):
-        if checkpoint is not None and done % CHECKPOINT_STEPS == 0:
-            _save(checkpoint, method, network, origin | {"unfinished_at_step": done})
         if progress:
             progress(done, steps + counter_steps)
-    _save(out, method, network, origin)
-
-
-def _save(path: PathLike, method: str, network: SwinFreq, origin: dict) -> None:
-    tensors = {name: value.cpu() for name, value in network.state_dict().items()}
-    halved = {name: value.half() if value.is_floating_point() else value for name, value in tensors.items()}
-    save_weights(path, method, halved, origin)
+    save_weights(out, method, network.half().state_dict(), origin)
 
 
 def _draw(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ from radar_safe.support.tasks import Progress
 from radar_safe.support.threads import one_thread
 from radar_safe.tones.baselines.learned import read_network
 from radar_safe.tones.safe.model import SafeModel, read_model
-from radar_safe.tones.weights_file import WEIGHTS, device, read_header, save_weights, shipped_path
+from radar_safe.tones.weights_file import SENSITIVITY, WEIGHTS, device, read_header, save_weights, shipped_path
 from radar_safe.training import swin, validation
 from radar_safe.training.examples import mixed_batch, paper_batch
 from radar_safe.training.loop import Draw, Loop, Stage, Trainer
@@ -56,6 +56,7 @@ def train(
     """Train SAFE from simulation, or fine-tune a learned method on a dataset's training split.
 
     A stopped run resumes from `out` + ".checkpoint". The weights record which scenarios they have seen.
+    Fine-tuning ends by choosing the threshold at which the validation scenarios give as many rows as they have labels.
 
     Args:
         out: the weights file to write.
@@ -68,7 +69,8 @@ def train(
         validated: called with each row of the result when it is measured.
 
     Returns:
-        The validation figures, with one row for each time that they were measured.
+        The validation figures, with one row for each time that they were measured. After fine-tuning, the last row
+        is at the chosen threshold, and gives its `sensitivity`.
     """
     stages, checkpoint = _stages(method, dataset is not None, steps), Path(f"{out}.checkpoint")
     for path in (out, checkpoint):
@@ -93,11 +95,12 @@ def train(
 
     history: list[dict[str, float]] = []
 
-    def validate(loss: float) -> None:
+    def validate(loss: float, **threshold: float) -> None:
         rng = np.random.default_rng([seed, 0, 2])
         if method == "safe-paper" and dataset is None:
             model.cfar_factor.fill_(validation.cfar_factor_on_noise(model, rng, 1 + check_size // 5))
-        history.append({"step": trainer.done, "loss": loss} | trainer.figures(check_set))
+        rates = validation.detection_figures(trainer.estimator(), check_set, **threshold)
+        history.append({"step": trainer.done, "loss": loss} | rates | threshold)
         if dataset is None and trainer.done > stages[0].steps:
             history[-1]["senet_error_db"] = validation.senet_error_db(model, rng, check_size // 2)
         if validated:
@@ -110,8 +113,14 @@ def train(
         if start or trainer.done:
             validate(np.nan)
         _run(trainer, lambda: trainer.save(checkpoint, recipe), validate, progress)
+        threshold = {}
+        if dataset:
+            threshold[SENSITIVITY] = validation.break_even_sensitivity(trainer.estimator(), check_set)
+            validate(history[-1]["loss"], **threshold)
         figures = {name: round(value, 4) for name, value in history[-1].items() if np.isfinite(value)}
-        origin = recipe | {"validation": figures, "radar_safe": __version__, "torch": str(torch.__version__)}
+        origin = (
+            recipe | threshold | {"validation": figures, "radar_safe": __version__, "torch": str(torch.__version__)}
+        )
         save_weights(out, method, trainer.network.state_dict(), origin)
         checkpoint.unlink()
     return pd.DataFrame(history)

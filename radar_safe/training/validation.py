@@ -1,11 +1,14 @@
-"""Figures of a model in training, and the setting of the paper's OS-CFAR factor."""
+"""Figures of a model in training, and the setting of its threshold."""
+
+from collections.abc import Callable, Sequence
+from itertools import groupby
 
 import numpy as np
 from numpy.random import Generator
 
 from radar_safe.evaluation.metrics import paper_scores
 from radar_safe.simulation.tones import PAPER_BAND, PAPER_TOLERANCE, paper_signal
-from radar_safe.tones.methods import estimate_each
+from radar_safe.tones.result import Tones
 from radar_safe.tones.safe.inference import multiply
 from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.safe.paper import SELECTOR_DB, cfar_ratio
@@ -14,20 +17,45 @@ from radar_safe.training.examples import Example, paper_example
 from radar_safe.training.losses import Batch
 
 NOISE_FALSE_ALARM = 0.3  # the share of pure-noise signals in which `safe-paper` finds a tone
+WIDEST_LOG_SENSITIVITY = 8.0  # either way; a threshold that is moved further passes everything or nothing
+BISECTIONS = 8  # of that span, which leaves the sensitivity within 3 %
+
+Estimator = Callable[..., list[Tones]]  # `estimate_each` with its method chosen; takes `band` and `sensitivity`
 
 
 def low_snr_examples(rng: Generator, size: int) -> list[Example]:
     return [paper_example(rng, index % 11 - 10) for index in range(size)]
 
 
-def detection_figures(model: SafeModel, examples: list[Example]) -> dict[str, float]:
+def detection_figures(estimate: Estimator, examples: Sequence[Example], sensitivity: float = 1.0) -> dict[str, float]:
     """The paper's FNR and FPR with K unknown."""
-    frozen, scores = model.folded(), []
-    for example in examples:
-        found = estimate_each(example.signal[None], model.method, band=example.band, model=frozen)[0]
-        scores.append(paper_scores(example.frequency, found.frequency, PAPER_TOLERANCE))
-    rates = np.ma.masked_invalid(scores).mean(axis=0).filled(np.nan)
-    return {"fnr": float(rates[0]), "fpr": float(rates[1])}
+    pairs = zip(examples, _find_tones(estimate, examples, sensitivity), strict=True)
+    scores = [paper_scores(example.frequency, found.frequency, PAPER_TOLERANCE) for example, found in pairs]
+    fnr, fpr, _ = np.ma.masked_invalid(scores).mean(axis=0).filled(np.nan)
+    return {"fnr": float(fnr), "fpr": float(fpr)}
+
+
+def break_even_sensitivity(estimate: Estimator, examples: Sequence[Example]) -> float:
+    """The sensitivity at which as many tones are found as there are labels, and so as many are false as missed.
+
+    The rule needs no tolerance. The least sum of FNR and FPR would not do, as finding nothing has an FPR of 0.
+    """
+    labels = sum(len(example.frequency) for example in examples)
+    if not labels:
+        return 1.0
+    log_sensitivity, step = 0.0, WIDEST_LOG_SENSITIVITY
+    for _ in range(BISECTIONS):
+        found = sum(map(len, _find_tones(estimate, examples, np.exp(log_sensitivity))))
+        step /= 2
+        log_sensitivity += step * np.sign(labels - found)
+    return float(np.exp(log_sensitivity))
+
+
+def _find_tones(estimate: Estimator, examples: Sequence[Example], sensitivity: float) -> list[Tones]:
+    found = []
+    for (band, _), alike in groupby(examples, lambda example: (example.band, example.signal.shape)):
+        found += estimate(np.array([example.signal for example in alike]), band=band, sensitivity=sensitivity)
+    return found
 
 
 def _fr_mul(model: SafeModel, view: View) -> np.ndarray:

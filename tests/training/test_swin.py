@@ -7,6 +7,7 @@ from radar_safe.tones.baselines.learned import read_network
 from radar_safe.tones.weights_file import load_weights, shipped_path
 from radar_safe.training.examples import Example
 from radar_safe.training.swin import FINE_TUNING, SwinTuner, train_swin
+from radar_safe.training.validation import detection_figures
 
 
 @pytest.mark.parametrize("method", ["swinfreq", "cvswinfreq"])
@@ -37,4 +38,4 @@ def test_fine_tuning_asks_for_peaks_where_the_network_already_draws_them():
     examples = [Example(signal, (0.04, 0.96), frequency + off / 256, np.zeros(3)) for off in (0, 0.5, -0.5)]
     right, *wrong = (tuner.loss(FINE_TUNING, 0, [example]).item() for example in examples)
     assert right < 0.2 * min(wrong)
-    assert [tuner.figures([example])["fnr"] for example in examples] == [0, 1, 1]
+    assert [detection_figures(tuner.estimator(), [example])["fnr"] for example in examples] == [0, 1, 1]

@@ -9,9 +9,10 @@ from radar_safe.evaluation.seen import read_seen
 from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.weights_file import load_weights, save_weights
 from radar_safe.training import train as recipe
-from radar_safe.training.examples import mixed_batch, paper_batch
+from radar_safe.training.examples import Example, mixed_batch, paper_batch
 from radar_safe.training.loop import Stage, Trainer
 from radar_safe.training.recorded import RecordedExamples
+from radar_safe.training.validation import break_even_sensitivity
 
 pytestmark = pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning")
 
@@ -47,7 +48,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch):
     assert steps == [3, 4, 5, 6]
     whole, broken = (load_weights("safe", tmp_path / name)[0] for name in ("whole", "broken"))
     assert all(torch.equal(whole[name], broken[name]) for name in whole)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["broken", "whole"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["broken", "radar-safe.sha256", "whole"]
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +65,7 @@ def test_fine_tuning_keeps_to_the_training_split_and_records_its_origin(cli, dat
     assert {scenario.split for scenario in examples.training + examples.validation} == {"train"}
 
     result = cli("train", "--dataset", dataset, "--out", out, "--steps", 3)
-    assert result.status == 0 and "validation FNR" in result.out
+    assert result.status == 0 and "validation FNR" in result.out and "chosen threshold" in result.out
     tensors, origin = load_weights("safe", out)
     assert origin["data"] == "2 training scenarios of room.h5"
     assert origin["started_from"]["file"] == "safe.safetensors"
@@ -72,7 +73,19 @@ def test_fine_tuning_keeps_to_the_training_split_and_records_its_origin(cli, dat
     assert tensors["tfinet.room"].any() and not load_weights("safe")[0]["tfinet.room"].any()
     signal = np.exp(0.6j * np.pi * np.arange(256))
     assert estimate_tones(signal, count=1, weights=out).frequency == pytest.approx([0.3])
+    checked = examples.check_set(np.random.default_rng([0, 0, 1]), 13)
+    found = sum(len(estimate_tones(each.signal, band=each.band, weights=out)) for each in checked)
+    assert found == pytest.approx(sum(len(each.frequency) for each in checked), rel=0.2)
     assert "also an input" in cli("train", "--dataset", dataset, "--out", dataset).err
+
+
+@pytest.mark.parametrize("right", [0.002, 0.4, 300.0])
+def test_the_chosen_threshold_finds_as_many_tones_as_there_are_labels(right):
+    def estimate(signals, band, sensitivity):
+        return [range(round(300 * (sensitivity / right) ** 0.5))] * len(signals)
+
+    examples = [Example(np.ones((1, samples)), (0, 1), np.zeros(300), np.zeros(300)) for samples in (16, 16, 32)]
+    assert break_even_sensitivity(estimate, examples) == pytest.approx(right, rel=0.04)
 
 
 def test_an_echo_that_fine_tuning_has_learned_to_be_the_rooms_is_not_listed(tmp_path):
@@ -110,4 +123,5 @@ def test_what_cannot_be_trained_or_written_is_refused_before_any_work(tmp_path):
     ]:
         with pytest.raises(RadarSafeError, match=cause):
             train(tmp_path / out, progress=stop_at(1), validated=pytest.fail, **options)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["d.h5", "list.csv", "mine.checkpoint", "none.csv"]
+    left = {path.name for path in tmp_path.iterdir()}
+    assert left == {"d.h5", "list.csv", "mine.checkpoint", "none.csv", "radar-safe.sha256"}
