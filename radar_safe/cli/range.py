@@ -42,6 +42,9 @@ def command(
     background: Background = None,
     moving: Annotated[bool, typer.Option("--moving", help="Add what moves, and a column of velocities.")] = False,
     people: Annotated[bool, typer.Option("--people", help="One row per person, in place of one per echo.")] = False,
+    track: Annotated[
+        bool, typer.Option("--track", help="Give each person one number, bridge their gaps and smooth their rows.")
+    ] = False,
     room: Annotated[
         Path | None,
         typer.Option(metavar="SCANS|FILE.csv", help="The walls, to remove ghosts: empty-room scans, or corners."),
@@ -77,7 +80,9 @@ def command(
 
     check_picture_names(plot, doppler_plot)
     marks = range_output.read_labels(labels, extrinsics) if labels else None
-    options = RangeOptions(method, per_antenna, people, weights, range_offset, settings, upside_down, moving)
+    options = RangeOptions(
+        method, per_antenna, people, weights, range_offset, settings, upside_down, moving, track=track
+    )
     options = options.load(calibration, background, room, extrinsics)
     batch = Batch.plan(captures, options, frames)
     batch.inputs += filter(None, [labels])

@@ -5,12 +5,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from io import StringIO
+from itertools import groupby
 from pathlib import Path
 
+import pandas as pd
+
 from radar_safe.radar.capture import Capture, find_captures
-from radar_safe.ranging.capture import plan_tasks, range_frames
+from radar_safe.ranging.capture import plan_tasks, range_frames, track_tasks
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.rows import COLUMNS, POINT_COLUMNS
+from radar_safe.ranging.rows import COLUMNS
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import Kind, check_output, output
@@ -19,8 +23,7 @@ from radar_safe.support.tables import check_table_name, table_kind
 from radar_safe.support.tasks import Progress, run_tasks
 
 DECIMALS = 7  # a tenth of a micrometre; `range_std_m` can be a few micrometres
-TABLE = table_kind(COLUMNS, optional=("velocity_m_per_s", "tx", "rx", "capture"))
-POINT_TABLE = table_kind(POINT_COLUMNS, optional=("capture",))
+TABLE = table_kind(COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ def range_captures(
     extrinsics: PathLike | None = None,
     upside_down: bool | None = None,
     moving: bool = False,
+    track: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -71,24 +75,12 @@ def range_captures(
     Args:
         captures: a capture's path, a folder with captures under it, or a list of either.
         out: the CSV file to write.
-        method: the tone estimator: "safe", "safe-paper", or a baseline such as "nomp" or "fft-cfar".
-        frames: an index, "2:10" or "all". By default each recording's first frame is skipped, as TI does.
-        per_antenna: gives a separate answer from each channel, with the columns `tx` and `rx`.
-        calibration: the board's channel calibration, which gives azimuths.
-        background: a capture of the empty room, which is subtracted from what stands still.
-        people: gives one row per person, in place of one per echo.
-        weights: a file from `train`, in place of the shipped weights.
-        settings: a file with the waveform, in place of the capture's own.
-        range_offset_m: how much too long the radar reads; it is subtracted.
-        room: the walls, to remove people's ghosts: LiDAR scans of the empty room, or a CSV file of corners.
-        extrinsics: the radar's pose, which places the room's scans.
-        upside_down: whether the board was mounted upside down. None leaves it to the capture's format.
-        moving: adds what moves, and the column `velocity_m_per_s`, positive away from the radar.
-        jobs: the number of processes to use on this machine.
-        scheduler: the address of a Dask cluster to run on.
-        progress: called with the work done and the total.
+        method, frames, per_antenna, calibration, background, people, weights, settings: as in `range_capture`.
+        range_offset_m, room, extrinsics, upside_down, moving, track, jobs, scheduler, progress: as in `range_capture`.
     """
-    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings, upside_down, moving)
+    options = RangeOptions(
+        method, per_antenna, people, weights, range_offset_m, settings, upside_down, moving, track=track
+    )
     options = options.load(calibration, background, room, extrinsics)
     paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
     return Batch.plan(paths, options, frames).write(Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
@@ -103,7 +95,7 @@ class Batch:
     several: bool
     tasks: list[Task] = field(default_factory=list)
     skipped: dict[Path, RadarSafeError] = field(default_factory=dict)
-    rows: dict[str, int] = field(default_factory=dict)  # of each finished task, by its key
+    rows: dict[str, int] = field(default_factory=dict)  # of each piece that was written, by its task's key
     warned: set[str] = field(default_factory=set)
 
     @classmethod
@@ -132,21 +124,19 @@ class Batch:
         check_output(path, kind, [*self.inputs, *self.skipped])
 
     def write(self, out: Path, *, jobs: int, scheduler: str | None, progress: Progress | None) -> BatchResult:
-        kind = POINT_TABLE if self.options.points else TABLE
-        self.protect(out, kind)
+        self.protect(out, TABLE)
         check_table_name(out)
         with resume_folder(out) as folder:
             store = PieceStore(folder)
             resumed = {task.key for task in self.tasks if self._accept(task, store.load(task.key))}
             self._run([task for task in self.tasks if task.key not in resumed], store, jobs, scheduler, progress)
-            with output(out, kind) as joined:
+            with output(out, TABLE) as joined:
                 self._join(store, joined)
             store.clear()
         tasks = self.valid_tasks
         taken_over = _count_frames(task for task in tasks if task.key in resumed)
         captures = len({task.capture.path for task in tasks})
-        rows = sum(self.rows[task.key] for task in tasks)
-        return BatchResult(captures, _count_frames(tasks), rows, taken_over, self.skipped)
+        return BatchResult(captures, _count_frames(tasks), sum(self.rows.values()), taken_over, self.skipped)
 
     def _run(
         self, tasks: list[Task], store: PieceStore, jobs: int, scheduler: str | None, progress: Progress | None
@@ -168,10 +158,9 @@ class Batch:
         self._need_any()
 
     def _accept(self, task: Task, piece: Piece | None) -> bool:
-        """Count a finished piece's rows, and pass on its warnings, each once."""
+        """Whether the piece is finished. If so, its warnings are passed on, each once."""
         if piece is None:
             return False
-        self.rows[task.key] = piece.rows
         for message, source in piece.warnings.items():
             if message not in self.warned:
                 self.warned.add(message)
@@ -211,10 +200,26 @@ class Batch:
     def _join(self, store: PieceStore, path: Path) -> None:
         """Write the pieces in order under one header."""
         with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            for position, task in enumerate(self.valid_tasks):
-                if (piece := store.load(task.key)) is None:
-                    raise RadarSafeError(store.folder, "lost a finished piece during the run", "Run this again")
-                file.write(piece.csv.partition("\n")[2] if position else piece.csv)
+            for task, piece in self._pieces(store):
+                file.write(piece.csv.partition("\n")[2] if self.rows else piece.csv)
+                self.rows[task.key] = piece.rows
+
+    def _pieces(self, store: PieceStore) -> Iterator[tuple[Task, Piece]]:
+        """Tracking needs all of a capture's rows at once, so it gives them as the piece of the first task."""
+        if not self.options.track:
+            yield from ((task, _load(store, task)) for task in self.valid_tasks)
+            return
+        for capture, group in groupby(self.valid_tasks, lambda task: task.capture):
+            tasks = list(group)
+            texts = (StringIO(_load(store, task).csv) for task in tasks)
+            tables = [pd.read_csv(text, usecols=lambda name: name != "capture") for text in texts]
+            yield tasks[0], _piece(track_tasks(capture, (task.frames for task in tasks), tables), tasks[0])
+
+
+def _load(store: PieceStore, task: Task) -> Piece:
+    if (piece := store.load(task.key)) is None:
+        raise RadarSafeError(store.folder, "lost a finished piece during the run", "Run this again")
+    return piece
 
 
 def _find(paths: Sequence[PathLike]) -> list[Path]:
@@ -232,12 +237,14 @@ def _work(options: RangeOptions, task: Task) -> Piece | RadarSafeError:
     """Warnings travel with the piece, so that a resumed run gives them too."""
     with collect_warnings() as warned:
         try:
-            table = range_frames(task.capture, options, task.frames).round(DECIMALS)
+            return _piece(range_frames(task.capture, options, task.frames), task, warned)
         except (RadarSafeError, OSError) as error:
             return _as_refusal(task.capture.path, error)
-    if task.name is not None:
-        table["capture"] = task.name
-    return Piece.of(table, warned)
+
+
+def _piece(table: pd.DataFrame, task: Task, warned: Iterable[Warning] = ()) -> Piece:
+    named = table if task.name is None else table.assign(capture=task.name)
+    return Piece.of(named.round(DECIMALS), warned)
 
 
 def _as_refusal(path: Path, error: RadarSafeError | OSError) -> RadarSafeError:

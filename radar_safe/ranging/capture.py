@@ -1,6 +1,6 @@
 """From a capture to a table of ranges or points."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import pandas as pd
@@ -35,6 +35,7 @@ def range_capture(
     extrinsics: PathLike | None = None,
     upside_down: bool | None = None,
     moving: bool = False,
+    track: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -56,11 +57,14 @@ def range_capture(
         extrinsics: the radar's pose, which places the room's scans.
         upside_down: whether the board was mounted upside down. None leaves it to the capture's format.
         moving: adds what moves, and the column `velocity_m_per_s`, positive away from the radar.
+        track: follows the people through the frames, and adds the columns `track` and `seen`.
         jobs: the number of processes to use on this machine.
         scheduler: the address of a Dask cluster to run on.
         progress: called with the work done and the total.
     """
-    options = RangeOptions(method, per_antenna, people, weights, range_offset_m, settings, upside_down, moving)
+    options = RangeOptions(
+        method, per_antenna, people, weights, range_offset_m, settings, upside_down, moving, track=track
+    )
     opened, options = options.open(capture), options.load(calibration, background, room, extrinsics)
     return _range_all(opened, frames, options, jobs, scheduler, progress)
 
@@ -83,18 +87,9 @@ def point_cloud(
     """One row per scatterer per frame, still or moving: what `radar-safe points` writes for one capture.
 
     Args:
-        capture: a capture's path, or what `open_capture` returned.
         calibration: the board's channel calibration.
-        method: the tone estimator: "safe", "safe-paper", or a baseline such as "nomp" or "fft-cfar".
-        frames: an index, "2:10" or "all". By default each recording's first frame is skipped, as TI does.
-        background: a capture of the empty room, which is subtracted from what stands still.
-        weights: a file from `train`, in place of the shipped weights.
-        settings: a file with the waveform, in place of the capture's own.
-        range_offset_m: how much too long the radar reads; it is subtracted.
-        upside_down: whether the board was mounted upside down. None leaves it to the capture's format.
-        jobs: the number of processes to use on this machine.
-        scheduler: the address of a Dask cluster to run on.
-        progress: called with the work done and the total.
+        capture, method, frames, background, weights, settings, range_offset_m, upside_down: as in `range_capture`.
+        jobs, scheduler, progress: as in `range_capture`.
     """
     options = RangeOptions(
         method, False, False, weights, range_offset_m, settings, upside_down, moving=True, points=True
@@ -124,6 +119,14 @@ def range_frames(capture: Capture, options: RangeOptions, indices: Sequence[int]
     return rows
 
 
+def track_tasks(capture: Capture, tasks: Iterable[list[int]], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One capture's tracked rows, from the frames and the rows of each of its tasks."""
+    from radar_safe.ranging.people.tracks import track_people
+
+    time_s = {index: capture.time_s[index] for frames in tasks for index in frames}
+    return track_people(_join(tables), time_s, capture.waveform)
+
+
 def _range_all(
     capture: Capture,
     frames: str | int | None,
@@ -133,7 +136,8 @@ def _range_all(
     progress: Progress | None,
 ) -> pd.DataFrame:
     tasks, work = plan_tasks(capture, frames, options), partial(range_frames, capture, options)
-    return _join(list(run_tasks(work, tasks, jobs=jobs, scheduler=scheduler, progress=progress)))
+    tables = list(run_tasks(work, tasks, jobs=jobs, scheduler=scheduler, progress=progress))
+    return track_tasks(capture, tasks, tables) if options.track else _join(tables)
 
 
 def _join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

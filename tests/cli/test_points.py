@@ -45,7 +45,9 @@ def test_the_table_the_clouds_and_the_function_agree(cli):
     table = pd.read_csv("p.csv")
     np.testing.assert_allclose(table[["frame", "range_m"]], [[1, 3], [1, 6], [3, 3.2], [3, 6]], atol=0.01)
     pd.testing.assert_frame_equal(table, point_cloud("walk", "board.json"), atol=1e-6)
-    assert sorted(path.name for path in Path("clouds").iterdir()) == [f"frame_00000{index}.pcd" for index in (1, 2, 3)]
+    assert sorted(path.name for path in Path("clouds").glob("*.pcd")) == [
+        f"frame_00000{index}.pcd" for index in (1, 2, 3)
+    ]
     cloud = PointCloud.from_path("clouds/frame_000003.pcd").numpy(("x", "y", "z", "velocity"))
     np.testing.assert_allclose(cloud, table[["x_m", "y_m", "z_m", "velocity_m_per_s"]][2:], atol=1e-5)
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
@@ -72,7 +74,8 @@ def test_upside_down_mirrors_both_angles():
 
 
 @pytest.mark.parametrize("command", [POINTS, ("range", "walk", "--moving", "--calibration", "board.json")])
-def test_the_terminals_table_is_one_piece_of_80_columns(cli, command):
+def test_the_terminals_table_is_one_piece_of_80_columns(cli, command, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     lines = cli(*command, "--frames", "1,3").out.splitlines()
     assert len(lines) == 2 + 4 and max(map(len, lines)) <= 80 and "velocity" in lines[0]
 

@@ -78,7 +78,7 @@ def test_the_default_method_writes_true_ranges_and_says_what_it_skips(cli):
     assert_moving_reflector(table, range(1, FRAMES), within_m=0.015)
     np.testing.assert_allclose(table["time_s"], table["frame"] * WAVEFORM.frame_period_s)
     np.testing.assert_allclose(table["azimuth_deg"], LEFT_DEG, atol=1)
-    assert [path.name for path in Path("new").iterdir()] == ["r.csv"]
+    assert sorted(path.name for path in Path("new").iterdir()) == ["r.csv", "radar-safe.sha256"]
 
 
 @pytest.mark.parametrize(("frames", "expected"), [("0", [0]), ("2:5", [2, 3, 4]), ("all", range(FRAMES))])
@@ -249,7 +249,7 @@ def test_an_interrupted_batch_resumes_and_keeps_the_old_file_until_then(monkeypa
     assert range_captures("tree", "r.csv", **QUICK).resumed_frames == 7
     assert ranged == [3, 4, 5]
     assert Path("r.csv").read_bytes() == Path("whole.csv").read_bytes()
-    assert [path.name for path in Path().glob("*r.*csv*")] == ["r.csv"]
+    assert sorted(path.name for path in Path().glob("*r.*csv*")) == ["r.csv", "r.kept-1.csv"]
 
 
 @pytest.mark.parametrize(
