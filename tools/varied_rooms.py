@@ -7,6 +7,7 @@ scene, kinds = site.recording(0, people=3)
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -27,6 +28,7 @@ WALL_KINDS = {"plasterboard": 0.35, "concrete": 0.27, "glass": 0.3, "metal": 0.0
 # The transmitters that fire, and their odds: all, the nine of the horizontal row, and the six or three at its end.
 SLOTS = {TI_SLOT_TX: 0.65, tuple(range(12)): 0.1, TI_SLOT_TX[:9]: 0.15, TI_SLOT_TX[:6]: 0.06, TI_SLOT_TX[:3]: 0.04}
 WIDEST_SWEEP_HZ = 3.6e9
+Option = TypeVar("Option")
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,8 @@ class Site:
         """A later recording, and all its kinds. It has fewer than `people` if they do not fit, and may have none."""
         rng = np.random.default_rng([self.empty.seed, seed, 1])
         kinds = _draw_kinds(RECORDING_KINDS, self.without, rng)
-        later = {
-            "moved": partial(changes.move_furniture, count=rng.integers(1, 5)),
+        later: dict[str, changes.Change] = {
+            "moved": partial(changes.move_furniture, count=int(rng.integers(1, 5))),
             "brought": changes.bring_in,
             "taken": changes.take_out,
             "nudged": changes.nudge,
@@ -87,7 +89,7 @@ def draw_site(seed: int, without: frozenset[str] = frozenset()) -> Site:
 
 def _room_kind(walls: str, rng: np.random.Generator) -> RoomKind:
     length_m, width_m = log_uniform(rng, 5.5, 22), log_uniform(rng, 2.4, 12)
-    pieces = rng.integers(1, 3 + min(length_m * width_m / 8, 10))
+    pieces = rng.integers(1, 3 + min(int(length_m * width_m / 8), 10))
     furniture = tuple(map(str, rng.choice(list(FURNITURE), pieces)))
     return RoomKind((length_m, width_m, rng.uniform(2.4, 4.0)), walls, (0, min(7 * width_m, 35)), furniture, (0.7, 1.7))
 
@@ -147,5 +149,5 @@ def _draw_kinds(chances: dict[str, float], without: frozenset[str], rng: np.rand
     return frozenset(kind for kind, chance in chances.items() if rng.random() < chance and kind not in without)
 
 
-def _choose(odds: dict, rng: np.random.Generator):
+def _choose(odds: dict[Option, float], rng: np.random.Generator) -> Option:
     return list(odds)[rng.choice(len(odds), p=np.array(list(odds.values())) / sum(odds.values()))]

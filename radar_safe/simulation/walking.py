@@ -80,7 +80,7 @@ def _pace(person: Person, crowd: Crowd, duration_s: float) -> Callable[[np.ndarr
         return None
     if rng.random() >= crowd.stopping_share:
         return np.ones_like
-    spans_s = rng.uniform(*np.transpose([GO_S, STOP_S]), (int(duration_s) + 4, 2)) + BRAKING_S
+    spans_s = rng.uniform((GO_S[0], STOP_S[0]), (GO_S[1], STOP_S[1]), (int(duration_s) + 4, 2)) + BRAKING_S
     changes_s = spans_s.cumsum() - rng.uniform(0, spans_s[0].sum())  # a stop, a start, a stop and so on
     signs = np.resize([-1, 1], len(changes_s))
     return lambda times_s: (

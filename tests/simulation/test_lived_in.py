@@ -21,6 +21,7 @@ from radar_safe.simulation.room import Room
 from radar_safe.simulation.scattering import COUNTS_M, Lighting
 from radar_safe.simulation.scene import Scene, empty_scene
 from radar_safe.simulation.solids import Orbit, Piece, Solid, length
+from radar_safe.simulation.walking import STEP_M
 
 HALL = Room(Solid((0, 0, 0.8), (80, 80, 4)))  # its walls are beyond the maximum range
 BARE = Physics(furniture_points=0, wall_points=0)
@@ -113,13 +114,16 @@ def test_a_panel_shows_the_radar_its_own_image_and_hides_people_from_both_sensor
     assert not Legs(scene.room, 1).reflections(np.array([[0.0, 1, 0]] * 8))[-1]
 
 
-def test_a_blade_has_the_doppler_spectrum_of_a_circling_point():
+def test_a_blade_has_the_doppler_spectrum_of_a_vibrating_point():
     wave, radius_m = DEFAULT_WAVEFORM, 0.0005
-    blade = Orbit(np.zeros(3), radius_m * np.eye(3)[:2], 4 / (wave.loops * wave.loop_period_s), 0.0, 1.0)
+    blade = Orbit(np.zeros(3), radius_m * np.diag([1, 0, 0])[:2], 4 / (wave.loops * wave.loop_period_s), 0.0, 1.0)
     fan = hall(Piece((4, 0, 0), (0.3, 0.3, 0.3), orbits=(blade,)), bounces=0)
     still = hall(Piece((4, 0, 0), (0.3, 0.3, 0.3), orbits=(replace(blade, axes_m=np.zeros((2, 3))),)), bounces=0)
     lines = abs(np.fft.fft(fan.chirps()[:, 0, 128], norm="forward") / still.frame().samples[0, 128])
     assert lines[0] == pytest.approx(j0(4 * np.pi * radius_m / wave.wavelength_m), abs=0.01)
+    modulation = fan.chirps()[:, ::16, 128] / still.frame().samples[::16, 128]  # (loop, tx)
+    line = np.fft.fft(modulation, axis=0)[4, list(wave.slot_tx)]  # each slot sees the blade one chirp later
+    np.testing.assert_allclose(np.angle(line[1:] / line[:-1]), 2 * np.pi * blade.hz * wave.chirp_period_s, rtol=0.05)
     assert np.sum(lines[::4] ** 2) == pytest.approx(1, abs=0.01)
     np.testing.assert_allclose(fan.frame().samples, fan.chirps().mean(axis=0), atol=0.01)
 
@@ -167,7 +171,13 @@ def test_those_who_stop_stand_still_with_their_limbs_and_keep_apart():
     for person in people:
         speed = length(np.gradient(person.parts(times_s).centre_m, times_s, axis=0))
         np.testing.assert_allclose(speed[:, 0], 1.2 * person.walk.pace(times_s), atol=0.06)
+        course = np.gradient(person.places_m(times_s) @ [1, 1j])
+        astray_rad = np.angle(course * np.exp(-1j * person.walk.heading_rad(times_s)))
+        assert abs(astray_rad[speed[:, 0] > 0.3]).mean() < 0.04  # they face where they go
         assert np.mean(speed.max(axis=1) < 0.01) > 0.08 and np.mean(speed[:, 0] > 1.1) > 0.15
+        steps_s = np.arange(0, 12, STEP_M / 1.2)
+        turned_rad, pace = np.diff(person.walk.heading_rad(steps_s)), person.walk.pace(steps_s[1:] - STEP_M / 2.4)
+        assert np.all(abs(turned_rad) <= 3.5 * STEP_M * pace + 1e-9)  # never tighter than a radius of 0.29 m
     assert min(pdist(crowd_m).min() for crowd_m in np.stack([each.places_m(times_s) for each in people], 1)) > 0.5
 
 
