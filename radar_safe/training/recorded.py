@@ -32,7 +32,7 @@ class RecordedExamples:
             warn(
                 "training reads only the zero-Doppler signals, which walkers leave. Train on people who stand", dataset
             )
-        self._frame = lru_cache(maxsize=256)(_whole_frame)
+        self._frame = lru_cache(maxsize=256)(whole_frame)
 
     def batch(self, rng: Generator, size: int) -> list[Example]:
         """Examples of one waveform, so that their images are equally wide."""
@@ -51,7 +51,7 @@ class RecordedExamples:
         return Example(signal, whole.band, whole.frequency, whole.snr_db)
 
 
-def _whole_frame(scenario: Scenario, row: int) -> Example:
+def whole_frame(scenario: Scenario, row: int) -> Example:
     frame, calibration = scenario.frame(row), scenario.calibration()
     frame = replace_leakage(frame if calibration is None else calibration.apply(frame))
     frequency = scenario.labels(row)["beat_hz"] / frame.waveform.sample_rate_hz
