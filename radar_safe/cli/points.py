@@ -32,7 +32,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Make point clouds: each scatterer's position and velocity."""
-    from radar_safe.cli.range_output import draw_first_frame, run_batch
+    from radar_safe.cli.range_output import draw_pictures, run_batch
     from radar_safe.ranging.batch import Batch
     from radar_safe.ranging.moving.clouds import check_clouds, write_clouds
     from radar_safe.ranging.options import RangeOptions
@@ -47,4 +47,4 @@ def command(
     with run_batch(batch, frames, out, jobs, scheduler) as table:
         if clouds:
             say(f"{counted(write_clouds(batch, table, clouds), 'cloud')} written to {clouds}")
-        draw_first_frame(batch, table, plot)
+        draw_pictures(batch, table, plot)

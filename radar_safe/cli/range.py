@@ -10,7 +10,7 @@ from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.outputs import check_distinct
 from radar_safe.support.pictures import PICTURE, check_picture_names
 
-# `points` takes these too.
+# `points` and `view` take these too.
 Captures = Annotated[
     list[Path], typer.Argument(metavar="CAPTURE", help="A capture's folder, several, or a tree of them.")
 ]
@@ -26,46 +26,51 @@ Background = Annotated[
 RangeOffset = Annotated[
     float, typer.Option(metavar="METRES", help="How much too long this radar reads; it is subtracted.")
 ]
+PerAntenna = Annotated[
+    bool, typer.Option("--per-antenna", help="A separate answer from each antenna, as in the paper.")
+]
+CalibrationFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The board's channel calibration; it gives azimuths.")
+]
+Moving = Annotated[bool, typer.Option("--moving", help="Add what moves, and a column of velocities.")]
+People = Annotated[bool, typer.Option("--people", help="One row per person, in place of one per echo.")]
+Track = Annotated[bool, typer.Option("--track", help="Number the people, bridge their gaps and smooth their rows.")]
+Room = Annotated[
+    Path | None,
+    typer.Option(metavar="SCANS|FILE.csv", help="The walls, to remove ghosts: empty-room scans, or corners."),
+]
+Labels = Annotated[
+    Path | None, typer.Option(metavar="FILE.csv", help="Labels from `radar-safe label`, for the top view.")
+]
+ExtrinsicsFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The radar's pose, to place the labels and the room's scans.")
+]
 
 
 def command(
     captures: Captures,
     out: Out = None,
     method: Method = "safe",
-    per_antenna: Annotated[
-        bool, typer.Option("--per-antenna", help="A separate answer from each antenna, as in the paper.")
-    ] = False,
+    per_antenna: PerAntenna = False,
     frames: Frames = None,
-    calibration: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The board's channel calibration; it gives azimuths.")
-    ] = None,
+    calibration: CalibrationFile = None,
     background: Background = None,
-    moving: Annotated[bool, typer.Option("--moving", help="Add what moves, and a column of velocities.")] = False,
-    people: Annotated[bool, typer.Option("--people", help="One row per person, in place of one per echo.")] = False,
-    track: Annotated[
-        bool, typer.Option("--track", help="Give each person one number, bridge their gaps and smooth their rows.")
-    ] = False,
-    room: Annotated[
-        Path | None,
-        typer.Option(metavar="SCANS|FILE.csv", help="The walls, to remove ghosts: empty-room scans, or corners."),
-    ] = None,
+    moving: Moving = False,
+    people: People = False,
+    track: Track = False,
+    room: Room = None,
     upside_down: UpsideDown = None,
     settings: Settings = None,
     weights: Weights = None,
     range_offset: RangeOffset = 0.0,
     plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.png", help="Draw the first frame ranged, with its rows."),
+        Path | None, typer.Option(metavar="FILE.png", help="Draw the first frame ranged with its rows, or the tracks.")
     ] = None,
     doppler_plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.png", help="Draw that frame's range-Doppler map.")
+        Path | None, typer.Option(metavar="FILE.png", help="Draw the first frame's range-Doppler map.")
     ] = None,
-    labels: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Labels from `radar-safe label`, for the top view.")
-    ] = None,
-    extrinsics: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The radar's pose, to place the labels and the room's scans.")
-    ] = None,
+    labels: Labels = None,
+    extrinsics: ExtrinsicsFile = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
@@ -79,7 +84,11 @@ def command(
     from radar_safe.ranging.options import RangeOptions
 
     check_picture_names(plot, doppler_plot)
-    marks = range_output.read_labels(labels, extrinsics) if labels else None
+    marks = None
+    if labels:
+        from radar_safe.lidar.plot import read_labels
+
+        marks = read_labels(labels, extrinsics)
     options = RangeOptions(
         method, per_antenna, people, weights, range_offset, settings, upside_down, moving, track=track
     )
@@ -90,4 +99,4 @@ def command(
     for picture in (plot, doppler_plot):
         batch.protect(picture, PICTURE)
     with range_output.run_batch(batch, frames, out, jobs, scheduler) as table:
-        range_output.draw_first_frame(batch, table, plot, doppler_plot, marks)
+        range_output.draw_pictures(batch, table, plot, doppler_plot, marks)

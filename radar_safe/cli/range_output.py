@@ -5,23 +5,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import pandas as pd
 import typer
 
 from radar_safe.cli.console import counted, print_table, progress_bar, say
 from radar_safe.ranging.batch import Batch, BatchResult
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.source import FrameSource
-from radar_safe.support.errors import warn
-from radar_safe.support.tables import read_table
 
 ROWS_AT_ONCE = 5000
-SAME_POSE_M = 0.02  # a spreadsheet may round to centimetres
 _DECIMALS = {
     **dict.fromkeys(("power_db", "snr_db", "azimuth_deg", "elevation_deg"), 1),
     **dict.fromkeys(("time_s", "velocity_m_per_s", "x_m", "y_m", "z_m"), 3),
-    **{"range_m": 4, "beat_hz": 0, "range_std_m": 5},
+    **{"range_m": 4, "beat_hz": 0, "range_std_m": 5, "confidence": 2},
 }
 _ONLY_IN_A_POINTS_FILE = ["time_s", "beat_hz", "range_std_m"]  # so that the terminal's table fits 80 columns
 
@@ -48,25 +43,10 @@ def run_batch(batch: Batch, frames: str | None, out: Path | None, jobs: int, sch
         raise typer.Exit(1)
 
 
-def read_labels(path: Path, extrinsics: Path | None) -> pd.DataFrame:
-    """The `range_m` and `azimuth_deg`, from the radar, of every scan's labels; azimuth needs a position."""
-    from radar_safe.lidar.extrinsics import AT_LIDAR, load_extrinsics
-
-    pose = load_extrinsics(extrinsics) if extrinsics else AT_LIDAR
-    position = ["x_m", "y_m", "z_m"]
-    labels = read_table(path, ["range_m"], position, numeric=[*position, "range_m"])
-    lidar_m = labels[position].fillna({"z_m": pose.position_m[2]}).to_numpy()
-    implied_m = pd.Series(pose.range_m(lidar_m), labels.index)
-    if (implied_m - labels["range_m"]).abs().median() > SAME_POSE_M:
-        warn(f"{path}: its ranges do not fit its positions; give the --extrinsics that the labels were made with")
-    ahead_m, left_m, _ = pose.to_radar(lidar_m).T
-    placed = {"range_m": labels["range_m"].fillna(implied_m), "azimuth_deg": np.degrees(np.arctan2(left_m, ahead_m))}
-    return pd.DataFrame(placed).dropna(subset="range_m")
-
-
-def draw_first_frame(
+def draw_pictures(
     batch: Batch, table: Path, plot: Path | None, doppler_plot: Path | None = None, labels: pd.DataFrame | None = None
 ) -> None:
+    """Of the first capture: its first frame that was ranged, or its tracks."""
     task, options = batch.valid_tasks[0], batch.options
     capture, index = task.capture, task.frames[0]
     if doppler_plot:
@@ -75,20 +55,13 @@ def draw_first_frame(
         plot_range_doppler(capture, index, doppler_plot)
     if plot is None:
         return
-    rows = pd.read_csv(table, nrows=batch.rows[task.key]).query("frame == @index")
-    source, name = FrameSource.of_capture(capture), capture.path.resolve().name
-    if options.moving:
-        from radar_safe.ranging.moving.plot import plot_moving
+    from radar_safe.ranging.plots import plot_frame, plot_tracks
 
-        plot_moving(source.doppler(index), rows, options, name, plot, labels)
-    elif options.people:
-        from radar_safe.ranging.people.plot import plot_people
-
-        plot_people(source, index, rows, options, name, plot, labels)
+    rows = pd.read_csv(table, nrows=batch.rows[task.key])
+    if options.track:
+        plot_tracks(capture, rows, options, plot, labels)
     else:
-        from radar_safe.ranging.plots import plot_profile
-
-        plot_profile(source.frame(index), rows, options, name, plot)
+        plot_frame(capture, index, rows[rows["frame"] == index], options, plot, labels)
 
 
 def _show_table(path: Path, hidden: list[str]) -> None:

@@ -41,10 +41,6 @@ def plot_frame(
         save_picture(draw_profile(capture.frame(index), rows, options, short_name(capture.path)), path)
 
 
-def plot_profile(frame: Frame, echoes: pd.DataFrame, options: RangeOptions, name: str, path: PathLike) -> None:
-    save_picture(draw_profile(frame, echoes, options, name), path)
-
-
 def plot_tracks(
     capture: Capture, rows: pd.DataFrame, options: RangeOptions, path: PathLike, labels: pd.DataFrame | None = None
 ) -> None:

@@ -147,8 +147,8 @@ def test_people_by_sway_do_not_depend_on_the_frames_chosen():
 
 
 def test_plots_are_drawn_and_labels_are_placed_by_the_extrinsics(cli):
-    from radar_safe.cli.range_output import read_labels
     from radar_safe.lidar.extrinsics import Extrinsics, save_extrinsics
+    from radar_safe.lidar.plot import read_labels
 
     save_extrinsics(Extrinsics(position_m=(1, 0, 0), yaw_deg=90), "pose.toml")
     Path("labels.csv").write_text("Scan;X (m);Y (m);Range (m)\n0;-2;3;4,243\n0;;;5\n1;;;\n")

@@ -60,4 +60,5 @@ def test_the_command_needs_people_and_names_the_columns_even_for_nobody(cli, tre
     assert refused.status and "Add --people" in refused.err
     assert cli("range", "tree/a", "--people", "--track", "--frames", HIDDEN, "--out", "r.csv").status == 0
     assert Path("r.csv").read_text(encoding="utf-8").endswith(",track,seen\n")
-    assert "False" in cli("range", "tree/a", "--people", "--track").out
+    assert "False" in cli("range", "tree/a", "--people", "--track", "--plot", "tracks.png").out
+    assert Path("tracks.png").stat().st_size
