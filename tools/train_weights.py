@@ -13,8 +13,8 @@ import torch
 from radar_safe.cli.console import progress_bar
 from radar_safe.tones.methods import TRAINED
 from radar_safe.tones.weights_file import SHIPPED
-from radar_safe.training.swin import train_swin
 from radar_safe.training.train import train
+from tools.train_swin import train_swin
 
 SAFE_STEPS = {"safe": None, "safe-paper": 12_600}  # the whole recipe, and half of the paper's
 

@@ -34,7 +34,7 @@ RECIPES = {
 FINE_TUNING = {
     # A dataset has no true SNRs, so SENet stays as it is.
     **dict.fromkeys(RECIPES, (Stage("tfinet", 1_500, 8, 1e-3, settle_from=0),)),
-    **dict.fromkeys(swin.STEPS, (swin.FINE_TUNING,)),
+    **dict.fromkeys(("swinfreq", "cvswinfreq"), (swin.FINE_TUNING,)),
 }
 _CHECKPOINT_S = 30
 _VALIDATIONS = 10
@@ -127,7 +127,7 @@ def train(
 
 
 def _fine_tuner(method: str, start: PathLike, stages: list[Stage], draw: Draw, seed: int) -> Loop:
-    if method in swin.STEPS:
+    if method not in RECIPES:
         return swin.SwinTuner(method, read_network(method, start), stages, draw, seed)
     model = read_model(method, start)
     model.tfinet.room.requires_grad_()

@@ -6,8 +6,9 @@ from radar_safe import RadarSafeError, run_benchmark
 from radar_safe.tones.baselines.learned import read_network
 from radar_safe.tones.weights_file import load_weights, shipped_path
 from radar_safe.training.examples import Example
-from radar_safe.training.swin import FINE_TUNING, SwinTuner, train_swin
+from radar_safe.training.swin import FINE_TUNING, SwinTuner
 from radar_safe.training.validation import detection_figures
+from tools.train_swin import train_swin
 
 
 @pytest.mark.parametrize("method", ["swinfreq", "cvswinfreq"])
