@@ -16,7 +16,6 @@ from radar_safe.dataset.entry import Entry
 from radar_safe.dataset.integrity import read_through, reading, seal_texts
 from radar_safe.dataset.labelling import Labelled, label_frames, label_targets, radar_span
 from radar_safe.dataset.layout import PEOPLE, SURFACES, TARGETS, storable, write_array, write_text, write_texts, writing
-from radar_safe.dataset.movers import need_doppler
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
 from radar_safe.dataset.radelft import with_calendar_time
 from radar_safe.dataset.signals import ReadFrame, write_background, write_labelled, write_neighbours
@@ -161,7 +160,7 @@ def _pose(entry: Entry) -> Extrinsics:
 def _needs_doppler(task: Task, capture: Capture) -> bool:
     """Surfaces move when the rig does, and a list shows which targets move. Only `--moving` insists on the bins."""
     if task.moving:
-        need_doppler(capture, "--moving")
+        check_loops(capture, "build the dataset without --moving")
     elif task.entry.truth == SURFACES or any(target.moves for target in task.entry.targets):
         try:
             check_loops(capture)

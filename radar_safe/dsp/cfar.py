@@ -29,6 +29,16 @@ def median_over_mean(snapshots: int) -> float:
     return (1 - 1 / (9 * snapshots)) ** 3
 
 
+def noise_spread(snapshots: int) -> float:
+    """The relative standard deviation of the cube root of noise power that is averaged over snapshots."""
+    return 1 / (3 * snapshots**0.5)
+
+
+def over_median(deviations: float, spread: float) -> float:
+    """A level of such noise over its median. The cube root is close to normal (Wilson and Hilferty)."""
+    return (1 + deviations * spread) ** 3
+
+
 def noise_ceiling(snapshots: int) -> float:
     """The level over the floor that noise passes somewhere in about one periodogram in a hundred."""
     return 1 + 4 / snapshots**0.5 + 7 / snapshots

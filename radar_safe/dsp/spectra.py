@@ -6,6 +6,8 @@ import numpy as np
 
 from radar_safe.dsp.windows import MAIN_LOBE_BINS
 
+TINY = 1e-30  # a power that stands for none, and that single precision still holds
+
 
 def wrap(cycles: np.ndarray) -> np.ndarray:
     """A difference of frequencies in cycles per sample, taken the short way round: from -0.5 to 0.5."""
@@ -14,6 +16,14 @@ def wrap(cycles: np.ndarray) -> np.ndarray:
 
 def squared(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
+
+
+def to_db(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(power)
+
+
+def from_db(level_db: np.ndarray) -> np.ndarray:
+    return 10 ** (level_db / 10)
 
 
 def windowed_spectra(samples: np.ndarray, window: np.ndarray, cells: int) -> np.ndarray:
@@ -33,6 +43,11 @@ def phasors(phase_rad: np.ndarray) -> np.ndarray:
     values = np.empty(phase.shape, np.complex64)
     values.real, values.imag = np.cos(phase), np.sin(phase)
     return values
+
+
+def hann_response(offset_bins: np.ndarray) -> np.ndarray:
+    """A tone's amplitude this far from its peak, under a Hann window."""
+    return np.sinc(offset_bins) + (np.sinc(offset_bins - 1) + np.sinc(offset_bins + 1)) / 2
 
 
 def sidelobe_envelope(offset_bins: np.ndarray) -> np.ndarray:

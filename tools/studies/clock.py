@@ -19,8 +19,8 @@ import numpy as np
 
 from radar_safe.dataset.clock import UNCERTAIN_S, measure_offset
 from radar_safe.dataset.entry import Entry
-from radar_safe.dataset.labelling import Recording
 from radar_safe.dataset.movers import Movers, moving_echoes
+from radar_safe.dataset.recording import Recording
 from radar_safe.dataset.tracks import Track
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.radar.antennas import ALL_RX, ALL_TX

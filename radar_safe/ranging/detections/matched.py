@@ -5,11 +5,13 @@ same thing as its range migration during a frame. Following the shift along the 
 transform). It is done only on a small patch of the range-Doppler map about each echo.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
@@ -34,7 +36,7 @@ class MatchedFilter:
     beams: Beams | None
 
     @classmethod
-    def of(cls, frame: DopplerFrame, calibration: Calibration | None) -> "MatchedFilter":
+    def of(cls, frame: DopplerFrame, calibration: Calibration | None, fewest_elements: int) -> "MatchedFilter":
         still = frame.still
         factors, shift_cells, beams = replace(still, samples=np.ones_like(still.samples)), 0.0, None
         if calibration is not None:
@@ -42,7 +44,7 @@ class MatchedFilter:
             step_rad = float(np.angle(factors.samples[:, 1] / factors.samples[:, 0]).mean())
             shift_cells = -step_rad * still.waveform.samples / (2 * np.pi)
             factors = replace(factors, samples=factors.samples * phasors(2 * np.pi * shift_cells * _time(still)))
-            beams = beams_of(factors, calibration)
+            beams = beams_of(factors, calibration, fewest_elements)
         rows = np.flatnonzero(np.isin(channel_numbers(still.tx, still.rx), channel_numbers(factors.tx, factors.rx)))
         return cls(frame, factors, rows, Grid(still.waveform, shift_cells), beams)
 
@@ -57,63 +59,82 @@ class MatchedFilter:
         turn_frames = wave.firing_time_s(self.factors.tx) / (wave.loops * wave.loop_period_s)
         return phasors(-2 * np.pi * np.outer(doppler, turn_frames))
 
-    def amplitudes(self, cell: np.ndarray, doppler: np.ndarray, patches: np.ndarray) -> np.ndarray:
-        """`(echo, channel)`: calibrated, at the middle of chirp and frame, as if all transmitters fired at once.
-
-        `patches` are those of these echoes.
-        """
-        offset = (np.rint(cell)[:, None] + TAPS - cell[:, None])[:, :, None]
-        inverse_dft = phasors(2 * np.pi * offset * INSTANTS) * _taper(offset) / len(TAPS)
-        kernel = (self._keystone(doppler, INSTANTS)[:, :, None] * inverse_dft[:, None]).astype(np.complex64)
-        size = len(TAPS) ** 2
-        chirps = patches.reshape(len(cell), len(self.rows), size) @ kernel.reshape(len(cell), size, len(INSTANTS))
-        samples = self.grid.waveform.samples
-        factors = self.factors.samples[:, np.rint((samples - 1) / 2 + INSTANTS * samples).astype(int)]
-        return np.einsum("ect,ct->ec", chirps, factors) * self.firing_phase(doppler)
-
     def patches(self, cell: np.ndarray, doppler: np.ndarray) -> np.ndarray:
-        """`(echo, channel, Doppler tap, range tap)`: the map about each echo, uncalibrated.
+        """`(echo, channel, Doppler tap, range tap)`: the uncalibrated map about each echo.
 
         Phases refer to the middle of the chirp and of the frame.
         """
-        samples = self.grid.waveform.samples
+        channels, samples = self.frame.still.samples.shape
         cells = np.rint(cell).astype(int)[:, None] + TAPS
-        to_middle = phasors(np.pi * (cells * (samples - 1) / samples % 2))
-        patches = np.empty((len(cell), len(self.rows), len(TAPS), len(TAPS)), np.complex64)
-        for echo, each in enumerate(doppler):
-            patches[echo] = (self._bins_about(each, cells[echo] % samples) * to_middle[echo]).swapaxes(0, 1)
+        patches = np.empty((len(cell), channels, len(TAPS), len(TAPS)), np.complex64)
+        for patch, each, near in zip(patches, doppler.tolist(), cells % samples, strict=True):
+            patch[:] = self._bins_about(each, partial(np.take, indices=near, axis=1)).swapaxes(0, 1)
+        patches *= phasors(np.pi * (cells * (samples - 1) / samples % 2))[:, None, None]
         return patches
+
+    def amplitudes(self, cell: np.ndarray, doppler: np.ndarray, steps: ArrayLike = ((0, 0),)) -> np.ndarray:
+        """`(echo, channel, step)`: calibrated, at the middle of chirp and frame, as if all transmitters fired at once.
+
+        `steps` `(step, 2)` are offsets from each echo, in cells and in Doppler bins.
+        """
+        kernels = []
+        for cells_off, bins_off in np.asarray(steps):
+            offset = (np.rint(cell) - cell - cells_off)[:, None, None] + TAPS[:, None]
+            inverse_dft = phasors(2 * np.pi * offset * INSTANTS) * _taper(offset) / len(TAPS)
+            kernels.append(self._keystone(doppler, INSTANTS, bins_off)[:, :, None] * inverse_dft[:, None])
+        taps, samples = len(TAPS) ** 2, self.grid.waveform.samples
+        kernel = np.concatenate(kernels, axis=-1, dtype=np.complex64).reshape(len(cell), taps, len(kernels) * len(TAPS))
+        chirps = (self.patches(cell, doppler).reshape(len(cell), len(self.frame.still.tx), taps) @ kernel)[:, self.rows]
+        chirps = chirps.reshape(len(cell), len(self.rows), len(kernels), len(INSTANTS))
+        factors = self.factors.samples[:, np.rint((samples - 1) / 2 + INSTANTS * samples).astype(int)]
+        return np.einsum("ecst,ct->ecs", chirps, factors) * self.firing_phase(doppler)[:, :, None]
 
     def samples(self, velocity_m_per_s: float) -> np.ndarray:
         """`(channel, sample)`: the calibrated chirp of what moves at this velocity, as if it stood at mid-frame."""
-        doppler, time = np.array([velocity_m_per_s / self.grid.bin_m_per_s]), _time(self.factors)
-        if velocity_m_per_s:
-            chirps = scipy.fft.ifft(self._bins_about(doppler[0], slice(None)), overwrite_x=True)
-            keystone = self._keystone(doppler, time)[0] / hann(len(time))
-            chirp = np.einsum("tcs,ts->cs", chirps, keystone.astype(np.complex64)) * self.firing_phase(doppler).T
-        else:
-            chirp = self.frame.still.samples[self.rows]
+        doppler = np.array([velocity_m_per_s / self.grid.bin_m_per_s])
+        chirp = self._chirp(doppler[0], lambda spectrum: spectrum) if velocity_m_per_s else self.frame.still.samples
         shift_cells = self.grid.range_m(np.zeros(1), doppler) / self.grid.waveform.range_bin_m
-        return chirp * self.factors.samples * phasors(2 * np.pi * shift_cells * time)
+        to_true_range = phasors(2 * np.pi * shift_cells * _time(self.factors))
+        return chirp[self.rows] * self.factors.samples * self.firing_phase(doppler).T * to_true_range
 
-    def _bins_about(self, doppler: float, cells: np.ndarray | slice) -> np.ndarray:
-        """`(tap, channel, cell)`. The still part is in them only where it is part of the echo."""
+    def beam_chirps(self, cell: np.ndarray, doppler: np.ndarray) -> np.ndarray:
+        """`(echo, sample)`: the chirp at each echo's velocity, with the channels summed so that it has a size of 1."""
+        amplitude, middle = (
+            self.amplitudes(cell, doppler)[..., 0],
+            self.factors.samples[:, self.grid.waveform.samples // 2],
+        )
+        weights = np.zeros((len(cell), len(self.frame.still.tx)), np.complex64)
+        weights[:, self.rows] = amplitude.conj() * middle * self.firing_phase(doppler)
+        weights /= np.vecdot(amplitude, amplitude)[:, None]
+        return np.array([self._chirp(at, partial(np.matmul, each)) for at, each in zip(doppler, weights, strict=True)])
+
+    def _chirp(self, doppler: float, combine: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """`(..., sample)`: the uncalibrated chirp at this Doppler bin, of what `combine` makes of `(channel, cell)`."""
+        time = _time(self.factors)
+        keystone = self._keystone(np.array([doppler]), time)[0] / hann(len(time))
+        chirps = scipy.fft.ifft(self._bins_about(doppler, combine), overwrite_x=True)
+        return np.einsum("t...s,ts->...s", chirps, keystone.astype(np.complex64))
+
+    def _bins_about(self, doppler: float, pick: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """`(tap, ...)`: what `pick` takes from each bin. The still part is in them where it is part of the echo."""
         frame, loops = self.frame, self.grid.waveform.loops
-        bins = round(doppler) + TAPS
-        folded, still = fold(bins, loops), frame.still_spectrum[:, cells]
-        spectra = np.zeros((len(TAPS), *still.shape), np.complex64)
-        for tap, row in enumerate(frame.row_of_bin[folded].tolist()):
-            if row >= 0:
-                spectra[tap] = frame.spectra[row][:, cells]
-        if is_slow(doppler, loops):
-            spectra += np.maximum(1 - abs(folded) / 2, 0)[:, None, None] * still
-        # With an even number of loops the middle falls between two, and a bin changes its sign each time it folds.
-        spectra[(bins - folded) // loops * (loops - 1) % 2 == 1] *= -1
-        return spectra if len(self.rows) == len(still) else spectra[:, self.rows]
+        still = pick(frame.still_spectrum)
+        spectra, with_still = np.zeros((len(TAPS), *still.shape), np.complex64), is_slow(doppler, loops)
+        for spectrum, unfolded in zip(spectra, (round(doppler) + TAPS).tolist(), strict=True):
+            folds, folded = divmod(unfolded + loops // 2, loops)
+            folded -= loops // 2
+            if frame.row_of_bin[folded] >= 0:
+                spectrum += pick(frame.spectra[frame.row_of_bin[folded]])
+            if with_still and abs(folded) <= 1:
+                spectrum += still / (1 + abs(folded))
+            # With an even number of loops the middle falls between two, and a bin changes its sign each time it folds.
+            if folds * (loops - 1) % 2:
+                spectrum *= -1
+        return spectra
 
-    def _keystone(self, doppler: np.ndarray, time: np.ndarray) -> np.ndarray:
+    def _keystone(self, doppler: np.ndarray, time: np.ndarray, bins_off: float = 0) -> np.ndarray:
         """`(echo, tap, time)`: what interpolates the bins at each echo's shift, `time` chirps from a chirp's middle."""
-        shift = doppler[:, None] * (1 + self.grid.relative_bandwidth * time)
+        shift = doppler[:, None] * (1 + self.grid.relative_bandwidth * time) + bins_off
         offset = (np.rint(doppler)[:, None] + TAPS)[:, :, None] - shift[:, None]
         return np.sinc(offset) * _taper(offset)
 
@@ -130,5 +151,5 @@ def _time(frame: Frame) -> np.ndarray:
 
 
 def _taper(offset_bins: np.ndarray) -> np.ndarray:
-    """1 over a point's main lobe, then falling to 0 at the patch's edge, so that neighbours are not cut off sharply."""
-    return np.clip((len(TAPS) / 2 - abs(offset_bins)) / (len(TAPS) / 2 - MAIN_LOBE_BINS), 0, 1)
+    """1 near a point's peak, then falling to 0 at the patch's edge, so that neighbours are not cut off sharply."""
+    return np.clip((len(TAPS) / 2 - abs(offset_bins)) / MAIN_LOBE_BINS, 0, 1)

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_safe.dsp.spectra import phasors, squared
+from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.spectra import phasors, squared, wrap
 from radar_safe.ranging.beams import SINES, Beams
 
 MOST_PATHS = 5  # in one cell; a person is nearly always among its strongest three
@@ -22,6 +23,7 @@ DYNAMIC_RANGE = 0.01  # in power under a cell's strongest path: what the errors 
 STANDS_OUT = 11.0  # over a beam's share of the cell's remaining power; the best of all steerings of noise gives 8
 DIRECT_SHARE = 0.75  # of the best pair's power. The receivers' first grating lobe gives a direct beam 0.66 of it.
 DEPARTURES_PER_BEAM = 3  # steps of the search in one width of the transmitters' beam
+NEAR_BEAMS = 1.5  # widths of the transmitters' beam, within which an aliased path's twin can pass for a direct one
 DEPARTURES_TRIED = 2  # the strongest ones of a cell, for which every arrival is tried
 
 
@@ -45,15 +47,19 @@ class Paths(NamedTuple):
     amplitude: np.ndarray
 
 
-def resolve_paths(cells: Cells, beams: Beams) -> tuple[Paths, np.ndarray]:
-    """CLEAN over both directions and the aliases, in each cell on its own. It also gives the power left `(cell,)`."""
+def resolve_paths(cells: Cells, beams: Beams, *, keep_first: bool) -> tuple[Paths, np.ndarray]:
+    """CLEAN over both directions and the aliases, in each cell on its own. It also gives the power left `(cell,)`.
+
+    With `keep_first`, each cell's strongest path is given even if it does not stand out.
+    """
     search, channels = _search(beams), len(beams.rows)
     row, left = np.arange(len(cells.amplitude)), cells.amplitude
     left_power, least_power = np.vecdot(left, left).real / channels, np.zeros(len(row))
     found = []
-    for _ in range(MOST_PATHS):
+    for turn in range(MOST_PATHS):
         departure, arrival, direct, alias, power = search.strongest(left, cells.may_alias[row], cells.alias_phase)
         clear = (power * channels > STANDS_OUT * (left_power[row] - power)) & (power > least_power[row])
+        clear |= keep_first and not turn
         row, left, departure, arrival, direct, alias = (
             each[clear] for each in (row, left, departure, arrival, direct, alias)
         )
@@ -65,7 +71,7 @@ def resolve_paths(cells: Cells, beams: Beams) -> tuple[Paths, np.ndarray]:
         left_power[row], least_power[row] = remaining, np.maximum(least_power[row], DYNAMIC_RANGE * power[clear])
         row, left = (each[remaining > cells.noise[row]] for each in (row, left))
     *columns, removed = map(np.concatenate, zip(*found, strict=True))
-    return _confirm_aliases(Paths(*columns), removed, np.maximum(left_power - cells.noise, 0)), left_power
+    return _confirm_aliases(Paths(*columns), removed, np.maximum(left_power - cells.noise, 0), beams), left_power
 
 
 def measure_along(cell: np.ndarray, steering: np.ndarray, spectrum: np.ndarray, beams: Beams) -> np.ndarray:
@@ -84,12 +90,19 @@ def path_steering(beams: Beams, departure: np.ndarray, arrival: np.ndarray) -> n
     return phasors(sines @ np.array([beams.departure_rad, beams.steering_rad], np.float32))
 
 
-def _confirm_aliases(paths: Paths, power: np.ndarray, left_power: np.ndarray) -> Paths:
-    """An alias stands if it explains most of what the direct paths leave in its cell. A bounce has only half."""
-    by_alias = np.zeros((len(left_power), paths.alias.max(initial=0) + 1))
-    np.add.at(by_alias, (paths.row, paths.alias), power * ~paths.direct)
-    stands = by_alias > DIRECT_SHARE * (by_alias.sum(axis=1) + left_power)[:, None]
-    alias = paths.alias * stands[paths.row, paths.alias]
+def _confirm_aliases(paths: Paths, power: np.ndarray, left_power: np.ndarray, beams: Beams) -> Paths:
+    """An alias stands if it has most of its cell's power, where a bounce has half.
+
+    Direct paths do not count against it, unless they leave in its own direction, as its twin or its own width would.
+    """
+    tried = np.flatnonzero(paths.alias)
+    path, other = np.nonzero(paths.row[tried, None] == paths.row)
+    apart = abs(wrap((paths.arrival[other] - paths.arrival[tried[path]]) / beams.departure_period))
+    counts = ~paths.direct[other] | (apart * len(_search(beams).departures) < NEAR_BEAMS * DEPARTURES_PER_BEAM)
+    own = np.bincount(path, power[other] * (paths.alias[other] == paths.alias[tried[path]]), len(tried))
+    total = np.bincount(path, power[other] * counts, len(tried)) + left_power[paths.row[tried]]
+    alias = paths.alias.copy()
+    alias[tried[own < DIRECT_SHARE * total]] = 0
     departure = np.where(alias, paths.arrival, paths.departure)
     return paths._replace(departure=departure, direct=paths.direct | (alias > 0), alias=alias)
 
@@ -114,8 +127,9 @@ class _Search:
         """The departure, arrival, directness, alias and power of the strongest path in each of `(cell, channel)`."""
         rows, channels = np.arange(len(cells)), cells.shape[1]
         beams = abs(cells @ self.both)
-        beam = beams.argmax(axis=1)
+        beam = beams[:, 1:-1].argmax(axis=1) + 1
         direct_power = beams[rows, beam] ** 2
+        between = vertex(beams[rows, beam - 1], beams[rows, beam], beams[rows, beam + 1]) * (SINES[1] - SINES[0])
 
         grid = np.zeros((len(cells), self.transmit.shape[1], len(self.receive)), np.complex64)
         grid[:, *self.element] = cells
@@ -127,9 +141,11 @@ class _Search:
         pair_power = pairs.max(axis=1) ** 2
 
         alias_power = squared((cells * self.both.T[pair_beam]) @ alias_phase.T) * may_alias
-        direct = direct_power > DIRECT_SHARE * np.maximum(pair_power, alias_power.max(axis=1))
-        alias = alias_power.argmax(axis=1) * (~direct & (alias_power.max(axis=1) > DIRECT_SHARE * pair_power))
-        arrival = SINES[np.where(direct, beam, pair_beam)]
+        # An alias must clearly beat the direct beam, or explain most of what that leaves.
+        to_beat = np.minimum(direct_power / DIRECT_SHARE, (direct_power + channels * np.vecdot(cells, cells).real) / 2)
+        alias = alias_power.argmax(axis=1) * (alias_power.max(axis=1) > np.maximum(to_beat, DIRECT_SHARE * pair_power))
+        direct = (direct_power > DIRECT_SHARE * pair_power) & (alias == 0)
+        arrival = np.where(direct, SINES[beam] + between, SINES[pair_beam])
         departure = np.where(direct, arrival, self.departures[tried[rows, best]])
         return departure, arrival, direct, alias, np.where(direct, direct_power, pair_power) / channels**2
 

@@ -1,7 +1,6 @@
-"""The directions within one range-Doppler cell, in azimuth and elevation.
+"""The azimuth and elevation of the direct paths in each cell, by least squares on all channels.
 
-The beamformer finds the strongest direction. A least-squares fit of a near point's response on all channels refines
-it and takes it out, and the search goes on in what is left (RELAX). A direction is its left and up cosines.
+Each path is fitted together with the stronger ones of its cell (RELAX). A direction is its left and up cosines.
 """
 
 from dataclasses import dataclass
@@ -9,16 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from radar_safe.dsp.spectra import squared
+from radar_safe.dsp.spectra import hann_response, phasors
 from radar_safe.radar.antennas import RX_M, TX_M, positions_m
 from radar_safe.radar.frame import Frame
-from radar_safe.ranging.beams import LEAST_SIDELOBE, SINES, Beams
-from radar_safe.ranging.moving.peaks import hann_response
+from radar_safe.ranging.beams import SINES, Beams
 
-MOST_DIRECTIONS = 4
-NOISE_FACTOR = 16.0  # over a beam's noise power, which is exponential; a cell has about 100 separate beams
-FIT_STEPS = 3  # of Gauss-Newton, which starts within a quarter of a beam
-UP_COSINES = np.linspace(-0.87, 0.87, 175)  # to 60 degrees; the antennas send almost nothing beyond
+FIT_STEPS = 2  # of Gauss-Newton, which starts within a small part of a beam
+HIGHEST = np.sin(np.radians(60))  # the antennas send almost nothing beyond
+UP_COSINES = SINES[abs(SINES) < HIGHEST]
+LOADING = 1e-6  # of a normal matrix's diagonal, which keeps it regular in single precision
 
 
 @dataclass(frozen=True)
@@ -29,85 +27,81 @@ class Array:
     beams: Beams
 
     @cached_property
-    def elements_m(self) -> np.ndarray:
-        """`(channel, 2)`: each virtual element's y and z."""
-        return positions_m(self.channels.tx, self.channels.rx, self.channels.upside_down)
+    def elements_rad(self) -> np.ndarray:
+        """`(channel, 2)`: how each virtual element's phase changes with the left and the up cosine."""
+        elements_m = positions_m(self.channels.tx, self.channels.rx, self.channels.upside_down)
+        return (-2 * np.pi * elements_m / self.channels.waveform.wavelength_m).astype(np.float32)
 
     @cached_property
     def has_elevation(self) -> bool:
         """Only TX1 to TX3 lie above the others."""
-        return bool(np.ptp(self.elements_m[:, 1]) > 1e-6)
+        return bool(np.ptp(self.elements_rad[:, 1]) > 1)
 
     @cached_property
     def beam_width(self) -> float:
         """From a beam's peak to its first null without a taper, in the left cosine."""
         return 2 * np.pi / float(np.ptp(self.beams.steering_rad))
 
-    def response(self, cosines: np.ndarray, range_m: float) -> np.ndarray:
-        """`(channel, direction)`: the amplitudes from points at `cosines` `(direction, 2)`, at their own range."""
+    def response(self, cosines: np.ndarray, range_m: np.ndarray) -> np.ndarray:
+        """`(cell, path, channel)`: what comes from points at `cosines` `(cell, path, 2)` and `range_m` `(cell,)`."""
         wave, mounting = self.channels.waveform, -1 if self.channels.upside_down else 1
-        path_m = np.zeros((len(self.channels.tx), len(cosines)))
+        range_m, legs_m = range_m[:, None, None], []
         for antennas_m, used in ((TX_M, self.channels.tx), (RX_M, self.channels.rx)):
-            aside_m2 = np.sum(antennas_m**2, axis=1, keepdims=True)
-            along_m = mounting * antennas_m @ cosines.T
+            aside_m2, along_m = np.sum(antennas_m**2, axis=1), mounting * cosines @ antennas_m.T
             calibrated_m = aside_m2 / (2 * self.beams.reflector_m)  # the curve of the reflector's own wavefront
-            path_m += (np.sqrt(range_m**2 - 2 * range_m * along_m + aside_m2) - range_m - calibrated_m)[used]
+            leg_m = np.sqrt(range_m**2 - 2 * range_m * along_m + aside_m2) - range_m - calibrated_m
+            legs_m.append(leg_m.astype(np.float32)[..., used])
+        path_m = legs_m[0] + legs_m[1]
         # From the side, the echo reaches the array's ends in other range bins than its middle.
-        return hann_response(path_m / (2 * wave.range_bin_m)) * np.exp(2j * np.pi * path_m / wave.wavelength_m)
+        return hann_response(path_m / (2 * wave.range_bin_m)) * phasors(2 * np.pi / wave.wavelength_m * path_m)
 
-    def directions(self, amplitudes: np.ndarray, range_m: float, noise: float) -> np.ndarray:
-        """`(direction, 2)`, from one cell's `amplitudes` `(channel,)` and the `noise` power in each of them."""
-        weights = self.beams.weights * self.beams.focus(np.array([range_m])).T
-        cosines, left_over, least = np.empty((0, 2)), amplitudes, NOISE_FACTOR * noise / self.beams.gain
-        for _ in range(min(MOST_DIRECTIONS, self.beams.elements // 3)):
-            power = squared(weights @ left_over[self.beams.rows])
-            # Within a beam of a point, what is left is that point's own width or misfit.
-            is_new = abs(SINES[:, None] - cosines[:, 0]).min(axis=1, initial=2) > 1.5 * self.beam_width
-            beam = np.argmax(power * is_new)
-            diffuse = NOISE_FACTOR * np.median(power) / np.log(2) if len(cosines) else 0.0
-            if not is_new[beam] or power[beam] < max(least, diffuse):
-                break
-            least = max(least, LEAST_SIDELOBE**2 * power[beam])
-            start = SINES[beam], self._up_cosine(left_over, SINES[beam], range_m)
-            cosines, left_over = self._fit(amplitudes, np.vstack([cosines, start]), range_m)
-        return cosines
+    def locate(
+        self, amplitude: np.ndarray, range_m: np.ndarray, sines: np.ndarray, alias_phase: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The cosines `(cell, path, 2)` and the responses of the paths in `amplitude` `(cell, channel)`.
 
-    def _up_cosine(self, amplitudes: np.ndarray, left_cosine: float, range_m: float) -> float:
-        """The heights 0, 1, 4 and 6 half wavelengths hold every spacing up to 6, so elevation has no grating lobe."""
-        if not self.has_elevation:
-            return 0.0
-        aligned = amplitudes * self.response(np.array([[left_cosine, 0.0]]), range_m)[:, 0].conj()
-        return float(UP_COSINES[abs(self._elevation_weights @ aligned).argmax()])
+        The search starts at `sines` `(cell, path)`. `alias_phase` `(cell, path, channel)` is the part of a response
+        that comes from a velocity other than the cell's.
+        """
+        cosines, left_over = np.stack([sines, 0 * sines], axis=-1), amplitude
+        for path in range(sines.shape[1]):
+            level = self.response(cosines[:, path, None], range_m)[:, 0] * alias_phase[:, path]
+            up = UP_COSINES[abs((left_over * level.conj()) @ self._elevation_weights).argmax(axis=1)]
+            cosines[:, path, 1] = up * self.has_elevation
+            known = cosines[:, : path + 1]
+            for step in range(FIT_STEPS + 1):
+                known /= np.maximum(np.linalg.norm(known, axis=-1, keepdims=True), 1)
+                response = self.response(known, range_m) * alias_phase[:, : path + 1]
+                strength = unmix(response, amplitude[:, None])
+                left_over = amplitude - (strength @ response)[:, 0]
+                if step < FIT_STEPS:
+                    known += self._step(response, strength.mT, left_over)
+        return cosines, response
+
+    def _step(self, response: np.ndarray, strength: np.ndarray, left_over: np.ndarray) -> np.ndarray:
+        """`(cell, path, 2)`: one step of Gauss-Newton, of at most a radian across the array."""
+        cells, paths, channels = response.shape
+        slopes = self.elements_rad.T * [[1], [self.has_elevation]]
+        change = ((1j * response * strength)[:, :, None] * slopes.astype(np.float32)).reshape(cells, -1, channels)
+        change -= unmix(response, change) @ response
+        # Real steps fit the real and imaginary parts alike.
+        parts = (np.concatenate([each.real, each.imag], axis=-1) for each in (change, left_over[:, None]))
+        step = unmix(*parts).reshape(cells, paths, 2)
+        longest = 2 / np.maximum(np.ptp(self.elements_rad, axis=0), 1)
+        return np.clip(step, -longest, longest)
 
     @cached_property
     def _elevation_weights(self) -> np.ndarray:
-        """`(elevation, channel)`. Each height counts alike, though most channels lie at the lowest."""
-        _, height, sharing = np.unique(self.elements_m[:, 1].round(6), return_inverse=True, return_counts=True)
-        phase_rad = 2 * np.pi * np.outer(UP_COSINES, self.elements_m[:, 1]) / self.channels.waveform.wavelength_m
-        return np.exp(1j * phase_rad) / sharing[height]
+        """`(channel, elevation)`. Each height counts alike, though most channels lie at the lowest.
 
-    def _fit(self, amplitudes: np.ndarray, cosines: np.ndarray, range_m: float) -> tuple[np.ndarray, np.ndarray]:
-        """The refined directions, and what they leave of `amplitudes`."""
-        slope = -2j * np.pi * self.elements_m / self.channels.waveform.wavelength_m  # of the phase with each cosine
-        most_step = np.array([self.beam_width / 4, 0.05])
-        for step in range(FIT_STEPS + 1):
-            response = self.response(cosines, range_m)
-            unmix = unmixing(response)
-            strength = unmix @ amplitudes
-            left_over = amplitudes - response @ strength
-            if step < FIT_STEPS:
-                change = ((response * strength)[:, :, None] * slope[:, None]).reshape(len(response), -1)
-                change -= response @ (unmix @ change)
-                normal = (change.conj().T @ change).real
-                normal += 1e-9 * np.trace(normal) * np.eye(len(normal))
-                move = np.linalg.solve(normal, (change.conj().T @ left_over).real).reshape(-1, 2)
-                cosines = cosines + np.clip(move, -most_step, most_step) * [1, self.has_elevation]
-                cosines[:, 1] = np.clip(cosines[:, 1], UP_COSINES[0], UP_COSINES[-1])
-                cosines /= np.maximum(np.hypot(*cosines.T), 1)[:, None]
-        return cosines, left_over
+        The heights 0, 1, 4 and 6 half wavelengths hold every spacing up to 6, so there is no grating lobe.
+        """
+        _, height, sharing = np.unique(self.elements_rad[:, 1].round(), return_inverse=True, return_counts=True)
+        return phasors(-np.outer(self.elements_rad[:, 1], UP_COSINES)) / sharing[height, None].astype(np.float32)
 
 
-def unmixing(response: np.ndarray) -> np.ndarray:
-    """`(direction, channel)`: weights with unit gain toward each direction, and nulls toward the others."""
-    gram = response.conj().T @ response
-    return np.linalg.solve(gram + 1e-6 * len(response) * np.eye(len(gram)), response.conj().T)
+def unmix(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`(cell, value, path)`: least squares of `values` `(cell, value, channel)` on `basis` `(cell, path, channel)`."""
+    gram = basis.conj() @ basis.mT
+    gram += LOADING * abs(gram).max(axis=(1, 2), keepdims=True) * np.eye(gram.shape[1], dtype=np.float32)
+    return np.linalg.solve(gram, basis.conj() @ values.mT).mT

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
-from radar_safe.dsp.cfar import ordered_floor
-from radar_safe.dsp.spectra import squared
-from radar_safe.dsp.windows import hann
+from radar_safe.dsp.cfar import noise_spread, ordered_floor, over_median
+from radar_safe.dsp.spectra import TINY, squared
+from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
 from radar_safe.radar.antennas import channel_numbers
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
@@ -15,9 +16,9 @@ from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.leakage import search_band
 from radar_safe.support.errors import RadarSafeError
 
-FEWEST_LOOPS = 4  # the window's main lobe is four bins wide
-QUIET_SHARE = 0.25  # of the Doppler bins at one range; a walker's limbs can fill more than half of them
-FLOOR_REACH = 16  # range bins to each side; a body is about 10 deep at TI's chirp
+FEWEST_LOOPS = 2 * MAIN_LOBE_BINS  # fewer Doppler bins cannot hold the window's main lobe
+QUIET_SHARE = 0.25  # the quantile that shows the noise: people, limbs and ghosts can fill over half of the bins
+FLOOR_REACH = 24  # range bins to each side; a body is about 10 deep at TI's chirp
 DEVIATIONS = 6.0  # normal noise passes this once in a billion cells, and a full frame has 16,000
 HOLD_DEVIATIONS = (5.0, 3.5)  # to hold a first bin, and then others: a beam finds there what pooled power only hints
 LEAST_FACTOR = 1.6  # over the floor, however many channels are averaged: no receiver's floor is flatter
@@ -43,7 +44,7 @@ class DopplerFrame:
     @classmethod
     def of_still(cls, frame: Frame) -> "DopplerFrame":
         """With no bin but 0. Give the frame as recorded: its rounding error stays in it through `with_still`."""
-        noise = np.full(frame.waveform.samples, ROUNDING * float(squared(frame.samples).mean()) + 1e-30)
+        noise = np.full(frame.waveform.samples, ROUNDING * float(squared(frame.samples).mean()) + TINY)
         return cls(frame, np.empty(0, int), np.empty((0, *frame.samples.shape), np.complex64), noise, noise)
 
     @cached_property
@@ -71,12 +72,12 @@ def read_doppler(capture: Capture, frame: Frame) -> DopplerFrame:
     return doppler_frame(on_channels(chirps, *capture.channels, frame), frame)
 
 
-def check_loops(capture: Capture) -> None:
-    """Refuse a capture that has too few loops, or whose file holds only their mean."""
+def check_loops(capture: Capture, otherwise: str = "use `range` without --moving") -> None:
+    """Refuse a capture that has too few loops, or whose file holds only their mean, and say what to do `otherwise`."""
     loops = len(capture.reader.chirps(0, slice(FEWEST_LOOPS)))
     if loops < FEWEST_LOOPS:
         cause = f"has {loops} loop{'s' * (loops != 1)} a frame, too few for a Doppler FFT, so it holds no velocities"
-        remedy = f"Record at least {FEWEST_LOOPS} loops (TI's default is 64), or use `range` without --moving"
+        remedy = f"Record at least {FEWEST_LOOPS} loops (TI's default is 64), or {otherwise}"
         raise RadarSafeError(capture.path, cause, remedy)
 
 
@@ -113,9 +114,9 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
         power[row] = mean_power(cube[row])
 
     noise, spread, spurs = _background(power, mean_power(scipy.fft.fft(windowed_still)))
-    threshold = noise * max(_factor(DEVIATIONS, spread), LEAST_FACTOR) + spurs
+    threshold = noise * max(over_median(DEVIATIONS, spread), LEAST_FACTOR) + spurs
     highest = ((power - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
-    first, others = (highest > _factor(deviations, spread) for deviations in HOLD_DEVIATIONS)
+    first, others = (highest > over_median(deviations, spread) for deviations in HOLD_DEVIATIONS)
     if not first.any():
         return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold)
     held = np.flatnonzero(others | np.roll(others, 1) | np.roll(others, -1))
@@ -126,11 +127,7 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
 
 def fold(doppler: np.ndarray, loops: int) -> np.ndarray:
     """Doppler bins, or differences of them, as the FFT shows them: within half the loops of zero."""
-    return (
-        (doppler + loops / 2) % loops - loops / 2
-        if doppler.dtype.kind == "f"
-        else (doppler + loops // 2) % loops - loops // 2
-    )
+    return (doppler + loops / 2) % loops - loops / 2
 
 
 def signed_bins(loops: int) -> np.ndarray:
@@ -154,6 +151,14 @@ def searched_cells(frame: Frame) -> np.ndarray:
     return (frequency >= low) & (frequency <= high)
 
 
+def floor_along_range(power: np.ndarray, channels: int, least: np.ndarray | float = 0) -> tuple[np.ndarray, np.ndarray]:
+    """The noise under `power` `(cell,)`, which is a mean over `channels`, and the threshold for that power."""
+    spread = noise_spread(channels)
+    quiet = ordered_floor(power, min(FLOOR_REACH, len(power) // 2), QUIET_SHARE)
+    noise = np.maximum(quiet / over_median(NormalDist().inv_cdf(QUIET_SHARE) - spread, spread), least)
+    return noise, noise * max(over_median(HOLD_DEVIATIONS[0], spread), LEAST_FACTOR)
+
+
 def _doppler_window(loops: int) -> np.ndarray:
     """The Hann window with a period of one frame, which keeps a still echo within one bin of zero. Its sum is 1."""
     return np.sin(np.pi * (np.arange(loops) + 0.5) / loops) ** 2 * 2 / loops
@@ -172,8 +177,3 @@ def _background(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray,
 
     skirt = np.minimum(SKIRT_FACTOR * np.maximum(quiet - noise, 0), MOST_SKIRT * still_power)
     return noise, spread, skirt + DYNAMIC_RANGE * power.max()
-
-
-def _factor(deviations: float, spread: float) -> float:
-    """A CFAR threshold over the noise: the cube root of a mean of powers is close to normal (Wilson and Hilferty)."""
-    return (1 + deviations * spread) ** 3

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from radar_safe.dsp.spectra import squared, wrap
-from radar_safe.ranging.moving.directions import Array, unmixing
-from radar_safe.ranging.moving.echoes import by_range, echo_columns, moving_echoes, still_echoes
-from radar_safe.ranging.moving.frame import DopplerFrame
-from radar_safe.ranging.moving.matched import MatchedFilter, is_slow
-from radar_safe.ranging.moving.peaks import Peaks, RangeDopplerMap, hann_response
+from radar_safe.dsp.spectra import hann_response, squared
+from radar_safe.ranging.beams import FEWEST_ELEMENTS
+from radar_safe.ranging.detections.detector import BEAM_FACTOR, TRAFFIC_M_PER_S, Detector
+from radar_safe.ranging.detections.matched import is_slow
+from radar_safe.ranging.detections.table import Detections
+from radar_safe.ranging.moving.directions import Array, unmix
+from radar_safe.ranging.moving.echoes import by_range, moving_echoes, row_columns, still_echoes
+from radar_safe.ranging.moving.frame import DopplerFrame, fold
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.support.errors import RadarSafeError, warn
 
@@ -18,22 +20,26 @@ STEPS = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)])  # a cell and its n
 UNEXPLAINED_SHARE = 0.1  # of a peak's power; a point's own misfit leaves up to 0.05 in the next range bin
 FARTHEST_BINS = 1.1  # a direction that peaks farther than this from its cell is the flank of another cell's point
 SAME_BINS = 0.8  # in range and in Doppler: one direction found twice this close is one point
+APART_BEAMS = 1.5  # a weaker path nearer than this to a point is that point's own width or misfit
 
 
 def point_rows(frame: DopplerFrame, options: RangeOptions) -> pd.DataFrame:
     """The rows of `points`, by range."""
-    matched, power = MatchedFilter.of(frame, options.calibration), RangeDopplerMap.of(frame)
-    if matched.beams is None:
+    detector = Detector.of(frame, options.calibration, FEWEST_ELEMENTS)
+    if detector.beams is None:
         source = options.calibration.source if options.calibration else "calibration"
         cause = "gives no directions for this capture, or too few of its channels lie side by side"
         raise RadarSafeError(source, cause, "Use `range --moving`, which needs no directions")
-    array = Array(matched.calibrated, matched.beams)
-    movers, _ = moving_echoes(matched, power, options)
-    _, still = still_echoes(matched, power, movers, options)
-    points, cosines = scatterers(matched, array, movers.join(still))
+    array = Array(detector.matched.factors, detector.beams)
+    movers, _ = moving_echoes(detector, options)
+    echoes = movers.join(still_echoes(detector, movers, options)[1])
+    points, up, unexplained = _split_cells(detector, array, echoes, ranged=True)
+    hidden, hidden_up, _ = _split_cells(detector, array, unexplained, ranged=False)
+    points, up = points.join(hidden), np.append(up, hidden_up)
+    first = ~_is_repeated(points, array)
+    points, up = points.take(first), up[first]
 
-    columns = echo_columns(matched, points)
-    left, up = cosines.T
+    columns, left = row_columns(detector, points), points.arrival
     ahead = np.sqrt(np.maximum(1 - left**2 - up**2, 0))
     if not array.has_elevation:
         warn("Elevation needs one of the raised transmitters, TX1 to TX3; it is left empty, and z_m is 0.")
@@ -43,53 +49,61 @@ def point_rows(frame: DopplerFrame, options: RangeOptions) -> pd.DataFrame:
     return by_range(columns | dict(zip(("x_m", "y_m", "z_m"), position_m, strict=True)))
 
 
-def scatterers(matched: MatchedFilter, array: Array, echoes: Peaks) -> tuple[Peaks, np.ndarray]:
-    """The points in and beside the cells of `echoes`, and their left and up cosines `(point, 2)`."""
-    points, cosines, unexplained = _split_cells(matched, array, echoes, ranged=True)
-    hidden, hidden_cosines, _ = _split_cells(matched, array, unexplained, ranged=False)
-    points, cosines = points.join(hidden), np.vstack([cosines, hidden_cosines])
-
-    loops = matched.waveform.loops
-    same = abs(points.cell[:, None] - points.cell) < SAME_BINS
-    same &= abs(wrap((points.doppler[:, None] - points.doppler) / loops)) * loops < SAME_BINS
-    same &= abs(cosines[:, None, 0] - cosines[:, 0]) < array.beam_width
-    first = ~np.tril(same, -1).any(axis=1)
-    return points.take(first), cosines[first]
-
-
 def _split_cells(
-    matched: MatchedFilter, array: Array, cells: Peaks, *, ranged: bool
-) -> tuple[Peaks, np.ndarray, Peaks]:
-    """The points in `cells`, their cosines, and the cells beside movers that hold something from another direction.
+    detector: Detector, array: Array, cells: Detections, *, ranged: bool
+) -> tuple[Detections, np.ndarray, Detections]:
+    """The points in `cells`, their up cosines, and the cells beside movers that hold something from another direction.
 
     If `ranged`, a cell's only point keeps the cell's range: the method has placed it more finely than the window can.
     """
-    about = np.stack([matched.amplitudes(cells, *step) for step in STEPS], axis=2)  # (cell, channel, step)
-    moves = ~is_slow(cells, matched.waveform)
-    points, cosines, unexplained = cells.take(slice(0)), np.empty((0, 2)), cells.take(slice(0))
-    for index, range_m in enumerate(matched.range_m(cells)):
-        found = array.directions(about[index, :, 0], range_m, cells.noise[index])
-        response = array.response(found, range_m)
-        strength = unmixing(response) @ about[index]
-        middle, nearer, farther, lower, higher = abs(strength).T
-        cells_off = _hann_offset(nearer, middle, farther) * (len(found) > 1 or not ranged)
-        bins_off = _hann_offset(lower, middle, higher)
-        own = np.maximum(abs(cells_off), abs(bins_off)) < FARTHEST_BINS
-        cells_off, bins_off = cells_off[own], bins_off[own]
-        power = (middle[own] / hann_response(cells_off) / hann_response(bins_off)) ** 2
-        points = points.join(replace(_moved(cells, index, cells_off, bins_off), power=power))
-        cosines = np.vstack([cosines, found[own]])
+    about = detector.matched.amplitudes(cells.cell, cells.doppler, STEPS).mT  # (cell, step, channel)
+    paths, source = _direct_paths(detector, array, cells, about[:, 0])
+    cosines, strength, left_over = np.empty((len(paths), 2)), np.empty((len(paths), len(STEPS))), about.copy()
+    alias_phase = detector.matched.firing_phase(cells.doppler[source] - paths.doppler)
+    sharing = np.bincount(source)[source]
+    for count in np.unique(sharing):  # cells with as many paths are fitted together
+        at = np.flatnonzero(sharing == count).reshape(-1, count)
+        cell = source[at[:, 0]]
+        cosines[at], response = array.locate(about[cell, 0], cells.range_m[cell], paths.arrival[at], alias_phase[at])
+        mixed = unmix(response, about[cell])
+        strength[at], left_over[cell] = abs(mixed.mT), about[cell] - mixed @ response
 
-        left_over = squared(about[index] - response @ strength).mean(axis=0)
-        beside = left_over > left_over[0] + UNEXPLAINED_SHARE * cells.power[index] + cells.noise[index]
-        unexplained = unexplained.join(_moved(cells, index, *STEPS[beside & moves[index]].T))
-    return points, cosines, unexplained
+    middle, nearer, farther, lower, higher = strength.T
+    cells_off = _hann_offset(nearer, middle, farther) * ((sharing > 1) | (not ranged))
+    bins_off = _hann_offset(lower, middle, higher)
+    own = np.maximum(abs(cells_off), abs(bins_off)) < FARTHEST_BINS
+    points = replace(
+        paths, arrival=cosines[:, 0], amplitude=middle / hann_response(cells_off) / hann_response(bins_off)
+    )
+
+    left_power = squared(left_over).mean(axis=2)
+    least = left_power[:, 0] + UNEXPLAINED_SHARE * cells.power + cells.noise * len(detector.row)
+    cell, step = np.nonzero((left_power > least[:, None]) & ~is_slow(cells.doppler, cells.grid.waveform.loops)[:, None])
+    return _moved(points, cells_off, bins_off).take(own), cosines[own, 1], _moved(cells.take(cell), *STEPS[step].T)
 
 
-def _moved(cells: Peaks, index: int, cells_off: np.ndarray, bins_off: np.ndarray) -> Peaks:
-    """Copies of one of `cells`, each moved by its own offsets."""
-    copies = cells.take(np.full(len(cells_off), index))
-    return replace(copies, cell=copies.cell + cells_off, doppler=copies.doppler + bins_off)
+def _direct_paths(
+    detector: Detector, array: Array, cells: Detections, amplitude: np.ndarray
+) -> tuple[Detections, np.ndarray]:
+    """The paths that have a place, in the order of their cells, and the cell of each."""
+    paths, source = detector.split(cells, amplitude, np.where(np.rint(cells.doppler), TRAFFIC_M_PER_S, 0))
+    kept = np.flatnonzero(paths.direct & (paths.power > BEAM_FACTOR * paths.noise))
+    beside = abs(paths.arrival[kept, None] - paths.arrival[kept]) < APART_BEAMS * array.beam_width
+    kept = kept[~np.tril(beside & (source[kept, None] == source[kept]), -1).any(axis=1)]
+    kept = kept[np.argsort(source[kept], kind="stable")]
+    return paths.take(kept), source[kept]
+
+
+def _is_repeated(points: Detections, array: Array) -> np.ndarray:
+    """`(point,)`: whether an earlier point is the same one, found from another cell."""
+    same = abs(points.cell[:, None] - points.cell) < SAME_BINS
+    same &= abs(fold(points.doppler[:, None] - points.doppler, points.grid.waveform.loops)) < SAME_BINS
+    same &= abs(points.arrival[:, None] - points.arrival) < array.beam_width
+    return np.tril(same, -1).any(axis=1)
+
+
+def _moved(cells: Detections, cells_off: np.ndarray, bins_off: np.ndarray) -> Detections:
+    return replace(cells, cell=cells.cell + cells_off, doppler=cells.doppler + bins_off)
 
 
 def _hann_offset(before: np.ndarray, middle: np.ndarray, after: np.ndarray) -> np.ndarray:
