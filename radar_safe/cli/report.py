@@ -21,12 +21,13 @@ def command(
         ),
     ] = None,
     people: Annotated[
-        bool | None, typer.Option(help="Score the people path too.", show_default="with a background or walkers")
+        bool | None, typer.Option(help="Score the people finder too.", show_default="with a background or walkers")
     ] = None,
+    track: Annotated[bool, typer.Option("--track", help="Score its tracks too; this needs a run of frames.")] = False,
     antennas: Annotated[
         int, typer.Option(min=0, metavar="N", help="Single antennas to score in each frame; the paper uses all 192.")
     ] = 16,
-    tolerance: Annotated[float, typer.Option(metavar="METRES", help="For one-to-one matching.")] = 0.25,
+    tolerance: Annotated[float, typer.Option(metavar="METRES", help="How far in range a match may be.")] = 0.25,
     by_position: Annotated[
         bool | None,
         typer.Option(
@@ -41,13 +42,13 @@ def command(
     ] = None,
     weights: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Weights from `radar-safe train`; repeat it, with one file for each method."),
+        typer.Option(metavar="FILE", help="Weights from `radar-safe train`; repeat it for each method, or for people."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Has no effect: nothing in a report is random.")] = 0,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Score methods against a dataset's LiDAR labels, and write a report."""
+    """Score methods against a dataset's people, targets or surfaces, and write a report."""
     from radar_safe.evaluation.report.write import METHODS, write_report
 
     with progress_bar("Scoring frames") as progress:
@@ -56,6 +57,7 @@ def command(
             out,
             methods=",".join(method).replace(",", " ").split() if method else METHODS,
             people=people,
+            track=track,
             antennas=antennas,
             tolerance_m=tolerance,
             by_position=by_position,

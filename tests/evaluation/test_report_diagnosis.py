@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from radar_safe.evaluation.report.diagnosis import diagnose
-from radar_safe.evaluation.report.evidence import Look, Recording
+from radar_safe.evaluation.report.evidence import Places, Recording
 from radar_safe.evaluation.report.matching import RECORD, Tolerance, compare
 
 
@@ -18,7 +18,7 @@ def campaign(seed, fault=lambda at_m: at_m, *, order=range(6), clutter=1, frames
 
     groups = [(anywhere(count), speed * np.exp(2j * np.pi * rng.random(count))) for count in (1, 2, 3, 3, 4, 6)]
     for number, other in enumerate(order):
-        looks, (start_m, step_m) = [], groups[other]
+        places, (start_m, step_m) = [], groups[other]
         for time_s in 0.1 * np.arange(frames):
             seen_m = fault(groups[number][0] + groups[number][1] * (time_s + late_s))
             seen_m = seen_m + seen_m / abs(seen_m) * (
@@ -30,8 +30,8 @@ def campaign(seed, fault=lambda at_m: at_m, *, order=range(6), clutter=1, frames
             labels["label_m"], labels["label_azimuth_deg"] = abs(at_m), np.angle(at_m, deg=True)
             labels["label_velocity_m_per_s"] = (step_m * at_m.conj()).real / abs(at_m) if moving else np.nan
             labels["label_speed_m_per_s"] = speed if moving else np.nan
-            looks.append(Look.of(time_s, pd.DataFrame(compare(labels, found, Tolerance(0.25, 0.5))), True))
-        recordings.append(Recording(f"s{number}", looks))
+            places.append(Places.of(time_s, pd.DataFrame(compare(labels, found, Tolerance(0.25, 0.5))), True))
+        recordings.append(Recording(f"s{number}", places))
     return recordings
 
 
@@ -67,12 +67,12 @@ def test_two_faults_in_one_dataset_are_told_apart():
 
 def test_a_cause_that_fits_as_well_is_named_too():
     range_m, azimuth_deg = np.array([3.0, 6, 9]), np.array([-20.0, 0, 25])
-    all_walk_away = Look(0, range_m, azimuth_deg, np.ones(3, complex), range_m + 0.4, azimuth_deg, matched=0)
+    all_walk_away = Places(0, range_m, azimuth_deg, np.ones(3, complex), range_m + 0.4, azimuth_deg, matched=0)
     (diagnosis,) = diagnose([Recording("s", [all_walk_away])])
     assert "clock" in diagnosis.message and "extrinsics" in diagnosis.message
 
 
-def test_the_echoes_are_asked_where_the_people_path_has_lost_everyone():
+def test_the_echoes_are_asked_where_the_of_people_has_lost_everyone():
     lost = campaign(0, lambda at_m: at_m + 100)
     assert [each.cause for each in diagnose(campaign(0, np.conj, clutter=30), lost)] == ["upside down"]
 

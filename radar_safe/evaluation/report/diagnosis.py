@@ -10,14 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from radar_safe.evaluation.report.evidence import Judge, Recording, allow_odd_scenario
+from radar_safe.evaluation.report.evidence import CLEAR, DECISIVE, Likelihood, Recording, allow_odd_scenario
 from radar_safe.evaluation.report.faults import FAULTS, Fault
 
-DECISIVE = np.log(100)  # Jeffreys' name for this Bayes factor
-CLEAR = np.log(10)  # "strong", on his scale: it decides whether a cause holds in one scenario
 LEAST_GAIN = 0.1  # of evidence for each label; with enough labels, any trifle would be decisive
 POOR_SHARE = 0.5  # a scenario with fewer of its labels matched is poor
-HOPELESS_SHARE, HOPELESS_PEOPLE = 0.25, 3  # in the people path, such a scenario is pointed out even among good ones
+HOPELESS_SHARE, HOPELESS_PEOPLE = 0.25, 3  # among rows of people, such a scenario is pointed out even among good ones
 MOST_SCENARIOS = 200  # that are examined, which bounds the time
 MOST_CAUSES, MOST_NAMES = 5, 4
 DELAYS_S = np.outer([-1, 1], np.geomspace(0.1, 5, 200)).ravel()  # short ones are likelier, and under 0.1 s harmless
@@ -36,6 +34,13 @@ class Diagnosis:
     scenarios: list[str]
     message: str
 
+    @classmethod
+    def of(cls, cause: str, names: list[str], total: int, finding: str) -> "Diagnosis":
+        """A finding about the scenarios `names`, out of `total`."""
+        where = f"all {total} scenarios" if len(names) == total else f"{len(names)} of {total} scenarios ({_some(names)})"
+        where = f"the scenario '{names[0]}'" if len(names) == 1 else where
+        return cls(cause, names, f"In {where}, {finding}.")
+
 
 @dataclass(frozen=True)
 class _Explanation:
@@ -46,18 +51,18 @@ class _Explanation:
 
 
 def diagnose(pooled: Sequence[Recording], people: Sequence[Recording] = ()) -> list[Diagnosis]:
-    """The causes, likeliest first, from all antennas' echoes and from the people path's rows if there are any.
+    """The causes, likeliest first, from all antennas' echoes and from the rows of people if there are any.
 
-    The people path is the clearer witness. But a fault can misplace the walls too, and then it removes people as
-    ghosts. So where it leaves poor scenarios and no cause, the echoes are asked.
+    The rows of people show a fault best, as they hold no clutter. But a fault can misplace the walls too, and then
+    people are removed as ghosts. So if those rows leave poor scenarios and no cause, the echoes are examined.
     """
-    named, unexplained = _examine(people or pooled, is_people_path=bool(people))
+    named, unexplained = _examine(people or pooled, of_people=bool(people))
     if people and unexplained and not named:
-        return _examine(pooled, is_people_path=False)[0] or unexplained
+        return _examine(pooled, of_people=False)[0] or unexplained
     return named + unexplained
 
 
-def _examine(recordings: Sequence[Recording], is_people_path: bool) -> tuple[list[Diagnosis], list[Diagnosis]]:
+def _examine(recordings: Sequence[Recording], of_people: bool) -> tuple[list[Diagnosis], list[Diagnosis]]:
     """The causes that can be named, and a diagnosis of the poor scenarios that remain, if any do."""
     labelled = [recording for recording in recordings if recording.distinct]
     if not labelled:
@@ -65,31 +70,30 @@ def _examine(recordings: Sequence[Recording], is_people_path: bool) -> tuple[lis
     examined = _sample(labelled)
 
     def diagnosis(scenarios: np.ndarray, cause: str, finding: str) -> Diagnosis:
-        names = [examined[at].name for at in scenarios]
-        return Diagnosis(cause, names, f"{_where(names, len(examined))}, {finding}.")
+        return Diagnosis.of(cause, [examined[at].name for at in scenarios], len(examined), finding)
 
     tables, left = _Tables(examined, labelled), np.arange(len(examined))
     named: list[Diagnosis] = []
     while len(left) and len(named) < MOST_CAUSES and (best := tables.best_explanation(left)):
         named.append(diagnosis(best.scenarios, best.cause, best.finding))
         left = np.setdiff1d(left, best.scenarios)
-    poor = tables.unexplained(left, is_people_path)
-    return named, [diagnosis(poor, "unknown", _few_matches(is_people_path))] if len(poor) else []
+    poor = tables.unexplained(left, of_people)
+    return named, [diagnosis(poor, "unknown", _few_matches(of_people))] if len(poor) else []
 
 
 class _Tables:
     """Each examined scenario's evidence for every size of every cause."""
 
     def __init__(self, examined: Sequence[Recording], labelled: Sequence[Recording]) -> None:
-        judge = Judge.of(examined)
+        likelihood = Likelihood.of(examined)
         self.examined, self.labelled = examined, labelled
-        self.labels = np.array([sum(len(look.label_m) for look in each.distinct) for each in examined])
+        self.labels = np.array([sum(len(frame.label_m) for frame in each.distinct) for each in examined])
         self.shares = np.array([each.matched_share for each in examined])
-        self.faults = [np.array([_try_sizes(judge, each, fault) for each in examined]) for fault in FAULTS]
+        self.faults = [np.array([_try_sizes(likelihood, each, fault) for each in examined]) for fault in FAULTS]
         self.as_labelled = self.faults[0][:, abs(FAULTS[0].sizes).argmin()]
         self.poor = (self.shares < POOR_SHARE) | (self.as_labelled < 0)
-        self.delays = allow_odd_scenario(np.array([judge.later_labels(each, DELAYS_S) for each in examined]))
-        others = allow_odd_scenario(np.array([judge.other_labels(each, labelled) for each in examined]))
+        self.delays = allow_odd_scenario(np.array([likelihood.later_labels(each, DELAYS_S) for each in examined]))
+        others = allow_odd_scenario(np.array([likelihood.other_labels(each, labelled) for each in examined]))
         self.others = np.where([[each is other for other in labelled] for each in examined], -np.inf, others)
 
     def best_explanation(self, left: np.ndarray) -> _Explanation | None:
@@ -106,18 +110,18 @@ class _Tables:
                     best, best_gain = likeliest, gain
         return best
 
-    def unexplained(self, left: np.ndarray, people_path: bool) -> np.ndarray:
+    def unexplained(self, left: np.ndarray, of_people: bool) -> np.ndarray:
         """The poor scenarios, if they hold most of the labels; else only the hopeless ones."""
-        looks = [look for at in left for look in self.examined[at].looks]
-        matched, found = sum(look.matched for look in looks), sum(len(look.found_m) for look in looks)
-        if not people_path and matched > POOR_SHARE * found:  # the method lists few echoes, but the right ones
+        frames = [frame for at in left for frame in self.examined[at].frames]
+        matched, found = sum(frame.matched for frame in frames), sum(len(frame.found_m) for frame in frames)
+        if not of_people and matched > POOR_SHARE * found:  # the method lists few echoes, but the right ones
             return left[:0]
         by_chance = self.as_labelled[left].sum() < -DECISIVE  # then even the matches that there are mean nothing
         poor = left[self.poor[left] if by_chance else self.shares[left] < POOR_SHARE]
         if self.labels[poor].sum() > self.labels.sum() / 2:
             return poor
         people = np.array([len(self.examined[at].distinct[0].label_m) for at in poor])
-        return poor[people_path & (self.shares[poor] < HOPELESS_SHARE) & (people >= HOPELESS_PEOPLE)]
+        return poor[of_people & (self.shares[poor] < HOPELESS_SHARE) & (people >= HOPELESS_PEOPLE)]
 
     def _good_rig(self, group: np.ndarray) -> float:
         """The evidence for the likeliest kind of harmless error, or for mere chance."""
@@ -164,10 +168,10 @@ def _with_rivals(explanations: Sequence[_Explanation]) -> _Explanation:
     return replace(best, finding=f"{best.finding}. It could also be {rivals}") if rivals else best
 
 
-def _try_sizes(judge: Judge, recording: Recording, fault: Fault) -> np.ndarray:
+def _try_sizes(likelihood: Likelihood, recording: Recording, fault: Fault) -> np.ndarray:
     evidence = np.zeros(len(fault.sizes))
-    for look in recording.distinct:
-        evidence += judge.each_label(look, *fault.apply(fault.sizes[:, None], look.label_m, look.label_deg)).sum(axis=1)
+    for frame in recording.distinct:
+        evidence += likelihood.each_label(frame, *fault.apply(fault.sizes[:, None], frame.label_m, frame.label_deg)).sum(axis=1)
     return allow_odd_scenario(evidence)
 
 
@@ -182,19 +186,11 @@ def _sample(recordings: Sequence[Recording]) -> list[Recording]:
     return [recordings[at] for at in np.sort(chosen)]
 
 
-def _few_matches(people_path: bool) -> str:
+def _few_matches(of_people: bool) -> str:
     return (
         "few detections lie where the labels are, and no single fault explains it. Check for swapped recordings, a "
         "wrong slope in the settings, the clock offset, the extrinsics, the board's mounting and its calibration. "
-        "People who walk need `dataset --moving`" + ("" if people_path else ", and furniture can hide those who stand")
-    )
-
-
-def _where(names: list[str], total: int) -> str:
-    if len(names) == 1:
-        return f"In the scenario '{names[0]}'"
-    return (
-        f"In all {total} scenarios" if len(names) == total else f"In {len(names)} of {total} scenarios ({_some(names)})"
+        "People who walk need `dataset --moving`" + ("" if of_people else ", and furniture can hide those who stand")
     )
 
 

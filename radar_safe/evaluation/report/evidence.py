@@ -13,18 +13,19 @@ import pandas as pd
 
 from radar_safe.dsp.spectra import wrap
 
+DECISIVE, CLEAR = np.log(100), np.log(10)  # the Bayes factors that Jeffreys calls "decisive" and "strong"
 RANGE_ERRORS = ((0.7, 0.03), (0.3, 0.10))  # shares and deviations in metres: a torso, and the rest of a body
 ACROSS_M, AZIMUTH_ERROR_DEG = 0.15, 1.0  # the deviations of a body's echo to the side, and of the array
 ODD_SHARE = 0.1  # of labels that are missed, of azimuths that are another echo's, and of scenarios that fit nothing
 ROOM_M, ROOM_DEG, ROOM_WEIGHT = 12.0, 90.0, 5  # the spans of the paper's room, which count as this many detections
 MOVED_M = 0.25  # a frame adds evidence only if someone has moved this far; else it repeats the last one's errors
-MOST_LOOKS = 4  # such frames of one scenario, which bounds the time
+MOST_FRAMES = 4  # such frames of one scenario, which bounds the time
 SAME_TIME_S = 0.06  # a label stands for this long to either side: over half of a frame's period
 STRAIGHT_S = 1.0  # with a velocity it stands for this long, as a walk stays about straight
 
 
 @dataclass(frozen=True)
-class Look:
+class Places:
     """One frame's labels and detections. Unknown values are NaN."""
 
     time_s: float
@@ -36,7 +37,7 @@ class Look:
     matched: int
 
     @classmethod
-    def of(cls, time_s: float, rows: pd.DataFrame, by_position: bool) -> "Look":
+    def of(cls, time_s: float, rows: pd.DataFrame, by_position: bool) -> "Places":
         """From one signal's rows of errors.csv."""
         labels, found = rows[rows["label_m"].notna()], rows[rows["estimate_m"].notna()]
         names = ["label_m", "label_azimuth_deg", "label_velocity_m_per_s", "label_speed_m_per_s"]
@@ -52,16 +53,16 @@ class Recording:
     """One scenario's frames, in order of time."""
 
     name: str
-    looks: Sequence[Look]
+    frames: Sequence[Places]
 
     @cached_property
-    def distinct(self) -> list[Look]:
+    def distinct(self) -> list[Places]:
         """Frames with labels, in each of which someone stands elsewhere than in the one before."""
-        kept: list[Look] = []
-        for look in (look for look in self.looks if len(look.label_m)):
-            if not kept or abs(look.label_m[:, None] - kept[-1].label_m).min(axis=1).max() > MOVED_M:
-                kept.append(look)
-        return kept[:: -(-len(kept) // MOST_LOOKS) or 1]
+        kept: list[Places] = []
+        for frame in (frame for frame in self.frames if len(frame.label_m)):
+            if not kept or abs(frame.label_m[:, None] - kept[-1].label_m).min(axis=1).max() > MOVED_M:
+                kept.append(frame)
+        return kept[:: -(-len(kept) // MOST_FRAMES) or 1]
 
     @property
     def has_motion(self) -> bool:
@@ -69,53 +70,53 @@ class Recording:
 
     @cached_property
     def matched_share(self) -> float:
-        return sum(look.matched for look in self.looks) / sum(len(look.label_m) for look in self.looks)
+        return sum(frame.matched for frame in self.frames) / sum(len(frame.label_m) for frame in self.frames)
 
 
 @dataclass(frozen=True)
-class Judge:
+class Likelihood:
     """Weighs evidence against chance, which would spread the detections evenly over these spans."""
 
     span_m: float
     span_deg: float
 
     @classmethod
-    def of(cls, recordings: Sequence[Recording]) -> "Judge":
-        looks = [look for recording in recordings for look in recording.distinct]
-        span_m = _span(np.concatenate([look.found_m for look in looks]), ROOM_M)
-        span_deg = _span(np.concatenate([look.found_deg for look in looks]), ROOM_DEG)
+    def of(cls, recordings: Sequence[Recording]) -> "Likelihood":
+        frames = [frame for recording in recordings for frame in recording.distinct]
+        span_m = _span(np.concatenate([frame.found_m for frame in frames]), ROOM_M)
+        span_deg = _span(np.concatenate([frame.found_deg for frame in frames]), ROOM_DEG)
         return cls(span_m, span_deg)
 
-    def each_label(self, look: Look, range_m: np.ndarray, azimuth_deg: np.ndarray) -> np.ndarray:
-        """The evidence `(..., label)` that `look`'s detections come from people at these places `(..., label)`."""
-        if not len(look.found_m):
+    def each_label(self, frame: Places, range_m: np.ndarray, azimuth_deg: np.ndarray) -> np.ndarray:
+        """The evidence `(..., label)` that `frame`'s detections come from people at these places `(..., label)`."""
+        if not len(frame.found_m):
             return np.zeros(np.broadcast(range_m, azimuth_deg).shape)
-        off_m, off_deg = range_m[..., None] - look.found_m, 360 * wrap((azimuth_deg[..., None] - look.found_deg) / 360)
+        off_m, off_deg = range_m[..., None] - frame.found_m, 360 * wrap((azimuth_deg[..., None] - frame.found_deg) / 360)
         in_range = self.span_m * sum(share * _normal(off_m, deviation_m) for share, deviation_m in RANGE_ERRORS)
-        deviation_deg = np.hypot(np.degrees(np.arctan2(ACROSS_M, look.found_m)), AZIMUTH_ERROR_DEG)
-        in_azimuth = np.nan_to_num(_or_odd(self.span_deg * _normal(off_deg, deviation_deg)), nan=1)
-        return np.log(_or_odd(np.mean(in_range * in_azimuth, axis=-1)))
+        deviation_deg = np.hypot(np.degrees(np.arctan2(ACROSS_M, frame.found_m)), AZIMUTH_ERROR_DEG)
+        in_azimuth = np.nan_to_num(or_odd(self.span_deg * _normal(off_deg, deviation_deg)), nan=1)
+        return np.log(or_odd(np.mean(in_range * in_azimuth, axis=-1)))
 
     def other_labels(self, recording: Recording, others: Sequence[Recording]) -> np.ndarray:
         """The evidence `(other,)` that `recording`'s first detections go with each of `others`' first labels."""
         firsts = [other.distinct[0] for other in others]
-        range_m, azimuth_deg = np.concatenate([[look.label_m, look.label_deg] for look in firsts], axis=1)
-        owner = np.repeat(np.arange(len(firsts)), [len(look.label_m) for look in firsts])
+        range_m, azimuth_deg = np.concatenate([[frame.label_m, frame.label_deg] for frame in firsts], axis=1)
+        owner = np.repeat(np.arange(len(firsts)), [len(frame.label_m) for frame in firsts])
         return np.bincount(owner, self.each_label(recording.distinct[0], range_m, azimuth_deg))
 
     def later_labels(self, recording: Recording, delays_s: np.ndarray) -> np.ndarray:
         """The evidence `(delay,)` that the detections go with the labels of that much later."""
         evidence = np.zeros(len(delays_s))
-        times_s = np.array([look.time_s for look in recording.looks])
-        for look in recording.distinct if recording.has_motion else ():
-            nearest = abs(look.time_s + delays_s[:, None] - times_s).argmin(axis=1)
+        times_s = np.array([frame.time_s for frame in recording.frames])
+        for frame in recording.distinct if recording.has_motion else ():
+            nearest = abs(frame.time_s + delays_s[:, None] - times_s).argmin(axis=1)
             for at in np.unique(nearest):
-                later = recording.looks[at]
-                rest_s = (look.time_s + delays_s[nearest == at] - later.time_s)[:, None]
+                later = recording.frames[at]
+                rest_s = (frame.time_s + delays_s[nearest == at] - later.time_s)[:, None]
                 known = abs(rest_s) <= np.where(np.isfinite(later.label_m_per_s), STRAIGHT_S, SAME_TIME_S)
                 walked_m = later.label_m + np.nan_to_num(later.label_m_per_s) * rest_s
                 turn_deg = np.angle(walked_m, deg=True)
-                sides = (self.each_label(look, abs(walked_m), later.label_deg + way * turn_deg) for way in (1, -1))
+                sides = (self.each_label(frame, abs(walked_m), later.label_deg + way * turn_deg) for way in (1, -1))
                 evidence[nearest == at] += np.sum((np.logaddexp(*sides) - np.log(2)) * known, axis=1)
         return evidence
 
@@ -125,14 +126,14 @@ def allow_odd_scenario(evidence: np.ndarray) -> np.ndarray:
     return np.logaddexp(evidence + np.log(1 - ODD_SHARE), np.log(ODD_SHARE))
 
 
-def _or_odd(ratio: np.ndarray) -> np.ndarray:
+def or_odd(ratio: np.ndarray) -> np.ndarray:
+    """A likelihood ratio that allows for a share of cases that fit nothing."""
     return ODD_SHARE + (1 - ODD_SHARE) * ratio
 
 
 def _normal(off: np.ndarray, deviation: np.ndarray | float) -> np.ndarray:
-    return np.exp(-0.5 * np.minimum((off / deviation) ** 2, 100)) / (
-        deviation * np.sqrt(2 * np.pi)
-    )  # underflow is slow
+    squares = np.minimum((off / deviation) ** 2, 100)  # underflow is slow
+    return np.exp(-squares / 2) / (deviation * np.sqrt(2 * np.pi))
 
 
 def _span(values: np.ndarray, usual: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from radar_safe.evaluation.report.matching import place_m
 
-Places = tuple[np.ndarray, np.ndarray]  # ranges in metres, and azimuths in degrees
+Polar = tuple[np.ndarray, np.ndarray]  # ranges in metres, and azimuths in degrees
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Fault:
     cause: str  # its name in summary.json
     sizes: np.ndarray  # (size,); a shift is ahead + j left
     most_harmless: complex  # a size up to this can occur on a good rig
-    apply: Callable[[np.ndarray, np.ndarray, np.ndarray], Places]  # a size, a range and an azimuth to the radar's view
+    apply: Callable[[np.ndarray, np.ndarray, np.ndarray], Polar]  # a size, a range and an azimuth to the radar's view
     describe: Callable[[complex], str]
 
     @property
@@ -28,7 +28,7 @@ def _steps(most: float, step: float) -> np.ndarray:
     return step * np.arange(-round(most / step), round(most / step) + 1)
 
 
-def _moved(shift_m: np.ndarray, range_m: np.ndarray, azimuth_deg: np.ndarray) -> Places:
+def _moved(shift_m: np.ndarray, range_m: np.ndarray, azimuth_deg: np.ndarray) -> Polar:
     moved_m = place_m(range_m, np.nan_to_num(azimuth_deg)) + shift_m
     return abs(moved_m), np.where(np.isnan(azimuth_deg), np.nan, np.angle(moved_m, deg=True))
 

@@ -11,10 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from radar_safe.evaluation.report import worst
-from radar_safe.evaluation.report.page import MODE_NAMES, group_name
+from radar_safe.evaluation.report.page import MODE_NAMES, SCORES, UNITS, group_name
 from radar_safe.evaluation.report.tally import Tally
 
-FIGURES = ("paper_figure_6", "by_people", "by_range", "by_snr", "by_speed", "errors", "worst_scenarios")
 SUFFIXES = {"svg": "Date", "pdf": "CreationDate"}  # each with the metadata that would make two runs differ
 WIDTH_IN = 7.16  # two columns of an IEEE page
 STYLE: dict[Any, Any] = {
@@ -38,15 +37,26 @@ STYLE: dict[Any, Any] = {
 # Okabe and Ito's palette, which colour-blind readers can tell apart; markers do the same in grey print.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888", "#882255", "#999933")
 MARKERS = "os^Dv<>PXh"
-PAPER_SCORES = (("paper_fnr", "FNR (%)", 100), ("paper_fpr", "FPR (%)", 100), ("nn_rmse_m", "NN-RMSE (m)", 1))
-MATCHED_SCORES = (("fnr", "Missed (%)", 100), ("fpr", "False (%)", 100), ("rmse_m", "RMSE (cm)", 100))
-SPEED_SCORES = (MATCHED_SCORES[0], MATCHED_SCORES[2], ("velocity_rmse_m_per_s", "Velocity RMSE (m/s)", 1))
+_MATCHED, _SIGNED = ("fnr", "fpr", "rmse_m"), ("bias_m", "scatter_m")
+# For each truth, the figures that break scores down into groups, with their scores.
+BREAKDOWNS: dict[str, dict[str, tuple[str, ...]]] = {
+    "people": {
+        "paper_figure_6": ("paper_fnr", "paper_fpr", "nn_rmse_m"),
+        **dict.fromkeys(("by_people", "by_range", "by_snr"), _MATCHED),
+        "by_speed": ("fnr", "rmse_m", "velocity_rmse_m_per_s"),
+    },
+    "targets": {},
+    "surfaces": dict.fromkeys(("by_range", "by_azimuth", "by_snr"), _SIGNED),
+}
+FIGURES = (*BREAKDOWNS["people"], "by_azimuth", "errors", "worst_scenarios")
 AXIS_NAMES = {
     "by_people": "People, K",
     "by_range": "Range (m)",
     "by_snr": "SNR per antenna (dB)",
     "by_speed": "Speed (m/s)",
+    "by_azimuth": "Azimuth (degrees to the left)",
 }
+MOST_DOTS = 1500  # for each method, which keeps the page small
 LEGEND_COLUMNS = 5
 HEADROOM = 2  # an axis ends at this many times its largest score: few scenarios give bars that would dwarf the scores
 
@@ -55,11 +65,13 @@ def draw_figures(summary: dict[str, Any], tallies: Sequence[Tally], cases: Seque
     """Each figure's files by their names. They are made in memory, so that a full disk is not met in Matplotlib."""
     files = {}
     with matplotlib.rc_context(STYLE):
-        figures = {"paper_figure_6": _breakdown(summary, "by_people", PAPER_SCORES)}
-        figures |= {by: _breakdown(summary, by, MATCHED_SCORES) for by in ("by_people", "by_range", "by_snr")}
-        if summary["runs"][0]["by_speed"]:
-            figures["by_speed"] = _breakdown(summary, "by_speed", SPEED_SCORES)
-        figures |= {"errors": _errors(summary, tallies), "worst_scenarios": _worst(cases)}
+        truth = summary["dataset"]["truth"]
+        figures = {"errors": _errors(summary, tallies) if truth == "people" else _signed_errors(summary, tallies)}
+        figures["worst_scenarios"] = _clouds(cases) if truth == "surfaces" else _worst(cases)
+        for name, scores in BREAKDOWNS[truth].items():
+            by = name if name in AXIS_NAMES else "by_people"
+            if by != "by_speed" or summary["runs"][0][by]:
+                figures[name] = _breakdown(summary, by, scores)
         for name, figure in figures.items():
             for suffix, date in SUFFIXES.items():
                 figure.savefig(content := io.BytesIO(), format=suffix, metadata={date: None})
@@ -87,7 +99,7 @@ def _method_legend(summary: dict[str, Any]) -> list[Line2D]:
     return [Line2D([], [], color=COLOURS[at], marker=MARKERS[at], label=name) for at, name in enumerate(methods)]
 
 
-def _breakdown(summary: dict[str, Any], by: str, scores: Sequence[tuple[str, str, float]]) -> Figure:
+def _breakdown(summary: dict[str, Any], by: str, scores: Sequence[str]) -> Figure:
     """A row of panels for each mode, and in each a line for each method."""
     modes, methods = summary["settings"]["modes"], summary["settings"]["methods"]
     figure, axes = _grid(len(modes), len(scores), len(methods))
@@ -97,26 +109,27 @@ def _breakdown(summary: dict[str, Any], by: str, scores: Sequence[tuple[str, str
         at = methods.index(run["method"])
         x = np.array([order.index(next(iter(group.values()))) for group in run[by]], float)
         x += 0.25 * (at - (len(methods) - 1) / 2) / len(methods)
-        for panel, (score, _, scale) in zip(axes[modes.index(run["mode"])], scores, strict=True):
+        for panel, score in zip(axes[modes.index(run["mode"])], scores, strict=True):
+            scale = UNITS[SCORES[score][1]][0]
             value, low, high = (scale * np.array([g[score][end] for g in run[by]]) for end in ("value", "low", "high"))
             panel.vlines(x, low, high, color=COLOURS[at], linewidth=0.8, alpha=0.55)
             panel.plot(x, value, color=COLOURS[at], marker=MARKERS[at], clip_on=False, zorder=20 - at)
     for mode, row in zip(modes, axes, strict=True):
         row[0].set_title(MODE_NAMES[mode], y=1.02)
-        for panel, (_, name, _) in zip(row, scores, strict=True):
+        for panel, score in zip(row, scores, strict=True):
             _group_ticks(panel, by, order, [groups[key] for key in order])
-            panel.set(ylabel=name, ylim=(0, _top(panel, is_percent="%" in name)))
+            panel.set(ylabel="{} ({})".format(*SCORES[score]), ylim=_limits(panel, score))
     for panel in axes[-1]:
         panel.set_xlabel(AXIS_NAMES[by])
     return _with_legend(figure, _method_legend(summary))
 
 
-def _top(panel: Axes, is_percent: bool) -> float:
-    top = panel.get_ylim()[1]
-    if is_percent:
-        return min(max(top, 5), 100)
-    largest = np.nanmax([0, *(value for line in panel.lines for value in np.asarray(line.get_ydata()))])
-    return min(top, HEADROOM * largest) or top
+def _limits(panel: Axes, score: str) -> tuple[float, float]:
+    bottom, top = panel.get_ylim()
+    if SCORES[score][1] == "%":
+        return 0, min(max(top, 5), 100)
+    reach = HEADROOM * np.nanmax([0, *(abs(value) for line in panel.lines for value in np.asarray(line.get_ydata()))])
+    return min(max(bottom, -reach), 0) if score == "bias_m" else 0, max(min(top, reach or top), 0)
 
 
 def _group_ticks(panel: Axes, by: str, starts: list[float], names: list[str]) -> None:
@@ -148,6 +161,35 @@ def _errors(summary: dict[str, Any], tallies: Sequence[Tally]) -> Figure:
     axes[-1, 0].set_xlabel("Radar minus LiDAR (cm)")
     axes[-1, 1].set_xlabel("Error at most (cm)")
     return _with_legend(figure, _method_legend(summary))
+
+
+def _signed_errors(summary: dict[str, Any], tallies: Sequence[Tally]) -> Figure:
+    """For each mode, the matched errors against the true range, with each method's line or bias."""
+    modes, methods = summary["settings"]["modes"], summary["settings"]["methods"]
+    figure, axes = _grid(len(modes), 1, len(methods), 2.4)
+    for run, tally in zip(summary["runs"], tallies, strict=True):
+        panel, at = axes[modes.index(run["mode"]), 0], methods.index(run["method"])
+        errors = tally.errors[np.random.default_rng(0).permutation(len(tally.errors))[:MOST_DOTS]]
+        panel.plot(errors["label_m"], 100 * errors["error_m"], MARKERS[at], color=COLOURS[at], alpha=0.6, zorder=20 - at)
+        fit = run.get("fit", {"offset_m": run["overall"]["bias_m"], "slope": {"value": 0}})
+        ends_m = np.array([0, errors["label_m"].max(initial=1)])
+        line_m = fit["offset_m"]["value"] + np.nan_to_num(fit["slope"]["value"]) * ends_m
+        panel.plot(ends_m, 100 * line_m, color=COLOURS[at], zorder=20 - at)
+        panel.set_title(MODE_NAMES[run["mode"]], y=1.02)
+        panel.set_ylabel("Radar minus truth (cm)")
+    axes[-1, 0].set_xlabel("True range (m)")
+    return _with_legend(figure, _method_legend(summary))
+
+
+def _clouds(cases: Sequence[worst.Case]) -> Figure:
+    columns = min(len(cases), 2)
+    figure, axes = _grid(-(-len(cases) // columns), columns, LEGEND_COLUMNS, 3.2 if cases[1:] else 4.5, wspace=0.2)
+    for letter, case, panel in zip("abcd", cases, axes.flat, strict=False):
+        panel.set_title(f"({letter})", y=1.02)
+        worst.draw_top_view(panel, case)
+    for panel in axes.flat[len(cases) :]:
+        panel.remove()
+    return _with_legend(figure, worst.legend(figure.axes))
 
 
 def _worst(cases: Sequence[worst.Case]) -> Figure:

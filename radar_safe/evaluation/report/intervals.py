@@ -53,11 +53,25 @@ def root_mean_square(squares: np.ndarray, counts: np.ndarray, people: np.ndarray
     square = positive_mean(squares, counts)
     if np.isnan(square.low):
         return Score(square.value**0.5)
-    shape = _independent(counts, people) / 2
-    low, high = square.value * shape / gammaincinv(shape, [1 - TAIL, TAIL])
-    return Score(
-        square.value**0.5, float(min(low, square.low) ** 0.5), float(min(max(high, square.high) ** 0.5, limit))
-    )
+    count = _independent(counts, people)
+    value, low, high = deviation(square.value * count, count)
+    return Score(value, min(low, square.low**0.5), min(max(high, square.high**0.5), limit))
+
+
+def deviation(squares: float, freedom: float) -> Score:
+    """Of normal errors, from the sum of their `squares` and its degrees of freedom: the chi-square interval."""
+    if freedom <= 0:
+        return Score()
+    return Score(*np.sqrt(squares / np.append(freedom, 2 * gammaincinv(freedom / 2, [1 - TAIL, TAIL]))).tolist())
+
+
+def regression(design: np.ndarray, values: np.ndarray) -> list[Score]:
+    """Least squares for `design` `(trial, coefficient)`, with Student's intervals."""
+    inverse, freedom = np.linalg.pinv(design), len(design) - design.shape[1]
+    fitted = inverse @ values
+    scatter = deviation(np.sum((values - design @ fitted) ** 2), freedom).value
+    reach = stdtrit(freedom, 1 - TAIL) * scatter * np.linalg.norm(inverse, axis=1)
+    return [Score(*ends) for ends in np.column_stack([fitted, fitted - reach, fitted + reach]).tolist()]
 
 
 def quantile(sizes: np.ndarray, scenario: np.ndarray, people: np.ndarray, share: float, limit: float) -> Score:

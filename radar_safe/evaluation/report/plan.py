@@ -7,11 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from radar_safe.dataset.file import Dataset, Scenario
+from radar_safe.dataset.layout import SURFACES, TARGETS
+from radar_safe.evaluation.report.matching import Tolerance
+from radar_safe.evaluation.report.rows import PEOPLE, PER_ANTENNA, POINTS, POOLED, TRACKS
 from radar_safe.evaluation.seen import read_seen
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 from radar_safe.tones.methods import check_method
 from radar_safe.tones.weights_file import read_header
+
+LEAST_TOLERANCE_BINS = 2  # a car or a rough wall scatters over more than one range bin, however coarse those are
+FEWEST_TRACKED_FRAMES = 3
 
 
 @dataclass(frozen=True)
@@ -36,12 +42,35 @@ def method_names(methods: Sequence[str] | str) -> tuple[str, ...]:
     return names
 
 
+def modes(scenarios: Sequence[Scenario], people: bool | None, track: bool, antennas: int) -> tuple[str, ...]:
+    """The modes to score, of which the first leads the page."""
+    path, truth = scenarios[0].path, scenarios[0].truth
+    if (track and truth != PEOPLE) or (people and truth == SURFACES):
+        raise RadarSafeError(path, f"holds {truth}, not people", "Leave out --people, --track and a people model")
+    if track and max(each.frame_count for each in scenarios) < FEWEST_TRACKED_FRAMES:
+        raise RadarSafeError(path, "has no run of frames to track people in", "Build it again with --frames all")
+    if truth == SURFACES:
+        return (POINTS,)
+    moving = any(each.moving for each in scenarios)
+    if people is None:
+        people = truth == PEOPLE and (track or moving or any(each.has_background for each in scenarios))
+    single = antennas > 0 and not (truth == TARGETS and moving)  # single antennas see only what stands still
+    chosen = {TRACKS: track, PEOPLE: people, POOLED: True, PER_ANTENNA: single}
+    return tuple(mode for mode in chosen if chosen[mode])
+
+
+def tolerance(dataset: Dataset, range_m: float, by_position: bool | None) -> Tolerance:
+    if dataset.truth != PEOPLE:
+        range_m = max(range_m, *(LEAST_TOLERANCE_BINS * each.waveform.range_bin_m for each in dataset))
+    return Tolerance.of(range_m, dataset.settings["format_version"] > 1 if by_position is None else by_position)
+
+
 def weights_by_method(weights: Sequence[PathLike] | PathLike | None, methods: Sequence[str]) -> dict[str, Path]:
-    """Each file names the method that it was trained for."""
+    """Each file names the method that it was trained for, or "people"."""
     files: dict[str, Path] = {}
     for path in [weights] if isinstance(weights, str | os.PathLike) else weights or ():
         method = read_header(path)[0]
-        if method not in methods:
+        if method not in (*methods, PEOPLE):
             raise RadarSafeError(path, f"holds weights for {method}, which is not scored", f"Add the method {method}")
         if files.setdefault(method, Path(path).absolute()) != Path(path).absolute():
             cause = f"holds weights for {method}, and so does {files[method].name}"

@@ -1,32 +1,33 @@
-"""One frame's detections set against its labels: the rows of errors.csv."""
+"""Ranging one stored frame with every method and mode that a report scores."""
 
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from radar_safe.dataset.file import Scenario
-from radar_safe.dataset.layout import PADDED_SAMPLES
+from radar_safe.dataset.layout import SURFACES, TARGETS
 from radar_safe.dsp.windows import hann
-from radar_safe.evaluation.report.matching import ADDED_MEASURES, FIRST_MEASURES, Tolerance, compare, label_records
+from radar_safe.evaluation.report.matching import Tolerance, label_records
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import power_profile
-from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.moving.frame import DopplerFrame, mean_power
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 
-PEOPLE, POOLED, PER_ANTENNA = "people", "pooled", "per-antenna"
-# Each count's name in the outcome column, where a bare "false" would be read as a truth value.
-OUTCOMES = {"matched": "matched", "missed": "missed", "false": "false alarm"}
-_KEYS = ("scenario", "split", "people", "frame", "mode", "method", "tx", "rx")
-FIRST_COLUMNS = [*_KEYS, "outcome", "error_m", *FIRST_MEASURES]
-COLUMNS = [*FIRST_COLUMNS, *ADDED_MEASURES]
+TRACKS, PEOPLE, POOLED, PER_ANTENNA, POINTS = "tracks", "people", "pooled", "per-antenna", "points"
+SIGNAL = ["mode", "method", "tx", "rx"]  # tx and rx are empty for the whole array
+POSITION = ["x_m", "y_m", "z_m"]
+NOISE_QUANTILE = 0.25  # ten people and furniture can fill over half of a range profile
+
+Run = tuple[str, str]  # a mode and a method
 
 
 @dataclass(frozen=True)
@@ -35,48 +36,75 @@ class Scoring:
     modes: tuple[str, ...]
     antennas: int
     tolerance: Tolerance
-    weights: dict[str, Path]  # by method; the others use their shipped ones
+    weights: dict[str, Path]  # by method, or "people"; the others use their shipped ones
 
     @property
-    def runs(self) -> list[tuple[str, str]]:
-        """Each (mode, method). The first is the report's headline."""
+    def runs(self) -> list[Run]:
+        """The first is the report's headline."""
         return list(product(self.modes, self.methods))
 
 
-def paper_tolerance_m(waveform: Waveform) -> float:
-    """The paper's fs / 2N as a range, N being the padded length."""
-    return waveform.max_range_m / (2 * max(waveform.samples, PADDED_SAMPLES))
+@dataclass(frozen=True)
+class Ranged:
+    """One stored frame, with its labels as records and the detections of all its signals."""
+
+    scenario: Scenario
+    row: int
+    labels: np.ndarray
+    detections: pd.DataFrame  # a signal with no detection has one row with no range
+
+    @classmethod
+    def of(cls, scenario: Scenario, row: int, csv: str) -> "Ranged":
+        """From the text of `range_stored`'s table."""
+        table = pd.read_csv(io.StringIO(csv))
+        is_label = table["mode"].isna()
+        labels = label_records(scenario.labels(row), table.loc[is_label, "profile_snr_db"].to_numpy())
+        return cls(scenario, row, labels, table[~is_label])
+
+    def signals(self) -> Iterator[tuple[Any, pd.DataFrame]]:
+        """Each signal's values of `SIGNAL`, and its detections."""
+        for signal, found in self.detections.groupby(SIGNAL, sort=False, dropna=False):
+            yield signal, found.dropna(subset="range_m")
 
 
-def score_frame(scenario: Scenario, row: int, scoring: Scoring) -> pd.DataFrame:
-    """The rows of every run on one stored frame."""
-    source, index, stored = scenario.source(), scenario.source_index(row), scenario.range_options()
-    source = replace(source, doppler=cache(source.doppler))  # all runs ask for this one frame
+def range_stored(scenario: Scenario, row: int, scoring: Scoring) -> pd.DataFrame:
+    """A row for each label, and then every run's rows of `range` or `points`. All get the profile's SNR."""
+    source, index, stored = stored_source(scenario), scenario.source_index(row), scenario.range_options()
     frame, doppler = source.frame(index), source.doppler(index) if scenario.moving else None
     profile = snr_profile(frame, doppler)
     new_profile = snr_profile(stored.background.subtract(frame), doppler) if stored.background else profile
-    labels = scenario.labels(row)
-    labels = label_records(labels, np.interp(labels["range_m"], *new_profile))
 
-    signals, blocks = [], []
+    blocks = [pd.DataFrame({"profile_snr_db": np.interp(scenario.labels(row)["range_m"], *new_profile)})]
     for mode, method in scoring.runs:
-        options = _options(replace(stored, method=method, weights=scoring.weights.get(method)), mode, scenario.moving)
+        options = mode_options(replace(stored, method=method, weights=scoring.weights.get(method)), mode, scenario)
         for tx, rx, found in _detect(source, index, options, scoring.antennas):
-            found = found.assign(snr_db=np.interp(found["range_m"].to_numpy(float), *profile))
-            blocks.append(compare(labels, found, scoring.tolerance))
-            signals += [(mode, method, tx, rx)] * len(blocks[-1])
-    table = pd.DataFrame(signals, columns=["mode", "method", "tx", "rx"]).join(pd.DataFrame(np.concatenate(blocks)))
-    label, estimate = table["label_m"].notna(), table["estimate_m"].notna()
-    table["outcome"] = np.select([label & estimate, label, estimate], list(OUTCOMES.values()), "empty")
-    table["error_m"] = table["estimate_m"] - table["label_m"]
-    table = table.assign(scenario=scenario.name, split=scenario.split, people=scenario.people, frame=frame.index)
-    return table[COLUMNS].astype(dict.fromkeys(("tx", "rx", "doubtful"), "Int64"))
+            found = found.assign(profile_snr_db=np.interp(found["range_m"].to_numpy(float), *profile))
+            blocks.append((found if len(found) else found.reindex([0])).assign(mode=mode, method=method, tx=tx, rx=rx))
+    table = pd.concat(blocks, ignore_index=True)
+    return _with_surfaces(table, scenario, row) if scenario.truth == SURFACES else table
+
+
+def stored_source(scenario: Scenario) -> FrameSource:
+    """A scenario's frames, whose Doppler bins are read once. With too few loops, all is taken to stand still."""
+    source = scenario.source()
+    doppler = source.doppler if scenario.moving else lambda index: DopplerFrame.of_still(source.frame(index))
+    return replace(source, doppler=cache(doppler))
+
+
+def mode_options(stored: RangeOptions, mode: str, scenario: Scenario) -> RangeOptions:
+    """The options of `range` for a mode. As in the paper, the echoes among people keep those of the empty room."""
+    if mode in (TRACKS, PEOPLE):
+        return replace(stored, people=True, moving=scenario.moving)
+    echoes = replace(stored, walls_m=None, background=stored.background if scenario.truth == TARGETS else None)
+    if mode == POINTS:
+        return replace(echoes, points=True, moving=True)
+    return replace(echoes, per_antenna=True) if mode == PER_ANTENNA else replace(echoes, moving=scenario.moving)
 
 
 def snr_profile(frame: Frame, doppler: DopplerFrame | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The SNR in one sample of one antenna at each range, in dB. It owes nothing to any method, so all bin alike."""
+    """The SNR in one sample of one antenna at each range, in dB. It is the same for all methods."""
     range_m, power = power_profile(frame)
-    floor = np.quantile(power, 0.25)  # ten people and furniture can fill over half the profile
+    floor = np.quantile(power, NOISE_QUANTILE)
     noise = floor / np.sum(hann(frame.waveform.samples) ** 2)
     if doppler is not None:
         power = np.maximum(power, moving_power(doppler, range_m))
@@ -94,23 +122,29 @@ def spread(channels: int, count: int) -> list[int]:
     return sorted(np.argsort(np.arange(channels) * (np.sqrt(5) - 1) / 2 % 1)[:count].tolist())
 
 
-def _options(stored: RangeOptions, mode: str, moving: bool) -> RangeOptions:
-    """The options of `range` for a mode. As in the paper, only the people path knows the empty room."""
-    if mode == PEOPLE:
-        return replace(stored, people=True, moving=moving)
-    echoes = replace(stored, background=None, walls_m=None)
-    return replace(echoes, per_antenna=True) if mode == PER_ANTENNA else replace(echoes, moving=moving)
-
-
 def _detect(
     source: FrameSource, index: int, options: RangeOptions, antennas: int
-) -> Iterator[tuple[int | None, int | None, pd.DataFrame]]:
-    """The tx, rx and detections of each scored signal; tx and rx are None for the whole array."""
+) -> Iterator[tuple[float, float, pd.DataFrame]]:
+    """The tx, rx and detections of each scored signal."""
     if not options.per_antenna:
-        yield None, None, frame_rows(source, index, options)
+        yield np.nan, np.nan, frame_rows(source, index, options)
         return
-    frame = options.calibration.apply(source.frame(index)) if options.calibration else source.frame(index)
+    frame = options.background.subtract(source.frame(index)) if options.background else source.frame(index)
+    frame = options.calibration.apply(frame) if options.calibration else frame
     few = frame.take(spread(len(frame.samples), antennas))
-    found = frame_rows(FrameSource.of_frames([few]), 0, replace(options, calibration=None))
+    found = frame_rows(FrameSource.of_frames([few]), 0, replace(options, calibration=None, background=None))
     for tx, rx in zip(few.tx, few.rx, strict=True):
         yield tx, rx, found[(found["tx"] == tx) & (found["rx"] == rx)]
+
+
+def _with_surfaces(table: pd.DataFrame, scenario: Scenario, row: int) -> pd.DataFrame:
+    """Add what the radar should read along each point's ray, and the Chamfer distance of each method's cloud."""
+    from radar_safe.evaluation.mesh import Mesh
+
+    mesh, extrinsics = Mesh(scenario.points_m(row)), scenario.extrinsics()
+    points = table.dropna(subset="range_m")
+    points_m = points[POSITION].mul(1 - extrinsics.range_bias_m / points["range_m"], axis=0).astype(float)
+    table.loc[points.index, "surface_m"] = mesh.hits(points_m.to_numpy())[0] + extrinsics.range_bias_m
+    in_view = points_m[extrinsics.sees(extrinsics.to_lidar(points_m.to_numpy()))]
+    chamfer_m = {method: mesh.chamfer_m(cloud.to_numpy()) for method, cloud in in_view.groupby(points["method"])}
+    return table.assign(chamfer_m=table["method"].map(chamfer_m))

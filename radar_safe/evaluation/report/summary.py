@@ -1,6 +1,5 @@
 """Gathering the rows of all frames into summary.json, from which the page is made."""
 
-import io
 import json
 import math
 from dataclasses import asdict
@@ -9,62 +8,59 @@ from typing import Any
 import pandas as pd
 
 from radar_safe import __version__
+from radar_safe.dataset import layout
 from radar_safe.dataset.file import Dataset, Scenario
-from radar_safe.evaluation.report.diagnosis import diagnose
-from radar_safe.evaluation.report.evidence import Look, Recording
+from radar_safe.evaluation.report.people import People
 from radar_safe.evaluation.report.plan import Selection
-from radar_safe.evaluation.report.rows import COLUMNS, OUTCOMES, PEOPLE, POOLED, Scoring, paper_tolerance_m
+from radar_safe.evaluation.report.rows import Ranged, Scoring
+from radar_safe.evaluation.report.surfaces import Surfaces
 from radar_safe.evaluation.report.tally import Tally
+from radar_safe.evaluation.report.targets import Targets
+from radar_safe.evaluation.report.truth import OUTCOMES, Truth
 from radar_safe.evaluation.report.worst import Case
-from radar_safe.support.errors import warn
-from radar_safe.support.resume import Piece
+from radar_safe.radar.waveform import Waveform
 
 FORMAT = "radar-safe report"
 FORMAT_VERSION = 1  # keys have been added, and none has changed its form
 WORST_SCENARIOS = 4
-DIAGNOSED_FRAMES = 100  # the first of each scenario: ten seconds, at TI's frame rate
+TRUTHS: dict[str, type[Truth]] = {layout.PEOPLE: People, layout.TARGETS: Targets, layout.SURFACES: Surfaces}
 
 
 class Results:
-    """What is kept of the rows that stream past: a tally for each run, and some frames of the first method."""
+    """What is kept of the frames that stream past: a tally for each run, and each scenario's worst frame."""
 
     def __init__(self, selection: Selection, scoring: Scoring) -> None:
         self.selection, self.scoring, scenarios = selection, scoring, selection.scenarios
-        self.position = {scenario.key: position for position, scenario in enumerate(scenarios)}
-        people = [scenario.people for scenario in scenarios]
-        self.tallies = {run: Tally(people, scoring.tolerance.range_m) for run in scoring.runs}
-        witnesses = [mode for mode in (POOLED, PEOPLE) if mode in scoring.modes]
-        self.looks: dict[str, list[list[Look]]] = {mode: [[] for _ in scenarios] for mode in witnesses}
+        self.truth = TRUTHS[scenarios[0].truth](scenarios, scoring)
+        if isinstance(self.truth, People):
+            limit_m, farthest_m = scoring.tolerance.range_m, 0.0
+        else:  # they are matched about their own bias, and can lie far out of doors
+            limit_m, farthest_m = math.inf, max(each.waveform.max_range_m for each in scenarios)
+        self.tallies = {run: Tally([each.people for each in scenarios], limit_m, farthest_m) for run in scoring.runs}
         self.worst_frame: dict[int, Case] = {}
         self.placed = False  # whether any label and detection could be compared by position
         self.warnings: dict[str, None] = {}
 
-    def add(self, scenario: Scenario, row: int, piece: Piece) -> None:
-        position = self.position[scenario.key]
-        table = pd.read_csv(io.StringIO(piece.csv), usecols=COLUMNS[1:])
+    def add(self, frame: Ranged) -> pd.DataFrame:
+        """Score a frame from `truth.prepare`, and return its rows."""
+        position, table = self.truth.position[frame.scenario.key], self.truth.score(frame)
         runs: dict[Any, pd.DataFrame] = dict(iter(table.groupby(["mode", "method"])))
         for run, rows in runs.items():
-            self.tallies[run].add(position, rows.to_records(), paper_tolerance_m(scenario.waveform))
+            self.tallies[run].add(position, rows.to_records(), _paper_tolerance_m(frame.scenario.waveform))
         self.placed |= bool(table["azimuth_deg"].count() and table["label_azimuth_deg"].count())
-
-        case = Case(scenario, row, runs[self.scoring.runs[0]])
+        case = Case(frame.scenario, frame.row, runs[self.scoring.runs[0]])
         self.worst_frame[position] = max(self.worst_frame.get(position, case), case, key=lambda each: each.mistakes)
-        if row < DIAGNOSED_FRAMES:
-            time_s, by_position = scenario.times_s()[row], self.scoring.tolerance.position_m is not None
-            for mode, looks in self.looks.items():
-                looks[position].append(Look.of(time_s, runs[mode, self.scoring.methods[0]], by_position))
-        for message in piece.warnings:
-            if message not in self.warnings:
-                self.warnings[message] = None
-                warn(message)
+        return table
 
     def worst_cases(self) -> list[Case]:
         return [self.worst_frame[position] for position in self.tallies[self.scoring.runs[0]].worst(WORST_SCENARIOS)]
 
     def summary(self, dataset: Dataset, seed: int) -> dict[str, Any]:
         scenarios = self.selection.scenarios
-        names = [each.name for each in scenarios]
-        recordings = [list(map(Recording, names, looks)) for looks in self.looks.values()]
+        runs = [
+            {"mode": run[0], "method": run[1]} | tally.summary(self.truth.undefined) | self.truth.findings(run)
+            for run, tally in self.tallies.items()
+        ]
         built = [message for each in scenarios for message in each.warnings]
         return {
             "format": FORMAT,
@@ -72,11 +68,11 @@ class Results:
             "created_by": f"radar-safe {__version__}",
             "dataset": _describe(dataset, scenarios) | {"excluded": self.selection.excluded},
             "settings": self._settings(seed),
-            "runs": [{"mode": run[0], "method": run[1]} | tally.summary() for run, tally in self.tallies.items()],
+            "runs": runs,
             "worst_scenarios": [_describe_case(case) for case in self.worst_cases()],
             "warnings": list(dict.fromkeys([*built, *self.warnings])),
             "weights_warnings": self.selection.cautions,
-            "diagnoses": [asdict(each) for each in diagnose(*recordings)],
+            "diagnoses": [asdict(each) for each in self.truth.diagnoses()],
         }
 
     def _settings(self, seed: int) -> dict[str, Any]:
@@ -91,7 +87,7 @@ class Results:
             "channels": channels,
             "tolerance_m": scoring.tolerance.range_m,
             "position_tolerance_m": scoring.tolerance.position_m if self.placed else None,
-            "paper_tolerance_m": sorted({round(paper_tolerance_m(each.waveform), 6) for each in scenarios}),
+            "paper_tolerance_m": sorted({round(_paper_tolerance_m(each.waveform), 6) for each in scenarios}),
             "weights_by_method": weights,
             # The first release's keys, for the programs that read them.
             "weights": next(iter(weights.values()), None),
@@ -103,6 +99,11 @@ class Results:
 
 def summary_text(summary: dict[str, Any]) -> str:
     return json.dumps(_plain(summary), indent=1, allow_nan=False)
+
+
+def _paper_tolerance_m(waveform: Waveform) -> float:
+    """The paper's fs / 2N as a range, N being the padded length."""
+    return waveform.max_range_m / (2 * max(waveform.samples, layout.PADDED_SAMPLES))
 
 
 def _describe(dataset: Dataset, scenarios: list[Scenario]) -> dict[str, Any]:
@@ -121,11 +122,20 @@ def _describe(dataset: Dataset, scenarios: list[Scenario]) -> dict[str, Any]:
         "range_bin_m": sorted({round(each.waveform.range_bin_m, 6) for each in scenarios}),
         "built_with": dataset.settings,
         "skipped": dataset.skipped,
+        "truth": dataset.truth,
+        "corrected_labels": sum(each.corrected_labels for each in scenarios),
+        "extrinsics_fitted_on": sum(map(_was_fitted_on, scenarios)),
     }
 
 
+def _was_fitted_on(scenario: Scenario) -> bool:
+    fitted_on = scenario.extrinsics().fitted_on
+    return bool(fitted_on) and scenario.content_id in fitted_on
+
+
 def _describe_case(case: Case) -> dict[str, Any]:
-    counts = {name: int((case.rows["outcome"] == outcome).sum()) for name, outcome in OUTCOMES.items()}
+    outcomes = OUTCOMES | {"before": "before", "behind": "behind"}
+    counts = {name: int((case.rows["outcome"] == outcome).sum()) for name, outcome in outcomes.items()}
     rmse_m = float((case.rows["error_m"] ** 2).mean() ** 0.5)
     where = {"scenario": case.scenario.name, "frame": int(case.rows["frame"].iloc[0])}
     return where | counts | {"rmse_m": rmse_m, "doubtful_labels": int(case.rows["doubtful"].sum())}

@@ -17,14 +17,18 @@ _BLUE, _RED, _GREEN, _ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"  # fro
 _MARKS: dict[str, dict[str, Any]] = {
     "matched": {"color": _BLUE, "marker": "v", "linestyle": "", "label": "Matched detection"},
     "false alarm": {"color": _RED, "marker": "x", "linestyle": "", "markersize": 5, "label": "False detection"},
+    "before": {"color": _ORANGE, "marker": "^", "linestyle": "", "label": "Before the surface"},
+    "behind": {"color": _RED, "marker": "x", "linestyle": "", "label": "Behind the surface"},
+    "no surface": {"color": "#cc79a7", "marker": "+", "linestyle": "", "label": "No surface on the ray"},
 }
 _LINES: dict[str, dict[str, Any]] = {
     "profile": {"color": "#b5b5b5", "linewidth": 0.7, "label": "Radar profile"},
     "subtracted": {"color": "#222222", "linewidth": 0.7, "label": "Less the empty room"},
     "moving": {"color": "#cc79a7", "linewidth": 0.9, "label": "Strongest Doppler bin"},
-    "matched": {"color": _GREEN, "linewidth": 0.9, "label": "LiDAR label"},
+    "matched": {"color": _GREEN, "linewidth": 0.9, "label": "Label"},
     "missed": {"color": _RED, "linewidth": 1.1, "linestyle": "--", "label": "Missed label"},
     "wall": {"color": "#777777", "linewidth": 2, "label": "Wall"},
+    "cloud": {"color": "#777777", "marker": ".", "markersize": 1, "linestyle": "", "label": "LiDAR points"},
 }
 _DOUBTFUL: dict[str, Any] = {
     "color": _ORANGE,
@@ -45,7 +49,7 @@ class Case:
 
     @property
     def mistakes(self) -> int:
-        return int(self.rows["outcome"].isin(["missed", "false alarm"]).sum())
+        return int(self.rows["outcome"].isin(["missed", "false alarm", "before", "behind"]).sum())
 
 
 def legend(panels: list[Axes]) -> list[Line2D]:

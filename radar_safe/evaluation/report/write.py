@@ -1,7 +1,7 @@
 """Scoring methods on a dataset, and writing the report."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,25 +11,25 @@ import pandas as pd
 from radar_safe.dataset.file import Scenario, open_dataset
 from radar_safe.evaluation.report import plan
 from radar_safe.evaluation.report.figures import FIGURES, SUFFIXES, draw_figures
-from radar_safe.evaluation.report.matching import ADDED_MEASURES, Tolerance
-from radar_safe.evaluation.report.page import render_page
-from radar_safe.evaluation.report.rows import COLUMNS, FIRST_COLUMNS, PEOPLE, PER_ANTENNA, POOLED, Scoring, score_frame
+from radar_safe.evaluation.report.page import render_page, run_scores
+from radar_safe.evaluation.report.rows import PEOPLE, Ranged, Scoring, range_stored
 from radar_safe.evaluation.report.summary import FORMAT, Results, summary_text
-from radar_safe.evaluation.report.tally import SCORES, VELOCITY_SCORES
+from radar_safe.evaluation.report.truth import COLUMNS, FIRST_COLUMNS
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import check_folder, json_kind, marked, output_folder
-from radar_safe.support.pictures import FIGURE
+from radar_safe.support.pictures import PICTURE
 from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint, resume_folder
-from radar_safe.support.tables import table_kind
+from radar_safe.support.tables import csv_text, table_kind
 from radar_safe.support.tasks import Progress, run_tasks
 
 METHODS = ("safe", "safe-paper", "fft-cfar")
+_WHOLE_NUMBERS = ("tx", "rx", "doubtful", "track")
 OUTPUTS = {
     "index.html": marked("a report's page", "<title>Range accuracy:"),
     "summary.json": json_kind("a report's summary", FORMAT),
-    "errors.csv": table_kind(FIRST_COLUMNS, ADDED_MEASURES),
-    **{f"figures/{name}.{suffix}": FIGURE for name in FIGURES for suffix in SUFFIXES},
+    "errors.csv": table_kind(FIRST_COLUMNS),
+    **{f"figures/{name}.{suffix}": PICTURE for name in FIGURES for suffix in SUFFIXES},
 }
 
 
@@ -52,6 +52,7 @@ def write_report(
     *,
     methods: Sequence[str] | str = METHODS,
     people: bool | None = None,
+    track: bool = False,
     antennas: int = 16,
     tolerance_m: float = 0.25,
     by_position: bool | None = None,
@@ -62,7 +63,7 @@ def write_report(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Score methods against a dataset's labels, and write the report. An interrupted report resumes.
+    """Score methods against a dataset's people, targets or surfaces, and write the report. An interrupted report resumes.
 
     Where detections and labels disagree, a warning names the likely cause.
 
@@ -70,13 +71,16 @@ def write_report(
         dataset: the file that `build_dataset` wrote.
         out: the folder for the page, the summary, the table of errors and the figures.
         methods: the methods to score; the first leads the page.
-        people: whether to score the people path too; by default if the dataset has a background or Doppler bins.
+        people: whether to score the people finder too; by default if the dataset has a background or Doppler bins.
+        track: whether to score its tracks too, which needs a run of frames.
         antennas: how many single antennas to score in each frame.
-        tolerance_m: how far in range a detection may be from its label.
+        tolerance_m: how far in range a detection may be from its label. For targets and surfaces it counts from
+            their bias, and is at least two range bins.
         by_position: whether it must also lie within 0.5 m of the label's position, where both have azimuths. By
             default it must, except in datasets of version 1, which do not say how the board was mounted.
         split: "all", "train" or "test"; by default "all", or "test" with `weights`.
-        weights: a file from `train`, or one for each method. The scenarios that they have seen are left out.
+        weights: a file from `train`, or one for each method and one for people. The scenarios that they have seen
+            are left out.
         seed: only stored in the summary; nothing in a report is random.
         jobs: how many processes to use.
         scheduler: the address of a Dask cluster to use instead.
@@ -90,16 +94,14 @@ def write_report(
     names = plan.method_names(methods)
     files = plan.weights_by_method(weights, names)
     selection = plan.select(source, split, list(files.values()))
-    if people is None:
-        people = any(scenario.has_background or scenario.moving for scenario in selection.scenarios)
-    if by_position is None:
-        by_position = source.settings["format_version"] > 1
-    modes = (*[PEOPLE] * people, POOLED, *[PER_ANTENNA] * (antennas > 0))
-    scoring = Scoring(names, modes, antennas, Tolerance.of(tolerance_m, by_position), files)
+    if PEOPLE in files and people is False:
+        raise RadarSafeError(files[PEOPLE], "is a people model, and people are not scored", "Leave out --no-people")
+    modes = plan.modes(selection.scenarios, True if PEOPLE in files else people, track, antennas)
+    scoring = Scoring(names, modes, antennas, plan.tolerance(source, tolerance_m, by_position), files)
     check_folder(folder, OUTPUTS, [dataset, *files.values()])
     for caution in selection.cautions:
         warn(caution)
-    if not any(scenario.most_labels for scenario in selection.scenarios):
+    if not any(scenario.most_labels or scenario.most_points for scenario in selection.scenarios):
         warn("has no labels in the scenarios that are scored, so the report can only count false detections", dataset)
 
     job = fingerprint((product_fingerprint(), scoring), [source.path, *files.values()])
@@ -114,29 +116,39 @@ def write_report(
         with output_folder(folder, OUTPUTS) as scratch:
             with (scratch / "errors.csv").open("w", encoding="utf-8", newline="") as stream:
                 stream.write(",".join(COLUMNS) + "\n")
-                pieces = run_tasks(_score, tasks, jobs=jobs, scheduler=scheduler, progress=progress)
-                for piece, task in zip(pieces, tasks, strict=True):
-                    stream.write(piece.csv.partition("\n")[2])
-                    results.add(task.scenario, task.row, piece)
+                pieces = run_tasks(_range, tasks, jobs=jobs, scheduler=scheduler, progress=progress)
+                for frame in results.truth.prepare(_ranged(tasks, pieces, results.warnings)):
+                    table = results.add(frame)[COLUMNS].astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
+                    stream.write(csv_text(table, header=False))
             summary = results.summary(source, seed)
             _write_pages(scratch, summary, results)
         store.clear()
     for diagnosis in summary["diagnoses"]:
         warn(diagnosis["message"], dataset)
-    return _score_table(summary)
+    return _score_table(summary, results.truth.columns)
 
 
-def _score(task: _Task) -> Piece:
+def _range(task: _Task) -> Piece:
     if piece := task.store.load(task.key):
         return piece
     try:
         with collect_warnings() as warned:
-            table = score_frame(task.scenario, task.row, task.scoring)
+            table = range_stored(task.scenario, task.row, task.scoring)
     except RadarSafeError as error:
         raise RadarSafeError(error.source, f"{error.cause} (in scenario {task.scenario.name})", error.remedy) from error
-    piece = Piece.of(table.round(6), warned)
+    piece = Piece.of(table, warned)
     task.store.save(task.key, piece)
     return piece
+
+
+def _ranged(tasks: Sequence[_Task], pieces: Iterable[Piece], warned: dict[str, None]) -> Iterator[Ranged]:
+    """The finished frames in order. Each warning is given once, and entered in `warned`."""
+    for piece, task in zip(pieces, tasks, strict=True):
+        for message in piece.warnings:
+            if message not in warned:
+                warned[message] = None
+                warn(message)
+        yield Ranged.of(task.scenario, task.row, piece.csv)
 
 
 def _write_pages(folder: Path, summary: dict[str, Any], results: Results) -> None:
@@ -148,9 +160,10 @@ def _write_pages(folder: Path, summary: dict[str, Any], results: Results) -> Non
     (folder / "index.html").write_text(render_page(summary, figures), encoding="utf-8", errors="replace")
 
 
-def _score_table(summary: dict[str, Any]) -> pd.DataFrame:
-    names = (*SCORES, *VELOCITY_SCORES) if summary["dataset"]["moving"] else SCORES
+def _score_table(summary: dict[str, Any], names: tuple[str, ...]) -> pd.DataFrame:
+    if summary["dataset"]["moving"] and "fnr" in names:
+        names = (*names, "velocity_bias_m_per_s", "velocity_rmse_m_per_s")
     return pd.DataFrame(
-        {"mode": run["mode"], "method": run["method"]} | {name: run["overall"][name]["value"] for name in names}
+        {"mode": run["mode"], "method": run["method"]} | {name: run_scores(run)[name]["value"] for name in names}
         for run in summary["runs"]
     )

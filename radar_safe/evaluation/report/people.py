@@ -1,0 +1,52 @@
+"""People as the truth: each needs a detection of their own, and every other detection is false."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from radar_safe.dataset.file import Scenario
+from radar_safe.evaluation.report.diagnosis import Diagnosis, diagnose
+from radar_safe.evaluation.report.evidence import Places, Recording
+from radar_safe.evaluation.report.matching import compare
+from radar_safe.evaluation.report.rows import PEOPLE, POOLED, TRACKS, Ranged, Scoring
+from radar_safe.evaluation.report.truth import Truth
+
+DIAGNOSED_FRAMES = 100  # the first of each scenario: ten seconds, at TI's frame rate
+
+
+class People(Truth):
+    columns = ("paper_fnr", "paper_fpr", "nn_rmse_m", "fnr", "fpr", "bias_m", "rmse_m", "median_m", "p95_m")
+
+    def __init__(self, scenarios: Sequence[Scenario], scoring: Scoring) -> None:
+        super().__init__(scenarios, scoring)
+        self.places: dict[tuple[str, str], list[Places]] = defaultdict(list)  # by mode and scenario
+        self.diagnosed_modes = [mode for mode in (POOLED, PEOPLE) if mode in scoring.modes]
+
+    def prepare(self, frames: Iterable[Ranged]) -> Iterator[Ranged]:
+        for _, recording in groupby(frames, lambda frame: frame.scenario.key):
+            yield from _with_tracks(list(recording), self.scoring) if TRACKS in self.scoring.modes else recording
+
+    def match(self, frame: Ranged, found: pd.DataFrame) -> np.ndarray:
+        return compare(frame.labels, found.assign(snr_db=found["profile_snr_db"]), self.scoring.tolerance)
+
+    def finish(self, frame: Ranged, table: pd.DataFrame) -> pd.DataFrame:
+        time_s, by_position = frame.scenario.times_s()[frame.row], self.scoring.tolerance.position_m is not None
+        for mode in self.diagnosed_modes if frame.row < DIAGNOSED_FRAMES else ():
+            rows = table[(table["mode"] == mode) & (table["method"] == self.scoring.methods[0])]
+            self.places[mode, frame.scenario.key].append(Places.of(time_s, rows, by_position))
+        return table.assign(trial=self.position[frame.scenario.key])
+
+    def diagnoses(self) -> list[Diagnosis]:
+        def recordings(mode: str) -> list[Recording]:
+            return [Recording(each.name, self.places[mode, each.key]) for each in self.scenarios]
+
+        return diagnose(*map(recordings, self.diagnosed_modes))
+
+
+def _with_tracks(frames: list[Ranged], scoring: Scoring) -> Iterator[Ranged]:
+    """One scenario's frames, in which the rows of the mode `tracks` have been through the tracker."""
+    yield from frames

@@ -1,0 +1,97 @@
+"""The LiDAR's surfaces as the truth: each radar point is compared with the surface on its own ray."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from radar_safe.dataset.file import Scenario
+from radar_safe.evaluation.report import intervals
+from radar_safe.evaluation.report.diagnosis import Diagnosis
+from radar_safe.evaluation.report.matching import empty_records, records
+from radar_safe.evaluation.report.rows import Ranged, Run, Scoring
+from radar_safe.evaluation.report.truth import Truth
+
+SHARES = {"on": "matched", "before": "before", "behind": "behind", "no_surface": "no surface"}  # with their outcomes
+MOST_BIAS_M = 2.0  # as in an extrinsics file
+CENTRE_STEP_M, CENTRE_ROUNDS = 0.01, 10
+SECTOR_DEG = 5.0  # wider than a beam. A sector is one trial, because frames and scenarios can show one thing again.
+CHANCE_FACTOR, CHANCE_DEVIATIONS = 1.5, 3.0  # the matches must pass those of chance by this factor, and this clearly
+
+
+class Surfaces(Truth):
+    columns = ("on", "before", "behind", "chance", "bias_m", "scatter_m", "rmse_m", "chamfer_m")
+    undefined = ("paper_fnr", "paper_fpr", "nn_rmse_m", "fnr", "fpr", "scenario_fnr", "scenario_fpr")
+
+    def __init__(self, scenarios: Sequence[Scenario], scoring: Scoring) -> None:
+        super().__init__(scenarios, scoring)
+        self.centre_m = 0.0
+        self.counts: list[dict[str, float]] = []  # for each frame and method
+
+    def prepare(self, frames: Iterable[Ranged]) -> list[Ranged]:
+        frames = list(frames)
+        error_m = pd.concat(frame.detections["range_m"] - frame.detections["surface_m"] for frame in frames)
+        self.centre_m = densest_error_m(error_m.dropna().to_numpy(), self.scoring.tolerance.range_m)
+        return frames
+
+    def match(self, frame: Ranged, found: pd.DataFrame) -> np.ndarray:
+        on = np.flatnonzero(self._is_on(found["range_m"].to_numpy() - found["surface_m"].to_numpy()))
+        labels = empty_records(len(on))
+        labels["label_m"], labels["snr_db"] = found[["surface_m", "snr_db"]].to_numpy()[on].T
+        return records(labels, found, np.arange(len(on)), on)
+
+    def finish(self, frame: Ranged, table: pd.DataFrame) -> pd.DataFrame:
+        beyond_m = table["estimate_m"] - table["surface_m"] - self.centre_m
+        off = np.select([beyond_m < 0, beyond_m > 0], [SHARES["before"], SHARES["behind"]], SHARES["no_surface"])
+        table["outcome"] = table["outcome"].mask(table["outcome"] == "false alarm", off)
+        chamfer_m = frame.detections.groupby("method")["chamfer_m"].first()
+        for method, rows in table.groupby("method"):
+            counts = {name: (rows["outcome"] == outcome).sum() for name, outcome in SHARES.items()}
+            counts |= {"echoes": rows["estimate_m"].count(), "chance": self._by_chance(rows)}
+            self.counts.append(counts | {"method": method, "key": frame.scenario.key, "chamfer_m": chamfer_m[method]})
+        return table.assign(trial=(table["azimuth_deg"] + 180) // SECTOR_DEG)
+
+    def findings(self, run: Run) -> dict[str, dict[str, object]]:
+        frames = self._by_scenario(run[1])
+        sums, clouds = frames.sum(), frames["chamfer_m"].count().to_numpy()
+        echoes, in_a_frame = sums["echoes"].to_numpy(), frames["echoes"].mean().to_numpy()
+        scores = {name: intervals.rate(sums[name].to_numpy(), echoes, in_a_frame) for name in (*SHARES, "chance")}
+        scores["chamfer_m"] = intervals.positive_mean(sums["chamfer_m"].to_numpy(), clouds)
+        totals = {"chance_matches": float(sums["chance"].sum()), "centre_m": self.centre_m}
+        return {"surfaces": {name: score._asdict() for name, score in scores.items()} | totals}
+
+    def diagnoses(self) -> list[Diagnosis]:
+        on, chance = self._by_scenario(self.scoring.methods[0])[["on", "chance"]].sum().sum()
+        if on > max(CHANCE_FACTOR * chance, chance + CHANCE_DEVIATIONS * np.sqrt(chance)):
+            return []
+        message = (
+            f"Only {on:.0f} echoes lie on a surface, and chance alone gives {chance:.0f}, so the bias means little. "
+            "Check the board's mounting (`dataset --upside-down`), the clock offset and the extrinsics, which "
+            "`radar-safe calibrate lidar` can fit to this dataset."
+        )
+        return [Diagnosis("chance", [each.name for each in self.scenarios], message)]
+
+    def _is_on(self, error_m: np.ndarray) -> np.ndarray:
+        return abs(error_m - self.centre_m) <= self.scoring.tolerance.range_m
+
+    def _by_chance(self, rows: pd.DataFrame) -> float:
+        """The matches to expect if each echo kept its range but took the direction of another in its frame."""
+        is_on = self._is_on(rows["estimate_m"].to_numpy()[:, None] - rows["surface_m"].to_numpy())
+        return float(is_on.sum() - np.trace(is_on)) / max(len(rows) - 1, 1)
+
+    def _by_scenario(self, method: str) -> "pd.api.typing.DataFrameGroupBy":
+        counts = pd.DataFrame(self.counts)
+        return counts[counts.pop("method") == method].groupby("key")
+
+
+def densest_error_m(error_m: np.ndarray, reach_m: float) -> float:
+    """The centre for the matching. A window about zero would cut one side off the errors, and so shrink the bias."""
+    error_m = np.sort(error_m)
+    centres_m = np.arange(-MOST_BIAS_M, MOST_BIAS_M, CENTRE_STEP_M)
+    counts = np.searchsorted(error_m, centres_m + reach_m / 2) - np.searchsorted(error_m, centres_m - reach_m / 2)
+    if not counts.any():
+        return 0.0
+    centre_m = centres_m[np.lexsort((abs(centres_m), -counts))[0]]
+    for _ in range(CENTRE_ROUNDS):
+        centre_m = np.median(error_m[abs(error_m - centre_m) <= reach_m])
+    return float(centre_m)
