@@ -1,12 +1,12 @@
 from .dataset.build import build_dataset as build_dataset
 from .dataset.file import open_dataset as open_dataset
 from .dataset.torch_data import TorchDataset as TorchDataset
+from .evaluation.alignment.calibrate import calibrate_lidar as calibrate_lidar
 from .evaluation.benchmark.run import run_benchmark as run_benchmark
 from .evaluation.report.write import write_report as write_report
 from .inspection import describe as describe
 from .lidar.extrinsics import save_extrinsics as save_extrinsics
 from .lidar.labels import label_scans as label_scans
-from .lidar.reflectors import calibrate_lidar as calibrate_lidar
 from .lidar.scans import read_scans as read_scans
 from .radar.calibration.files import load_calibration as load_calibration
 from .radar.calibration.files import save_calibration as save_calibration

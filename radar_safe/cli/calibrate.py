@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from radar_safe.cli import calibrate_channels
-from radar_safe.cli.console import print_table, say
+from radar_safe.cli.console import print_table, progress_bar, say
 from radar_safe.support.outputs import check_output
 
 command = typer.Typer(help="Calibrate a board's channels, or the radar's pose against the LiDAR.", no_args_is_help=True)
@@ -18,8 +18,8 @@ def lidar(
     pairs: Annotated[
         Path,
         typer.Argument(
-            help="A CSV with a row for each reflector placement: lidar_x_m, lidar_y_m, lidar_z_m, and range_m with "
-            "azimuth_deg, or radar_x_m with radar_y_m."
+            help="A dataset of people or surfaces. Or a CSV with a row for each reflector placement: lidar_x_m, "
+            "lidar_y_m, lidar_z_m, and range_m with azimuth_deg, or radar_x_m with radar_y_m."
         ),
     ],
     out: Annotated[
@@ -36,14 +36,18 @@ def lidar(
         typer.Option("--upside-down", help="The board was upside down, and the pairs were ranged without this flag."),
     ] = False,
 ) -> None:
-    """Fit the radar's pose and range bias to places where both sensors saw a reflector."""
+    """Fit the radar's pose and range bias to a dataset, or to places where both sensors saw a reflector."""
+    from radar_safe.evaluation.alignment.calibrate import calibrate_lidar
     from radar_safe.lidar.extrinsics import EXTRINSICS, save_extrinsics
-    from radar_safe.lidar.reflectors import calibrate_lidar
 
     check_output(out, EXTRINSICS, [pairs])
-    fit = calibrate_lidar(pairs, radar_z_m=radar_z_m, axes=axes, upside_down=upside_down)
+    with progress_bar("Ranging frames") as progress:
+        fit = calibrate_lidar(pairs, radar_z_m=radar_z_m, axes=axes, upside_down=upside_down, progress=progress)
     print_table(fit.pairs)
-    say(f"\nRMSE {fit.rmse_m:.4f} m over {fit.pairs['used'].sum()} of {len(fit.pairs)} pairs")
+    if fit.extrinsics.fitted_on:
+        say(f"\nRMSE {fit.rmse_m:.4f} m over {fit.extrinsics.origin}. Build the dataset again with these extrinsics.")
+    else:
+        say(f"\nRMSE {fit.rmse_m:.4f} m over {fit.pairs['used'].sum()} of {len(fit.pairs)} pairs")
     if out:
         save_extrinsics(fit.extrinsics, out)
         say(f"Extrinsics written to {out}")

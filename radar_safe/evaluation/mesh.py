@@ -14,7 +14,7 @@ class Mesh:
     """Neighbours in the radar's view are joined, which fills the gaps between the LiDAR's rings."""
 
     def __init__(self, points_m: np.ndarray) -> None:
-        self.cloud = _cloud(points_m[points_m[:, 0] > 0])
+        self.cloud = _cloud(points_m)
         vertices_m = np.asarray(self.cloud.voxel_down_sample(VOXEL_M).points)
         vertices_m = vertices_m[np.lexsort(vertices_m.T)]  # Open3D's order is that of a hash table
         self.corners_m = vertices_m[_triangles(vertices_m)]  # (triangle, corner, 3)
@@ -51,12 +51,11 @@ class Mesh:
         return float(sum(np.mean(distances_m) for distances_m in ways))
 
     def above_ground_m(self) -> np.ndarray:
-        """The LiDAR's points `(point, 3)` but for those on level surfaces below the radar."""
+        """The LiDAR's points `(point, 3)` ahead of the radar, but for those on level surfaces below it."""
         ground_m = self.corners_m[self.is_level & (self.corners_m[:, :, 2].max(axis=1) < 0)].reshape(-1, 3)
         points_m = np.asarray(self.cloud.points)
-        if not len(ground_m):
-            return points_m
-        return points_m[np.asarray(self.cloud.compute_point_cloud_distance(_cloud(ground_m))) > VOXEL_M]
+        to_ground_m = self.cloud.compute_point_cloud_distance(_cloud(ground_m)) if len(ground_m) else np.inf
+        return points_m[(np.asarray(to_ground_m) > VOXEL_M) & (points_m[:, 0] > 0)]
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

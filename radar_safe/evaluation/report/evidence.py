@@ -54,6 +54,7 @@ class Recording:
 
     name: str
     frames: Sequence[Places]
+    most_frames: int = MOST_FRAMES
 
     @cached_property
     def distinct(self) -> list[Places]:
@@ -62,7 +63,7 @@ class Recording:
         for frame in (frame for frame in self.frames if len(frame.label_m)):
             if not kept or abs(frame.label_m[:, None] - kept[-1].label_m).min(axis=1).max() > MOVED_M:
                 kept.append(frame)
-        return kept[:: -(-len(kept) // MOST_FRAMES) or 1]
+        return kept[:: -(-len(kept) // self.most_frames) or 1]
 
     @property
     def has_motion(self) -> bool:
@@ -77,8 +78,8 @@ class Recording:
 class Likelihood:
     """Weighs evidence against chance, which would spread the detections evenly over these spans."""
 
-    span_m: float
-    span_deg: float
+    span_m: float = ROOM_M
+    span_deg: float = ROOM_DEG
 
     @classmethod
     def of(cls, recordings: Sequence[Recording]) -> "Likelihood":

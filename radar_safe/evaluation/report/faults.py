@@ -8,6 +8,7 @@ import numpy as np
 from radar_safe.evaluation.report.matching import place_m
 
 Polar = tuple[np.ndarray, np.ndarray]  # ranges in metres, and azimuths in degrees
+_CALIBRATE = "Fit the extrinsics to this dataset with `radar-safe calibrate lidar`"
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,16 @@ def _steps(most: float, step: float) -> np.ndarray:
     return step * np.arange(-round(most / step), round(most / step) + 1)
 
 
-def _moved(shift_m: np.ndarray, range_m: np.ndarray, azimuth_deg: np.ndarray) -> Polar:
+def misplaced(
+    range_m: np.ndarray,
+    azimuth_deg: np.ndarray,
+    shift_m: np.ndarray | complex = 0,
+    turn_deg: np.ndarray | float = 0,
+    bias_m: np.ndarray | float = 0,
+) -> Polar:
+    """Where the radar sees labels if the extrinsics are wrong: shifted, then turned to the left, then farther."""
     moved_m = place_m(range_m, np.nan_to_num(azimuth_deg)) + shift_m
-    return abs(moved_m), np.where(np.isnan(azimuth_deg), np.nan, np.angle(moved_m, deg=True))
+    return abs(moved_m) + bias_m, np.where(np.isnan(azimuth_deg), np.nan, np.angle(moved_m, deg=True)) + turn_deg
 
 
 def _slope(log_ratio: complex) -> str:
@@ -44,8 +52,7 @@ def _slope(log_ratio: complex) -> str:
 def _bias(bias_m: complex) -> str:
     return (
         f"the radar reads about {abs(bias_m):.2f} m {'more' if bias_m.real > 0 else 'less'} than the labels at every "
-        "range. The likely cause is the extrinsics: their range bias, or the radar's position. "
-        "Measure them with `radar-safe calibrate lidar`"
+        f"range. The likely cause is the extrinsics: their range bias, or the radar's position. {_CALIBRATE}"
     )
 
 
@@ -54,15 +61,14 @@ def _shift(shift_m: complex) -> str:
     aside = f"{abs(shift_m.imag):.1f} m to the {'left' if shift_m.imag >= 0 else 'right'}"
     return (
         f"the detections lie about {ahead} and {aside} of the labels. The likely cause is the radar's position in the "
-        "extrinsics. Measure it with `radar-safe calibrate lidar`"
+        f"extrinsics. {_CALIBRATE}"
     )
 
 
 def _turn(turn_deg: complex) -> str:
     return (
         f"the detections lie about {abs(turn_deg):.0f} degrees to the {'left' if turn_deg.real > 0 else 'right'} of "
-        "the labels. The likely cause is the yaw in the extrinsics. Measure it with `radar-safe calibrate lidar`, "
-        "or score with --by-range"
+        f"the labels. The likely cause is the yaw in the extrinsics. {_CALIBRATE}, or score with --by-range"
     )
 
 
@@ -75,11 +81,12 @@ def _mirror(_: complex) -> str:
 
 # Each step is about the deviation of a good match. A body's echo may come from 0.1 m behind its front, a rig is
 # measured to about 0.2 m sideways and 2 degrees, and no chirp's slope is set as much as 0.5 % wrong.
-_SHIFTS_M = (_steps(1.5, 0.05)[:, None] + 1j * _steps(1.5, 0.1)).ravel()
+SHIFTS_M = (_steps(1.5, 0.05)[:, None] + 1j * _steps(1.5, 0.1)).ravel()
+TURNS_DEG = _steps(180, 1.0)
 FAULTS = (
     Fault("slope", _steps(1.4, 0.0025), 0.005, lambda size, r, azimuth: (r * np.exp(size), azimuth), _slope),
-    Fault("extrinsics", _steps(2, 0.02), 0.1, lambda size, r, azimuth: (r + size, azimuth), _bias),
-    Fault("extrinsics", _SHIFTS_M, 0.1 + 0.2j, _moved, _shift),
-    Fault("extrinsics", _steps(180, 1.0), 2.0, lambda size, r, azimuth: (r, azimuth + size), _turn),
+    Fault("extrinsics", _steps(2, 0.02), 0.1, lambda size, *at: misplaced(*at, bias_m=size), _bias),
+    Fault("extrinsics", SHIFTS_M, 0.1 + 0.2j, lambda size, *at: misplaced(*at, shift_m=size), _shift),
+    Fault("extrinsics", TURNS_DEG, 2.0, lambda size, *at: misplaced(*at, turn_deg=size), _turn),
     Fault("upside down", np.array([0, 1]), 0, lambda size, r, azimuth: (r, azimuth * (1 - 2 * size)), _mirror),
 )

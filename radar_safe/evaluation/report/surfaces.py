@@ -35,7 +35,7 @@ class Surfaces(Truth):
         return frames
 
     def match(self, frame: Ranged, found: pd.DataFrame) -> np.ndarray:
-        on = np.flatnonzero(self._is_on(found["range_m"].to_numpy() - found["surface_m"].to_numpy()))
+        on = np.flatnonzero(abs(found["range_m"] - found["surface_m"] - self.centre_m) <= self.scoring.tolerance.range_m)
         labels = empty_records(len(on))
         labels["label_m"], labels["snr_db"] = found[["surface_m", "snr_db"]].to_numpy()[on].T
         return records(labels, found, np.arange(len(on)), on)
@@ -47,7 +47,9 @@ class Surfaces(Truth):
         chamfer_m = frame.detections.groupby("method")["chamfer_m"].first()
         for method, rows in table.groupby("method"):
             counts = {name: (rows["outcome"] == outcome).sum() for name, outcome in SHARES.items()}
-            counts |= {"echoes": rows["estimate_m"].count(), "chance": self._by_chance(rows)}
+            range_m, surface_m = rows[["estimate_m", "surface_m"]].to_numpy().T
+            counts["chance"] = chance_matches(range_m - self.centre_m, surface_m, self.scoring.tolerance.range_m)
+            counts["echoes"] = rows["estimate_m"].count()
             self.counts.append(counts | {"method": method, "key": frame.scenario.key, "chamfer_m": chamfer_m[method]})
         return table.assign(trial=(table["azimuth_deg"] + 180) // SECTOR_DEG)
 
@@ -62,7 +64,7 @@ class Surfaces(Truth):
 
     def diagnoses(self) -> list[Diagnosis]:
         on, chance = self._by_scenario(self.scoring.methods[0])[["on", "chance"]].sum().sum()
-        if on > max(CHANCE_FACTOR * chance, chance + CHANCE_DEVIATIONS * np.sqrt(chance)):
+        if beats_chance(on, chance):
             return []
         message = (
             f"Only {on:.0f} echoes lie on a surface, and chance alone gives {chance:.0f}, so the bias means little. "
@@ -71,17 +73,19 @@ class Surfaces(Truth):
         )
         return [Diagnosis("chance", [each.name for each in self.scenarios], message)]
 
-    def _is_on(self, error_m: np.ndarray) -> np.ndarray:
-        return abs(error_m - self.centre_m) <= self.scoring.tolerance.range_m
-
-    def _by_chance(self, rows: pd.DataFrame) -> float:
-        """The matches to expect if each echo kept its range but took the direction of another in its frame."""
-        is_on = self._is_on(rows["estimate_m"].to_numpy()[:, None] - rows["surface_m"].to_numpy())
-        return float(is_on.sum() - np.trace(is_on)) / max(len(rows) - 1, 1)
-
     def _by_scenario(self, method: str) -> "pd.api.typing.DataFrameGroupBy":
         counts = pd.DataFrame(self.counts)
         return counts[counts.pop("method") == method].groupby("key")
+
+
+def chance_matches(range_m: np.ndarray, surface_m: np.ndarray, reach_m: float) -> float:
+    """The matches to expect in a frame, if each echo kept its range but took the direction of another."""
+    is_on = abs(range_m[:, None] - surface_m) <= reach_m
+    return float(is_on.sum() - np.trace(is_on)) / max(len(range_m) - 1, 1)
+
+
+def beats_chance(matches: float, chance: float) -> bool:
+    return bool(matches > max(CHANCE_FACTOR * chance, chance + CHANCE_DEVIATIONS * np.sqrt(chance)))
 
 
 def densest_error_m(error_m: np.ndarray, reach_m: float) -> float:

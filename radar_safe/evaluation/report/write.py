@@ -1,5 +1,6 @@
 """Scoring methods on a dataset, and writing the report."""
 
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ from radar_safe.support.tasks import Progress, run_tasks
 
 METHODS = ("safe", "safe-paper", "fft-cfar")
 _WHOLE_NUMBERS = ("tx", "rx", "doubtful", "track")
+# Ranging's advice names options of `range`. For a report, these are given when its dataset is built.
+_OPTION_OF_DATASET = re.compile(r"--(room|background|calibration|extrinsics|moving|settings|upside-down)\b")
 OUTPUTS = {
     "index.html": marked("a report's page", "<title>Range accuracy:"),
     "summary.json": json_kind("a report's summary", FORMAT),
@@ -144,7 +147,7 @@ def _range(task: _Task) -> Piece:
 def _ranged(tasks: Sequence[_Task], pieces: Iterable[Piece], warned: dict[str, None]) -> Iterator[Ranged]:
     """The finished frames in order. Each warning is given once, and entered in `warned`."""
     for piece, task in zip(pieces, tasks, strict=True):
-        for message in piece.warnings:
+        for message in (_OPTION_OF_DATASET.sub(r"`dataset \g<0>`", each) for each in piece.warnings):
             if message not in warned:
                 warned[message] = None
                 warn(message)
