@@ -56,13 +56,14 @@ def no_figures(monkeypatch):
 class Page(HTMLParser):
     def __init__(self, folder):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags, self.links, self.ids, self.text = set(), [], [], ""
         self.feed((folder / "index.html").read_text(encoding="utf-8"))
         self.text = re.sub(r"\s+", " ", self.text)
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
         self.links += [value for name, value in attrs if name in ("src", "href")]
+        self.ids += [value for name, value in attrs if name == "id"]
 
     def handle_data(self, data):
         self.text += data
@@ -79,7 +80,7 @@ def contents(folder):
 def test_the_report_has_the_known_answer_and_names_stay_text(cli, dataset, tmp_path):
     result = cli("report", dataset.path, "--out", tmp_path, "--method", "fft-cfar", "--antennas", 0)
     assert (result.status, result.err) == (0, "")
-    assert max(map(len, result.out.splitlines()[:-1])) <= 80
+    assert result.out.splitlines()[0].split()[-3:] == ["rmse_m", "median_m", "p95_m"]  # one block, as it is piped
     summary = summary_of(tmp_path)
     (run,) = summary["runs"]
     expected = {"fnr": 1 / 3, "fpr": 1 / 3, "bias_m": 0.05, "rmse_m": 0.0707, "paper_fnr": 2 / 3, "nn_rmse_m": 4.1 / 3}
@@ -91,7 +92,9 @@ def test_the_report_has_the_known_answer_and_names_stay_text(cli, dataset, tmp_p
     assert "found 2 of 3 simulated people with an RMSE of 7." in page.text
     assert "script" not in page.tags
     assert all(name in page.text for name in NAMES)
-    assert [link[:11] for link in page.links] == ["data:image/"] * 6
+    assert [link[:11] for link in page.links if link[1:] not in page.ids] == ["data:image/"] * 6
+    assert len(page.ids) == len(page.links) - 6 == 7  # the contents
+    assert "radar-safe view d.h5" in page.text
     assert len(list((tmp_path / "figures").glob("*.pdf"))) == 6
     errors = pd.read_csv(tmp_path / "errors.csv")
     assert errors["outcome"].tolist() == ["matched", "matched", "missed", "false alarm"]
@@ -202,8 +205,8 @@ def test_two_jobs_and_a_resumed_run_give_the_same_report(dataset, tmp_path, no_f
         write_report(dataset.path, tmp_path / "one", progress=stop, **options)
     assert [path.name for path in (tmp_path / "one").iterdir()] == ["errors.csv.resume"]
     shutil.copytree(tmp_path / "two", tmp_path / "one/.radar-safe-killed.partial")
-    scored, score = [], report.score_frame
-    monkeypatch.setattr(report, "score_frame", lambda *args: (scored.append(args[0].name), score(*args))[1])
+    scored, score = [], report.range_stored
+    monkeypatch.setattr(report, "range_stored", lambda *args: (scored.append(args[0].name), score(*args))[1])
     write_report(dataset.path, tmp_path / "one", **options)
     assert scored == NAMES[2:]
     assert contents(tmp_path / "one") == contents(tmp_path / "two")
@@ -214,7 +217,7 @@ def test_a_released_report_survives_a_full_disk_and_is_then_replaced(cli, datase
     def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    released = json.loads((ROOT / "tests/released/interface.json").read_bytes())["columns"]["errors.csv"]
+    released = json.loads((ROOT / "tests/released/a84ba07.json").read_bytes())["columns"]["errors.csv"]
     (tmp_path / "figures").mkdir()
     (tmp_path / "errors.csv").write_bytes(",".join(released).encode() + b"\n")
     (tmp_path / "index.html").write_text("<title>Range accuracy: old.h5</title>")
@@ -226,8 +229,9 @@ def test_a_released_report_survives_a_full_disk_and_is_then_replaced(cli, datase
         result = cli(*command)
     assert result.status == 1 and "No space left" in result.err
     assert {name: content for name, content in contents(tmp_path).items() if ".resume" not in name} == before
-    assert cli(*command).err == ""
-    assert not [name for name, content in contents(tmp_path).items() if "kept" in name or content in before.values()]
+    assert cli(*command).status == 0
+    assert contents(tmp_path / "kept-1") == before
+    assert "found 2 of 3" in Page(tmp_path).text
 
 
 @pytest.fixture

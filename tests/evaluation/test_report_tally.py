@@ -30,7 +30,7 @@ def tally_of(scenarios):
         for rx, ranges_m in enumerate(antennas):
             found = pd.DataFrame({"range_m": ranges_m}).assign(snr_db=-20.0, range_std_m=0.01, azimuth_deg=np.nan)
             rows = compare(labelled(labels), found, Tolerance(0.25, 0.5))
-            tables.append(pd.DataFrame(rows).assign(tx=0.0, rx=float(rx)))
+            tables.append(pd.DataFrame(rows).assign(tx=0.0, rx=float(rx), trial=position))
         tally.add(position, pd.concat(tables).to_records(), PAPER_TOLERANCE_M)
     return tally
 
@@ -54,6 +54,23 @@ def test_a_case_worked_by_hand():
         (-15, 0, 1),
         (5, 6, 0),
     ]
+
+
+def test_errors_are_radar_minus_truth_in_range_and_in_velocity():
+    found = pd.DataFrame({"range_m": [3.1, 6.0], "velocity_m_per_s": [1.3, -0.4], "azimuth_deg": 20.0, "snr_db": 0.0})
+    rows = compare(labelled([3.0, 6.0], velocity_m_per_s=[1.0, -0.5]), found, Tolerance(0.25, None))
+    tally = Tally([2], 0.25)
+    tally.add(0, pd.DataFrame(rows).assign(tx=0.0, rx=0.0, trial=0).to_records(), PAPER_TOLERANCE_M)
+    summary = tally.summary()
+    expected = {"bias_m": 0.05, "scatter_m": 0.05, "velocity_bias_m_per_s": 0.2, "velocity_rmse_m_per_s": 0.05**0.5}
+    assert {name: summary["overall"][name]["value"] for name in expected} == pytest.approx(expected)
+    assert [(group["from_deg"], group["matched"]) for group in summary["by_azimuth"]] == [(10, 2)]
+
+
+def test_a_scenario_is_one_trial_for_faults_that_spoil_it_whole():
+    overall = tally_of([([3.0, 5.0, 7.0], [[3.0, 5.0, 7.0]])] * 5).summary()["overall"]
+    assert overall["fnr"]["high"] == pytest.approx(1 - 0.025 ** (1 / 15))
+    assert overall["scenario_fnr"]["high"] == pytest.approx(1 - 0.025 ** (1 / 5))
 
 
 RANGES = st.lists(st.integers(390, 430).map(lambda cm: cm / 100), max_size=4)

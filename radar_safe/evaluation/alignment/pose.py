@@ -42,7 +42,7 @@ class Sightings(Protocol):
 def plane_table(
     scenario: str, kind: str, echoes_m: np.ndarray, truth_m: np.ndarray, normals: np.ndarray, std_m: np.ndarray
 ) -> pd.DataFrame:
-    """Each echo should lie within `std_m` of a plane through `truth_m`. Planes of one `kind` share a scale of errors."""
+    """Each echo should lie within `std_m` of a plane through `truth_m`. Those of one `kind` err alike."""
     values = np.column_stack([echoes_m, normals, np.sum(truth_m * normals, axis=1), std_m])
     table = pd.DataFrame(values, columns=["x_m", "y_m", "z_m", "nx", "ny", "nz", "plane_m", "std_m"])
     return table.assign(scenario=scenario, kind=kind)

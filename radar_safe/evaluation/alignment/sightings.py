@@ -56,7 +56,7 @@ class People:
             # The radar gives no height, so the label's is taken. Its azimuth is the angle from the array's line.
             left_m, up_m = range_m * np.sin(np.radians(azimuth_deg)), truth_m[:, 2]
             echoes_m = np.column_stack([np.sqrt(np.maximum(range_m**2 - left_m**2 - up_m**2, 0)), left_m, up_m])
-            along = unit(truth_m + [*pose[:2], 0])
+            along = unit(truth_m + np.append(pose[:2], 0))
             kinds = (("along", along, TORSO_ALONG_M), ("across", unit(np.cross(along, [0, 0, 1])), TORSO_ACROSS_M))
             for kind, normals, std_m in kinds:
                 tables.append(plane_table(name, kind, echoes_m, truth_m, normals, np.full(len(rows), std_m)))

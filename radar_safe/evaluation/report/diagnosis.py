@@ -37,7 +37,9 @@ class Diagnosis:
     @classmethod
     def of(cls, cause: str, names: list[str], total: int, finding: str) -> "Diagnosis":
         """A finding about the scenarios `names`, out of `total`."""
-        where = f"all {total} scenarios" if len(names) == total else f"{len(names)} of {total} scenarios ({_some(names)})"
+        where = (
+            f"all {total} scenarios" if len(names) == total else f"{len(names)} of {total} scenarios ({_some(names)})"
+        )
         where = f"the scenario '{names[0]}'" if len(names) == 1 else where
         return cls(cause, names, f"In {where}, {finding}.")
 
@@ -171,7 +173,9 @@ def _with_rivals(explanations: Sequence[_Explanation]) -> _Explanation:
 def _try_sizes(likelihood: Likelihood, recording: Recording, fault: Fault) -> np.ndarray:
     evidence = np.zeros(len(fault.sizes))
     for frame in recording.distinct:
-        evidence += likelihood.each_label(frame, *fault.apply(fault.sizes[:, None], frame.label_m, frame.label_deg)).sum(axis=1)
+        evidence += likelihood.each_label(
+            frame, *fault.apply(fault.sizes[:, None], frame.label_m, frame.label_deg)
+        ).sum(axis=1)
     return allow_odd_scenario(evidence)
 
 

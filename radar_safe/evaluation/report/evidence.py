@@ -92,7 +92,10 @@ class Likelihood:
         """The evidence `(..., label)` that `frame`'s detections come from people at these places `(..., label)`."""
         if not len(frame.found_m):
             return np.zeros(np.broadcast(range_m, azimuth_deg).shape)
-        off_m, off_deg = range_m[..., None] - frame.found_m, 360 * wrap((azimuth_deg[..., None] - frame.found_deg) / 360)
+        off_m, off_deg = (
+            range_m[..., None] - frame.found_m,
+            360 * wrap((azimuth_deg[..., None] - frame.found_deg) / 360),
+        )
         in_range = self.span_m * sum(share * _normal(off_m, deviation_m) for share, deviation_m in RANGE_ERRORS)
         deviation_deg = np.hypot(np.degrees(np.arctan2(ACROSS_M, frame.found_m)), AZIMUTH_ERROR_DEG)
         in_azimuth = np.nan_to_num(or_odd(self.span_deg * _normal(off_deg, deviation_deg)), nan=1)

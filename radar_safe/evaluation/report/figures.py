@@ -74,7 +74,7 @@ def draw_figures(summary: dict[str, Any], tallies: Sequence[Tally], cases: Seque
                 figures[name] = _breakdown(summary, by, scores)
         for name, figure in figures.items():
             for suffix, date in SUFFIXES.items():
-                figure.savefig(content := io.BytesIO(), format=suffix, metadata={date: None})
+                figure.savefig(content := io.BytesIO(), format=suffix, dpi=200, metadata={date: None})
                 files[f"{name}.{suffix}"] = content.getvalue()
     return files
 
@@ -170,7 +170,9 @@ def _signed_errors(summary: dict[str, Any], tallies: Sequence[Tally]) -> Figure:
     for run, tally in zip(summary["runs"], tallies, strict=True):
         panel, at = axes[modes.index(run["mode"]), 0], methods.index(run["method"])
         errors = tally.errors[np.random.default_rng(0).permutation(len(tally.errors))[:MOST_DOTS]]
-        panel.plot(errors["label_m"], 100 * errors["error_m"], MARKERS[at], color=COLOURS[at], alpha=0.6, zorder=20 - at)
+        panel.plot(
+            errors["label_m"], 100 * errors["error_m"], MARKERS[at], color=COLOURS[at], alpha=0.6, zorder=20 - at
+        )
         fit = run.get("fit", {"offset_m": run["overall"]["bias_m"], "slope": {"value": 0}})
         ends_m = np.array([0, errors["label_m"].max(initial=1)])
         line_m = fit["offset_m"]["value"] + np.nan_to_num(fit["slope"]["value"]) * ends_m
@@ -193,11 +195,13 @@ def _clouds(cases: Sequence[worst.Case]) -> Figure:
 
 
 def _worst(cases: Sequence[worst.Case]) -> Figure:
-    figure, axes = _grid(len(cases), 2, 2 * LEGEND_COLUMNS, 1.75, width_ratios=[3.2, 1], wspace=0.2)
-    for letter, case, (profile, top) in zip("abcdefgh", cases, axes, strict=False):
-        profile.set_title(f"({letter})", y=1.02)
-        worst.draw_profile(profile, case)
-        worst.draw_top_view(top, case)
+    """Each case's range profile, and its top view if there are azimuths."""
+    widths = [3.2, 1] if any(case.rows[["azimuth_deg", "label_azimuth_deg"]].count().any() for case in cases) else [1]
+    figure, axes = _grid(len(cases), len(widths), 2 * LEGEND_COLUMNS, 1.75, width_ratios=widths, wspace=0.2)
+    for letter, case, row in zip("abcd", cases, axes, strict=False):
+        row[0].set_title(f"({letter})", y=1.02)
+        worst.draw_profile(row[0], case)
+        for panel in row[1:]:
+            worst.draw_top_view(panel, case)
     axes[-1, 0].set_xlabel("Range (m)")
-    axes[-1, 1].set_xlabel("Left (m)")
     return _with_legend(figure, worst.legend(figure.axes))

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -12,8 +11,9 @@ from radar_safe.dataset.file import Scenario
 from radar_safe.evaluation.report.diagnosis import Diagnosis, diagnose
 from radar_safe.evaluation.report.evidence import Places, Recording
 from radar_safe.evaluation.report.matching import compare
-from radar_safe.evaluation.report.rows import PEOPLE, POOLED, TRACKS, Ranged, Scoring
+from radar_safe.evaluation.report.rows import PEOPLE, POOLED, TRACKS, Ranged, Scoring, signal_rows
 from radar_safe.evaluation.report.truth import Truth
+from radar_safe.ranging.people.tracks import track_people
 
 DIAGNOSED_FRAMES = 100  # the first of each scenario: ten seconds, at TI's frame rate
 
@@ -26,9 +26,11 @@ class People(Truth):
         self.places: dict[tuple[str, str], list[Places]] = defaultdict(list)  # by mode and scenario
         self.diagnosed_modes = [mode for mode in (POOLED, PEOPLE) if mode in scoring.modes]
 
-    def prepare(self, frames: Iterable[Ranged]) -> Iterator[Ranged]:
-        for _, recording in groupby(frames, lambda frame: frame.scenario.key):
-            yield from _with_tracks(list(recording), self.scoring) if TRACKS in self.scoring.modes else recording
+    def prepare(self, frames: Iterable[Ranged]) -> Iterable[Ranged]:
+        if TRACKS not in self.scoring.modes:
+            return frames
+        recordings = groupby(frames, lambda frame: frame.scenario.key)
+        return (frame for _, recording in recordings for frame in _with_tracks(list(recording)))
 
     def match(self, frame: Ranged, found: pd.DataFrame) -> np.ndarray:
         return compare(frame.labels, found.assign(snr_db=found["profile_snr_db"]), self.scoring.tolerance)
@@ -47,6 +49,14 @@ class People(Truth):
         return diagnose(*map(recordings, self.diagnosed_modes))
 
 
-def _with_tracks(frames: list[Ranged], scoring: Scoring) -> Iterator[Ranged]:
+def _with_tracks(frames: list[Ranged]) -> Iterator[Ranged]:
     """One scenario's frames, in which the rows of the mode `tracks` have been through the tracker."""
-    yield from frames
+    scenario, table = frames[0].scenario, pd.concat(frame.detections for frame in frames)
+    time_s = dict(zip(scenario.frame_indices().tolist(), scenario.times_s().tolist(), strict=True))
+    tracked = {
+        method: track_people(rows.dropna(subset="range_m").astype({"frame": int}), time_s, scenario.waveform)
+        for method, rows in table[table["mode"] == TRACKS].groupby("method", sort=False)
+    }
+    for frame, index in zip(frames, time_s, strict=True):
+        blocks = [signal_rows(rows[rows["frame"] == index], TRACKS, str(method)) for method, rows in tracked.items()]
+        yield replace(frame, detections=pd.concat([*blocks, frame.detections[frame.detections["mode"] != TRACKS]]))

@@ -79,9 +79,14 @@ def range_stored(scenario: Scenario, row: int, scoring: Scoring) -> pd.DataFrame
         options = mode_options(replace(stored, method=method, weights=scoring.weights.get(method)), mode, scenario)
         for tx, rx, found in _detect(source, index, options, scoring.antennas):
             found = found.assign(profile_snr_db=np.interp(found["range_m"].to_numpy(float), *profile))
-            blocks.append((found if len(found) else found.reindex([0])).assign(mode=mode, method=method, tx=tx, rx=rx))
+            blocks.append(signal_rows(found, mode, method, tx, rx))
     table = pd.concat(blocks, ignore_index=True)
     return _with_surfaces(table, scenario, row) if scenario.truth == SURFACES else table
+
+
+def signal_rows(found: pd.DataFrame, mode: str, method: str, tx: float = np.nan, rx: float = np.nan) -> pd.DataFrame:
+    """One signal's part of `Ranged.detections`."""
+    return (found if len(found) else found.reindex([0])).assign(mode=mode, method=method, tx=tx, rx=rx)
 
 
 def stored_source(scenario: Scenario) -> FrameSource:
@@ -94,7 +99,7 @@ def stored_source(scenario: Scenario) -> FrameSource:
 def mode_options(stored: RangeOptions, mode: str, scenario: Scenario) -> RangeOptions:
     """The options of `range` for a mode. As in the paper, the echoes among people keep those of the empty room."""
     if mode in (TRACKS, PEOPLE):
-        return replace(stored, people=True, moving=scenario.moving)
+        return replace(stored, people=True, track=mode == TRACKS, moving=scenario.moving)
     echoes = replace(stored, walls_m=None, background=stored.background if scenario.truth == TARGETS else None)
     if mode == POINTS:
         return replace(echoes, points=True, moving=True)

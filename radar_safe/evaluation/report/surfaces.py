@@ -35,7 +35,9 @@ class Surfaces(Truth):
         return frames
 
     def match(self, frame: Ranged, found: pd.DataFrame) -> np.ndarray:
-        on = np.flatnonzero(abs(found["range_m"] - found["surface_m"] - self.centre_m) <= self.scoring.tolerance.range_m)
+        on = np.flatnonzero(
+            abs(found["range_m"] - found["surface_m"] - self.centre_m) <= self.scoring.tolerance.range_m
+        )
         labels = empty_records(len(on))
         labels["label_m"], labels["snr_db"] = found[["surface_m", "snr_db"]].to_numpy()[on].T
         return records(labels, found, np.arange(len(on)), on)

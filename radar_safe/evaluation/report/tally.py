@@ -74,6 +74,7 @@ class Tally:
             # A false detection has no true speed, so those bins cannot tell how many there are.
             scores |= dict.fromkeys((*undefined, *("fpr", "paper_fpr", "nn_rmse_m") * (by == "speed")), Score())
             counts = {name: int(sums[name].sum()) for name in (*COUNTS, *COUNTS_OF_DOUBTFUL)}
+            counts["false"] *= "fpr" not in undefined
             group = {"scenarios": len(sums)} | counts | {name: score._asdict() for name, score in scores.items()}
             if by == "all":
                 summary["overall"] = group
@@ -127,7 +128,7 @@ def _sums(
         "detections": detections,
         "matched": matched,
         "missed": labels - matched,
-        "false": total(rows["outcome"] == "false alarm"),
+        "false": detections - matched,
         "doubtful_labels": total(rows["doubtful"]),
         "doubtful_missed": total(rows["doubtful"] * ~estimate),
         "square": total((rows["estimate_m"] - rows["label_m"]) ** 2),

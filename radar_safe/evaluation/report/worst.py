@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from radar_safe.dataset.file import Scenario
+from radar_safe.dataset.layout import SURFACES
 from radar_safe.evaluation.report.matching import place_m
 from radar_safe.evaluation.report.rows import moving_power
 from radar_safe.radar.profile import power_profile
+from radar_safe.support.top_view import TopView
 
 _BLUE, _RED, _GREEN, _ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"  # from Okabe and Ito's palette
 _MARKS: dict[str, dict[str, Any]] = {
@@ -27,7 +29,6 @@ _LINES: dict[str, dict[str, Any]] = {
     "moving": {"color": "#cc79a7", "linewidth": 0.9, "label": "Strongest Doppler bin"},
     "matched": {"color": _GREEN, "linewidth": 0.9, "label": "Label"},
     "missed": {"color": _RED, "linewidth": 1.1, "linestyle": "--", "label": "Missed label"},
-    "wall": {"color": "#777777", "linewidth": 2, "label": "Wall"},
     "cloud": {"color": "#777777", "marker": ".", "markersize": 1, "linestyle": "", "label": "LiDAR points"},
 }
 _DOUBTFUL: dict[str, Any] = {
@@ -54,9 +55,8 @@ class Case:
 
 def legend(panels: list[Axes]) -> list[Line2D]:
     """An entry for each kind of line and mark that `panels` hold."""
-    drawn = {line.get_label() for panel in panels for line in panel.lines}
-    styles = (*_LINES.values(), _DOUBTFUL, *_MARKS.values())
-    return [Line2D([], [], **style) for style in styles if style["label"] in drawn]
+    lines = {str(line.get_label()): line for panel in panels for line in panel.lines}
+    return [line for label, line in lines.items() if not label.startswith("_")]
 
 
 def draw_profile(panel: Axes, case: Case) -> None:
@@ -77,29 +77,26 @@ def draw_profile(panel: Axes, case: Case) -> None:
 
 
 def draw_top_view(panel: Axes, case: Case) -> None:
-    """Seen from above with the radar at the bottom, so that its left is on the left."""
-    rows = case.rows
+    rows, scenario, view = case.rows, case.scenario, TopView(panel)
     label_m = place_m(rows["label_m"].to_numpy(), rows["label_azimuth_deg"].to_numpy())
     found_m = place_m(rows["estimate_m"].to_numpy(), rows["azimuth_deg"].to_numpy())
-    walls_m = case.scenario.walls_m()
-    for wall_m in () if walls_m is None else walls_m:
-        panel.plot(wall_m[:, 1], wall_m[:, 0], **_LINES["wall"])
+    found_m *= np.cos(np.radians(rows["elevation_deg"].fillna(0).to_numpy()))
+    if scenario.truth == SURFACES:
+        from radar_safe.evaluation.mesh import Mesh
+
+        cloud_m = Mesh(scenario.points_m(case.row)).above_ground_m()
+        view.plot(cloud_m[:, 0], cloud_m[:, 1], **_LINES["cloud"], rasterized=True)
+    else:
+        view.walls(scenario.walls_m())
     for outcome in ("matched", "missed"):
         at_m = label_m[rows["outcome"] == outcome]
-        panel.plot(at_m.imag, at_m.real, "o", color=_LINES[outcome]["color"], markerfacecolor="none", markersize=7)
-    for at_m in label_m[rows["doubtful"] == 1]:
+        view.plot(at_m.real, at_m.imag, marker="o", color=_LINES[outcome]["color"], fillstyle="none", markersize=7)
+    for at_m in label_m[(rows["doubtful"] == 1) & np.isfinite(label_m)]:
         panel.annotate("?", (at_m.imag, at_m.real), (4, 2), textcoords="offset points", color=_ORANGE, weight="bold")
     for outcome, style in _MARKS.items():
         at_m = found_m[rows["outcome"] == outcome]
-        panel.plot(at_m.imag, at_m.real, **style)
-    panel.plot(0, 0, "ks", clip_on=False)
-
-    corners_m = np.empty(0) if walls_m is None else (walls_m @ [1, 1j]).ravel()
-    shown_m = np.concatenate([[1], label_m, found_m, corners_m[corners_m.real > 0]])
-    farthest_m = case.scenario.waveform.max_range_m
-    ahead_m, side_m = (1.08 * min(np.nanmax(abs(part)), farthest_m) for part in (shown_m.real, shown_m.imag))
-    side_m = max(side_m, 0.6 * ahead_m)
-    panel.set(ylabel="Forward (m)", xlim=(side_m, -side_m), ylim=(0, ahead_m), aspect="equal")
+        view.plot(at_m.real, at_m.imag, **style)
+    view.finish(scenario.waveform.max_range_m)
 
 
 def _profiles(case: Case) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -66,7 +66,7 @@ def write_report(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Score methods against a dataset's people, targets or surfaces, and write the report. An interrupted report resumes.
+    """Score methods against a dataset's truth, and write the report. An interrupted report resumes.
 
     Where detections and labels disagree, a warning names the likely cause.
 
