@@ -6,7 +6,6 @@ from scipy.spatial import Delaunay, QhullError
 
 VOXEL_M = 0.15  # the points in a cube of this size are averaged: ten times a LiDAR's noise, so that normals hold
 WIDEST_GAP_DEG = 6.0  # three ring spacings of a VLP-16; a triangle that is wider spans something that was not seen
-GRAZING_DEG = 60.0  # from the normal; beyond it, half a degree of angle error is over 15 cm of range at 10 m
 LEVEL_DEG = 25.0  # a triangle with less slope is level; this allows for a rig that is carried by hand
 
 
@@ -18,26 +17,23 @@ class Mesh:
         vertices_m = np.asarray(self.cloud.voxel_down_sample(VOXEL_M).points)
         vertices_m = vertices_m[np.lexsort(vertices_m.T)]  # Open3D's order is that of a hash table
         self.corners_m = vertices_m[_triangles(vertices_m)]  # (triangle, corner, 3)
-        normals = np.cross(*(self.corners_m[:, at] - self.corners_m[:, 0] for at in (1, 2)))
-        self.normals = unit(normals)
-        self.is_level = abs(self.normals[:, 2]) > np.cos(np.radians(LEVEL_DEG))
         self._scene = open3d.t.geometry.RaycastingScene(nthreads=1)
         if len(self.corners_m):
             corners = np.arange(3 * len(self.corners_m), dtype=np.uint32).reshape(-1, 3)
             self._scene.add_triangles(_tensor(self.corners_m.reshape(-1, 3)), open3d.core.Tensor(corners))
 
-    def hits(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The range `(point,)` and normal `(point, 3)` of the surface on the radar's ray through each point.
+    def cast(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The range, angle of incidence in degrees and normal of the surface on the radar's ray through each point.
 
-        The range is NaN where the ray meets no surface, or only grazes one.
+        The range is NaN where the ray meets no surface.
         """
         rays = unit(points_m)
-        if not (len(rays) and len(self.normals)):
-            return np.full(len(rays), np.nan), np.zeros_like(rays)
+        if not (len(rays) and len(self.corners_m)):
+            return np.full(len(rays), np.nan), np.full(len(rays), np.nan), np.zeros_like(rays)
         cast = self._scene.cast_rays(_tensor(np.hstack([np.zeros_like(rays), rays])), nthreads=1)
         range_m, normals = (cast[name].numpy().astype(float) for name in ("t_hit", "primitive_normals"))
-        faces_radar = abs(np.sum(normals * rays, axis=1)) > np.cos(np.radians(GRAZING_DEG))
-        return np.where(faces_radar, range_m, np.nan), normals
+        incidence_deg = np.degrees(np.arccos(np.minimum(abs(np.sum(normals * rays, axis=1)), 1)))
+        return np.where(np.isfinite(range_m), range_m, np.nan), incidence_deg, normals
 
     def chamfer_m(self, points_m: np.ndarray) -> float:
         """RaDelft's Chamfer distance: the mean distance to the other cloud's nearest point, summed over both ways.
@@ -50,10 +46,11 @@ class Mesh:
         ways = (radar.compute_point_cloud_distance(lidar), lidar.compute_point_cloud_distance(radar))
         return float(sum(np.mean(distances_m) for distances_m in ways))
 
-    def above_ground_m(self) -> np.ndarray:
-        """The LiDAR's points `(point, 3)` ahead of the radar, but for those on level surfaces below it."""
-        ground_m = self.corners_m[self.is_level & (self.corners_m[:, :, 2].max(axis=1) < 0)].reshape(-1, 3)
-        points_m = np.asarray(self.cloud.points)
+    def above_ground_m(self, ceiling: bool = True) -> np.ndarray:
+        """The LiDAR's points `(point, 3)` ahead of the radar, without the level surfaces below it, or any at all."""
+        normals = unit(np.cross(*(self.corners_m[:, at] - self.corners_m[:, 0] for at in (1, 2))))
+        level_m = self.corners_m[abs(normals[:, 2]) > np.cos(np.radians(LEVEL_DEG))].reshape(-1, 3)
+        ground_m, points_m = level_m[level_m[:, 2] < 0] if ceiling else level_m, np.asarray(self.cloud.points)
         to_ground_m = self.cloud.compute_point_cloud_distance(_cloud(ground_m)) if len(ground_m) else np.inf
         return points_m[(np.asarray(to_ground_m) > VOXEL_M) & (points_m[:, 0] > 0)]
 

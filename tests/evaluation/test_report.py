@@ -16,10 +16,11 @@ import pytest
 from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, range_capture, simulate, write_report
 from radar_safe.evaluation.report import rows as scoring
 from radar_safe.evaluation.report import write as report
-from radar_safe.evaluation.report.figures import FIGURES
 from radar_safe.evaluation.seen import seen_record
+from radar_safe.ranging.rows import frame_rows
 from radar_safe.simulation.board import DEFAULT_WAVEFORM
 from radar_safe.simulation.capture_writer import write_capture
+from radar_safe.support.errors import warn
 from radar_safe.tones.weights_file import save_weights, shipped_path
 
 ROOT = Path(__file__).parents[2]
@@ -30,27 +31,22 @@ QUICK = {"methods": "fft-cfar", "antennas": 0}
 pytestmark = pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning")
 
 
-def taped(folder, scenarios, names="abcdef"):
+def taped(folder, scenarios, names="abcdef", frames=2):
     """A dataset of plain tones. Each scenario is its echoes' ranges, and the ranges that were typed for them."""
     waveform, listed = replace(DEFAULT_WAVEFORM, loops=1, samples=64), []
     for number, (echoes_m, labels_m) in enumerate(scenarios):
         signal = 100 * np.exp(2j * np.pi * np.outer(echoes_m, range(64)) / waveform.max_range_m).sum(axis=0)
-        write_capture(folder / f"{number}", waveform, [np.tile(signal, (192, 1))] * 2, 4.0, number)
+        write_capture(folder / f"{number}", waveform, [np.tile(signal, (192, 1))] * frames, 4.0, number)
         pd.DataFrame({"range_m": labels_m}).to_csv(folder / f"{number}.csv", index=False)
         listed.append((names[number], number, f"{number}.csv"))
     pd.DataFrame(listed, columns=["scenario", "radar", "labels"]).to_csv(folder / "list.csv", index=False)
-    return build_dataset(folder / "list.csv", folder / "d.h5")
+    return build_dataset(folder / "list.csv", folder / "d.h5", frames="all" if frames > 2 else None)
 
 
 @pytest.fixture(scope="module")
 def dataset(tmp_path_factory):
     """Three scenarios with one echo each. The first is labelled 10 cm short, and the last where there is nothing."""
     return taped(tmp_path_factory.mktemp("report"), [([4.0], [label_m]) for label_m in (3.9, 4.0, 8.0)], NAMES)
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    monkeypatch.setattr(report, "draw_figures", lambda *_: {f"{name}.svg": b"" for name in FIGURES})
 
 
 class Page(HTMLParser):
@@ -179,6 +175,32 @@ def test_walkers_are_scored_by_speed(tmp_path, no_figures):
     assert "By speed" in Page(tmp_path).text
 
 
+def test_tracks_bridge_a_frame_in_which_the_person_was_missed(tmp_path, no_figures, monkeypatch, dataset):
+    def rows(source, index, options):
+        found = pd.DataFrame({"range_m": [4.0][: index != 4], "frame": index, "time_s": source.time_s[index]})
+        return found.assign(
+            beat_hz=1.0, power_db=30.0, snr_db=20.0, range_std_m=0.02, azimuth_deg=np.nan, confidence=0.9
+        )
+
+    monkeypatch.setattr(scoring, "frame_rows", rows)
+    built = taped(tmp_path, [([4.0], [4.0])], frames=9)
+    scores = write_report(built.path, tmp_path, track=True, **QUICK)
+    assert scores.set_index("mode")["fnr"].to_dict() == {"tracks": 0, "people": 1 / 8, "pooled": 1 / 8}
+    assert pd.read_csv(tmp_path / "errors.csv").query("mode == 'tracks'")["track"].tolist() == [1] * 8
+    with pytest.raises(RadarSafeError, match="--frames all"):
+        write_report(dataset.path, tmp_path, track=True, **QUICK)
+
+
+def test_advice_names_the_command_that_has_the_option(dataset, tmp_path, no_figures, monkeypatch):
+    def rows(*arguments):
+        warn("Give the walls with --room.")
+        return frame_rows(*arguments)
+
+    monkeypatch.setattr(scoring, "frame_rows", rows)
+    write_report(dataset.path, tmp_path, **QUICK)
+    assert "Give the walls with `dataset --room`." in Page(tmp_path).text
+
+
 def test_doubtful_labels_are_marked_and_still_count(dataset, tmp_path, no_figures, monkeypatch):
     stored = type(dataset.scenarios[0]).labels
 
@@ -237,7 +259,7 @@ def test_a_released_report_survives_a_full_disk_and_is_then_replaced(cli, datase
 @pytest.fixture
 def used_weights(monkeypatch):
     """Each method's weights, as `frame_rows` gets them. The files need only a header, as no network is run."""
-    used, frame_rows = {}, scoring.frame_rows
+    used = {}
 
     def spy(source, index, options):
         used[options.method] = options.weights and options.weights.name

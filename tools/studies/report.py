@@ -1,6 +1,6 @@
-"""Measure the report's intervals and diagnoses, and run the recipe of the paper's figure 6, all in simulation.
+"""Measure the report's intervals and diagnoses, in simulation.
 
-python -m tools.studies.report intervals|diagnoses|figure-6 [--seed N] [--steps N] [--folder DIR]
+python -m tools.studies.report intervals|diagnoses [--seed N]
 """
 
 import argparse
@@ -17,16 +17,15 @@ from typing import Any
 import numpy as np
 from scipy.stats import halfnorm
 
-from radar_safe import build_dataset, save_extrinsics, simulate, train, write_report
+from radar_safe import build_dataset, save_extrinsics, simulate
 from radar_safe.dataset.file import Dataset
 from radar_safe.evaluation.report import intervals
 from radar_safe.evaluation.report.matching import Tolerance
-from radar_safe.evaluation.report.plan import select
-from radar_safe.evaluation.report.rows import PEOPLE, POOLED, Scoring, score_frame
+from radar_safe.evaluation.report.plan import modes, select
+from radar_safe.evaluation.report.rows import Ranged, Scoring, range_stored
 from radar_safe.evaluation.report.summary import Results
 from radar_safe.lidar.labels import resolve_extrinsics
-from radar_safe.support.resume import Piece
-from radar_safe.tones.methods import TRAINED
+from radar_safe.support.tables import csv_text
 from tools.studies.tables import print_table
 
 CAMPAIGNS, FRAMES = 1000, 10
@@ -59,6 +58,20 @@ def coverage(seed: int) -> None:
     header = ["Scenarios", *(f"Rate {rate:.0%}" for rate in rates), "Bias", "RMSE", "Median", "95th pct.", "NN-RMSE"]
     shares = {count: np.mean([is_covered(count) for _ in range(CAMPAIGNS)], axis=0) for count in (2, 5, 20, 100)}
     print_table(header, ([str(count), *(f"{100 * each:.1f}" for each in row)] for count, row in shares.items()))
+
+
+def whole_scenarios(seed: int) -> None:
+    """A fault loses all people of a scenario, or none."""
+    rng, rows = np.random.default_rng([seed, 1]), []
+    for count, rate in ((5, 0.2), (10, 0.1), (20, 0.1)):
+        covered = np.zeros(2)
+        for _ in range(CAMPAIGNS):
+            people = rng.integers(1, 11, count)
+            missed = people * (rng.random(count) < rate)
+            scores = (intervals.rate(missed, people, trials) for trials in (people, np.ones(count)))
+            covered += [score.low <= rate <= score.high for score in scores]
+        rows.append([str(count), f"{rate:.0%}", *(f"{100 * each / CAMPAIGNS:.1f}" for each in covered)])
+    print_table(["Scenarios", "Lost whole", "fnr", "scenario_fnr"], rows)
 
 
 def faulty_datasets(folder: Path, room: str, seed: int) -> Iterator[tuple[str, Dataset]]:
@@ -95,14 +108,18 @@ def faulty_datasets(folder: Path, room: str, seed: int) -> Iterator[tuple[str, D
         yield name, build_dataset(walking, out, moving=True, frames="2:10:2", clock_offset_s=offset)
 
 
+def summary_of(dataset: Dataset, methods: tuple[str, ...] = ("safe",)) -> dict[str, Any]:
+    """A report's summary, without drawing it."""
+    scoring = Scoring(methods, modes(dataset.scenarios, None, False, 0), 0, Tolerance.of(0.25, True), {})
+    results = Results(select(dataset, None, []), scoring)
+    rows = [(scenario, row) for scenario in dataset for row in range(scenario.frame_count)]
+    for frame in results.truth.prepare(Ranged.of(*at, csv_text(range_stored(*at, scoring))) for at in rows):
+        results.add(frame)
+    return results.summary(dataset, 0)
+
+
 def causes(dataset: Dataset) -> str:
-    """What the report would name, without drawing it."""
-    selection, scoring = select(dataset, None, []), Scoring(("safe",), (PEOPLE, POOLED), 0, Tolerance(0.25, 0.5), {})
-    results = Results(selection, scoring)
-    for scenario in dataset:
-        for row in range(scenario.frame_count):
-            results.add(scenario, row, Piece.of(score_frame(scenario, row, scoring), []))
-    return " and ".join(sorted({each["cause"] for each in results.summary(dataset, 0)["diagnoses"]})) or "nothing"
+    return " and ".join(sorted({each["cause"] for each in summary_of(dataset)["diagnoses"]})) or "nothing"
 
 
 def diagnoses(folder: Path, seed: int) -> None:
@@ -114,37 +131,17 @@ def diagnoses(folder: Path, seed: int) -> None:
     print_table(["Fault", "Named, in three rooms"], rows)
 
 
-def figure_6(folder: Path, seed: int, steps: int) -> None:
-    simulate(folder / "campaign", people=(1, 3, 5, 7), repeats=10, frames=2, seed=seed)
-    dataset = build_dataset(folder / "campaign", folder / "campaign.h5").path
-    tuned = [folder / f"{method}.safetensors" for method in TRAINED]
-    for method, path in zip(TRAINED, tuned, strict=True):
-        train(path, method=method, dataset=dataset, steps=steps)
-    rows = []
-    for name, weights in (("shipped", []), ("fine-tuned", tuned)):
-        scores = write_report(dataset, folder / name, methods=TRAINED, people=False, split="test", weights=weights)
-        for row in scores[scores["mode"] == "per-antenna"].to_dict("records"):
-            rates = [f"{100 * row[score]:.0f}" for score in ("paper_fnr", "paper_fpr", "fnr", "fpr")]
-            rows.append([f"`{row['method']}`", name, *rates[:2], f"{row['nn_rmse_m']:.2f}", *rates[2:]])
-    rows.sort(key=lambda row: row[0])
-    print_table(["Method", "Weights", "FNR %", "FPR %", "NN-RMSE m", "Missed %", "False %"], rows)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("study", choices=["intervals", "diagnoses", "figure-6"])
+    parser.add_argument("study", choices=["intervals", "diagnoses"])
     parser.add_argument("--seed", type=int, default=2027)
-    parser.add_argument("--steps", type=int, default=200, help="of fine-tuning, for each method")
-    parser.add_argument("--folder", type=Path, help="a new folder in which to keep the files")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary, warnings.catch_warnings(action="ignore"):
-        folder = arguments.folder or Path(temporary)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         if arguments.study == "intervals":
             coverage(arguments.seed)
-        elif arguments.study == "diagnoses":
-            diagnoses(folder, arguments.seed)
+            whole_scenarios(arguments.seed)
         else:
-            figure_6(folder, arguments.seed, arguments.steps)
+            diagnoses(Path(folder), arguments.seed)
     print(f"{time.process_time():.0f} CPU seconds")
 
 

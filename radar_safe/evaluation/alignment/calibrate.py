@@ -26,6 +26,7 @@ MOST_FRAMES, FRAMES_OF_A_SCENARIO = 60, 20  # spread over the dataset; they boun
 LEAST_WEIGHT = 8.0  # of all planes: twice the number of unknowns
 MOST_SHIFT_STD_M, MOST_TURN_STD_DEG = 0.08, 0.8  # a tape and a protractor would do as well
 MOST_BIAS_STD_M = 0.03  # a bias that is less sure would move the position by more than it mends
+CLEAR_DEVIATIONS = 3.0  # unless it is this clearly not the old one
 LEAST_FACING = 0.04  # the mean squared share of the normals in any level direction; their noise gives under 0.01
 _SPREAD = "Add scenarios with people or things near and far, and well to both sides"
 
@@ -117,7 +118,7 @@ def _fit(dataset: Dataset, frames: "list[Seen]", bias_m: float) -> Fit:
         cause = "fits far better as its mirror image, so the board seems to be mounted the other way up"
         raise RadarSafeError(dataset.path, cause, "Build it again with --upside-down, or --upright if it had that flag")
     fit = refine(sightings, pose, with_bias=True)
-    if holds_bias := fit.std[3] > MOST_BIAS_STD_M and abs(fit.pose[3] - bias_m) < 2 * fit.std[3]:
+    if holds_bias := fit.std[3] > MOST_BIAS_STD_M and abs(fit.pose[3] - bias_m) < CLEAR_DEVIATIONS * fit.std[3]:
         fit = refine(sightings, pose, with_bias=False)
     if not sightings.agree(fit.pose):
         cause = f"has too few {dataset.truth} that both sensors saw, at any pose within 1.5 m of its extrinsics"

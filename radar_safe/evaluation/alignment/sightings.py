@@ -14,7 +14,7 @@ from radar_safe.evaluation.report.evidence import DECISIVE, Likelihood, Places, 
 from radar_safe.evaluation.report.faults import misplaced
 from radar_safe.evaluation.report.matching import Tolerance, distances_m, label_records
 from radar_safe.evaluation.report.rows import POSITION
-from radar_safe.evaluation.report.surfaces import beats_chance, chance_matches
+from radar_safe.evaluation.report.surfaces import GRAZING_DEG, beats_chance, chance_matches
 
 TOLERANCE = Tolerance.of(0.25, by_position=True)  # the report's
 TORSO_ALONG_M, TORSO_ACROSS_M = 0.03, 0.08  # the expected errors of a person's row; the fit scales each to the data
@@ -82,7 +82,7 @@ class Surfaces:
             return evidence
         for _, mesh, echoes_m in self.frames[:: -(-len(self.frames) // SEARCHED_FRAMES)]:
             points_m = corrected_m(poses, echoes_m).reshape(-1, 3)
-            off_m = np.nan_to_num(np.linalg.norm(points_m, axis=1) - mesh.hits(points_m)[0], nan=np.inf)
+            off_m = np.nan_to_num(np.linalg.norm(points_m, axis=1) - _facing(mesh, points_m)[0], nan=np.inf)
             evidence += np.sum(1 / (1 + (off_m.reshape(len(poses), -1) / SEARCH_M) ** 2), axis=1)
         return evidence
 
@@ -90,7 +90,7 @@ class Surfaces:
         tables = []
         for name, mesh, echoes_m in self.frames:
             points_m = corrected_m(pose, echoes_m)
-            rays, (surface_m, normals) = unit(points_m), mesh.hits(points_m)
+            rays, (surface_m, normals) = unit(points_m), _facing(mesh, points_m)
             on = abs(np.linalg.norm(points_m, axis=1) - surface_m) <= TOLERANCE.range_m
             across_m = np.radians(SURFACE_ACROSS_DEG) * surface_m * np.linalg.norm(np.cross(rays, normals), axis=1)
             columns = echoes_m, rays * surface_m[:, None], normals, np.hypot(SURFACE_ALONG_M, across_m)
@@ -101,8 +101,14 @@ class Surfaces:
         chance = 0.0
         for _, mesh, echoes_m in self.frames:
             points_m = corrected_m(pose, echoes_m)
-            chance += chance_matches(np.linalg.norm(points_m, axis=1), mesh.hits(points_m)[0], TOLERANCE.range_m)
+            chance += chance_matches(np.linalg.norm(points_m, axis=1), _facing(mesh, points_m)[0], TOLERANCE.range_m)
         return beats_chance(len(self.planes(pose)), chance)
+
+
+def _facing(mesh: Mesh, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The range and normal of the surface on each point's ray. The range is NaN where the ray only grazes it."""
+    surface_m, incidence_deg, normals = mesh.cast(points_m)
+    return np.where(incidence_deg <= GRAZING_DEG, surface_m, np.nan), normals
 
 
 def _as_seen(places: Places, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -57,7 +57,7 @@ AXIS_NAMES = {
     "by_azimuth": "Azimuth (degrees to the left)",
 }
 MOST_DOTS = 1500  # for each method, which keeps the page small
-LEGEND_COLUMNS = 5
+LEGEND_COLUMNS = 4
 HEADROOM = 2  # an axis ends at this many times its largest score: few scenarios give bars that would dwarf the scores
 
 
@@ -174,7 +174,7 @@ def _signed_errors(summary: dict[str, Any], tallies: Sequence[Tally]) -> Figure:
             errors["label_m"], 100 * errors["error_m"], MARKERS[at], color=COLOURS[at], alpha=0.6, zorder=20 - at
         )
         fit = run.get("fit", {"offset_m": run["overall"]["bias_m"], "slope": {"value": 0}})
-        ends_m = np.array([0, errors["label_m"].max(initial=1)])
+        ends_m = np.sort(errors["label_m"])[[0, -1]] if len(errors) else np.empty(0)
         line_m = fit["offset_m"]["value"] + np.nan_to_num(fit["slope"]["value"]) * ends_m
         panel.plot(ends_m, 100 * line_m, color=COLOURS[at], zorder=20 - at)
         panel.set_title(MODE_NAMES[run["mode"]], y=1.02)
@@ -185,7 +185,7 @@ def _signed_errors(summary: dict[str, Any], tallies: Sequence[Tally]) -> Figure:
 
 def _clouds(cases: Sequence[worst.Case]) -> Figure:
     columns = min(len(cases), 2)
-    figure, axes = _grid(-(-len(cases) // columns), columns, LEGEND_COLUMNS, 3.2 if cases[1:] else 4.5, wspace=0.2)
+    figure, axes = _grid(-(-len(cases) // columns), columns, 2 * LEGEND_COLUMNS, 3.2 if cases[1:] else 4.5, wspace=0.2)
     for letter, case, panel in zip("abcd", cases, axes.flat, strict=False):
         panel.set_title(f"({letter})", y=1.02)
         worst.draw_top_view(panel, case)
@@ -197,7 +197,7 @@ def _clouds(cases: Sequence[worst.Case]) -> Figure:
 def _worst(cases: Sequence[worst.Case]) -> Figure:
     """Each case's range profile, and its top view if there are azimuths."""
     widths = [3.2, 1] if any(case.rows[["azimuth_deg", "label_azimuth_deg"]].count().any() for case in cases) else [1]
-    figure, axes = _grid(len(cases), len(widths), 2 * LEGEND_COLUMNS, 1.75, width_ratios=widths, wspace=0.2)
+    figure, axes = _grid(len(cases), len(widths), 3 * LEGEND_COLUMNS, 1.75, width_ratios=widths, wspace=0.2)
     for letter, case, row in zip("abcd", cases, axes, strict=False):
         row[0].set_title(f"({letter})", y=1.02)
         worst.draw_profile(row[0], case)

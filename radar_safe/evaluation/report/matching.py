@@ -29,9 +29,10 @@ ADDED_MEASURES = (  # the first release's errors.csv lacks these
     "track",
     "elevation_deg",
     "surface_m",
+    "incidence_deg",
 )
 RECORD = np.dtype([(name, float) for name in (*FIRST_MEASURES, *ADDED_MEASURES)])
-_OF_DETECTIONS = {"range_std_m", "azimuth_deg", "velocity_m_per_s", "track", "elevation_deg", "surface_m"}
+_OF_DETECTIONS = set(RECORD.names or ()) - {"snr_db"}  # a match keeps its label's SNR
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ SCORES = {
     "chance": ("On by chance", "%"),
     "chamfer_m": ("Chamfer", "m"),
 }
-UNITS = {"%": (100, 1), "cm": (100, 1), "mm": (1000, 2), "cm/m": (100, 2), "m": (1, 3), "m/s": (1, 2)}
+UNITS = {"%": (100, 1), "cm": (100, 1), "cm/m": (100, 2), "m": (1, 3), "m/s": (1, 2)}
 _BOUNDLESS = 100  # in metres, or metres a second
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -11,7 +12,7 @@ from radar_safe.dataset.file import Scenario
 from radar_safe.evaluation.report.diagnosis import Diagnosis, diagnose
 from radar_safe.evaluation.report.evidence import Places, Recording
 from radar_safe.evaluation.report.matching import compare
-from radar_safe.evaluation.report.rows import PEOPLE, POOLED, TRACKS, Ranged, Scoring, signal_rows
+from radar_safe.evaluation.report.rows import PEOPLE, POOLED, SIGNAL, TRACKS, Ranged, Scoring, signal_rows
 from radar_safe.evaluation.report.truth import Truth
 from radar_safe.ranging.people.tracks import track_people
 
@@ -53,9 +54,10 @@ def _with_tracks(frames: list[Ranged]) -> Iterator[Ranged]:
     """One scenario's frames, in which the rows of the mode `tracks` have been through the tracker."""
     scenario, table = frames[0].scenario, pd.concat(frame.detections for frame in frames)
     time_s = dict(zip(scenario.frame_indices().tolist(), scenario.times_s().tolist(), strict=True))
+    found = table[table["mode"] == TRACKS]
     tracked = {
         method: track_people(rows.dropna(subset="range_m").astype({"frame": int}), time_s, scenario.waveform)
-        for method, rows in table[table["mode"] == TRACKS].groupby("method", sort=False)
+        for method, rows in found.drop(columns=SIGNAL).groupby(found["method"].to_numpy(), sort=False)
     }
     for frame, index in zip(frames, time_s, strict=True):
         blocks = [signal_rows(rows[rows["frame"] == index], TRACKS, str(method)) for method, rows in tracked.items()]

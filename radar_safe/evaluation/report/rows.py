@@ -149,7 +149,8 @@ def _with_surfaces(table: pd.DataFrame, scenario: Scenario, row: int) -> pd.Data
     mesh, extrinsics = Mesh(scenario.points_m(row)), scenario.extrinsics()
     points = table.dropna(subset="range_m")
     points_m = points[POSITION].mul(1 - extrinsics.range_bias_m / points["range_m"], axis=0).astype(float)
-    table.loc[points.index, "surface_m"] = mesh.hits(points_m.to_numpy())[0] + extrinsics.range_bias_m
+    surface_m, incidence_deg, _ = mesh.cast(points_m.to_numpy())
+    along_rays = {"surface_m": surface_m + extrinsics.range_bias_m, "incidence_deg": incidence_deg}
     in_view = points_m[extrinsics.sees(extrinsics.to_lidar(points_m.to_numpy()))]
     chamfer_m = {method: mesh.chamfer_m(cloud.to_numpy()) for method, cloud in in_view.groupby(points["method"])}
-    return table.assign(chamfer_m=table["method"].map(chamfer_m))
+    return table.join(pd.DataFrame(along_rays, points.index)).assign(chamfer_m=table["method"].map(chamfer_m))

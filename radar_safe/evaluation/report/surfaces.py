@@ -13,6 +13,7 @@ from radar_safe.evaluation.report.rows import Ranged, Run, Scoring
 from radar_safe.evaluation.report.truth import Truth
 
 SHARES = {"on": "matched", "before": "before", "behind": "behind", "no_surface": "no surface"}  # with their outcomes
+GRAZING_DEG = 60.0  # of incidence; beyond it, half a degree of angle error is over 15 cm of range at 10 m
 MOST_BIAS_M = 2.0  # as in an extrinsics file
 CENTRE_STEP_M, CENTRE_ROUNDS = 0.01, 10
 SECTOR_DEG = 5.0  # wider than a beam. A sector is one trial, because frames and scenarios can show one thing again.
@@ -30,26 +31,30 @@ class Surfaces(Truth):
 
     def prepare(self, frames: Iterable[Ranged]) -> list[Ranged]:
         frames = list(frames)
-        error_m = pd.concat(frame.detections["range_m"] - frame.detections["surface_m"] for frame in frames)
-        self.centre_m = densest_error_m(error_m.dropna().to_numpy(), self.scoring.tolerance.range_m)
+        error_m = np.concatenate([frame.detections["range_m"] - _facing_m(frame.detections) for frame in frames])
+        self.centre_m = densest_error_m(error_m[np.isfinite(error_m)], self.scoring.tolerance.range_m)
         return frames
 
     def match(self, frame: Ranged, found: pd.DataFrame) -> np.ndarray:
-        on = np.flatnonzero(
-            abs(found["range_m"] - found["surface_m"] - self.centre_m) <= self.scoring.tolerance.range_m
-        )
+        on = np.flatnonzero(abs(found["range_m"] - _facing_m(found) - self.centre_m) <= self.scoring.tolerance.range_m)
         labels = empty_records(len(on))
         labels["label_m"], labels["snr_db"] = found[["surface_m", "snr_db"]].to_numpy()[on].T
         return records(labels, found, np.arange(len(on)), on)
 
     def finish(self, frame: Ranged, table: pd.DataFrame) -> pd.DataFrame:
         beyond_m = table["estimate_m"] - table["surface_m"] - self.centre_m
+        # On a grazing ray, an echo counts as off the surface only if it is so along the surface's normal too.
+        is_grazing, depth_m = (
+            table["incidence_deg"] > GRAZING_DEG,
+            beyond_m * np.cos(np.radians(table["incidence_deg"])),
+        )
+        beyond_m = beyond_m.mask(is_grazing & (abs(depth_m) <= self.scoring.tolerance.range_m))
         off = np.select([beyond_m < 0, beyond_m > 0], [SHARES["before"], SHARES["behind"]], SHARES["no_surface"])
         table["outcome"] = table["outcome"].mask(table["outcome"] == "false alarm", off)
         chamfer_m = frame.detections.groupby("method")["chamfer_m"].first()
         for method, rows in table.groupby("method"):
             counts = {name: (rows["outcome"] == outcome).sum() for name, outcome in SHARES.items()}
-            range_m, surface_m = rows[["estimate_m", "surface_m"]].to_numpy().T
+            range_m, surface_m = rows["estimate_m"].to_numpy(), _facing_m(rows)
             counts["chance"] = chance_matches(range_m - self.centre_m, surface_m, self.scoring.tolerance.range_m)
             counts["echoes"] = rows["estimate_m"].count()
             self.counts.append(counts | {"method": method, "key": frame.scenario.key, "chamfer_m": chamfer_m[method]})
@@ -78,6 +83,11 @@ class Surfaces(Truth):
     def _by_scenario(self, method: str) -> "pd.api.typing.DataFrameGroupBy":
         counts = pd.DataFrame(self.counts)
         return counts[counts.pop("method") == method].groupby("key")
+
+
+def _facing_m(rows: pd.DataFrame) -> np.ndarray:
+    """The range of the surface on each row's ray; NaN where the ray only grazes it."""
+    return np.where(rows["incidence_deg"] <= GRAZING_DEG, rows["surface_m"], np.nan)
 
 
 def chance_matches(range_m: np.ndarray, surface_m: np.ndarray, reach_m: float) -> float:

@@ -84,7 +84,7 @@ def draw_top_view(panel: Axes, case: Case) -> None:
     if scenario.truth == SURFACES:
         from radar_safe.evaluation.mesh import Mesh
 
-        cloud_m = Mesh(scenario.points_m(case.row)).above_ground_m()
+        cloud_m = Mesh(scenario.points_m(case.row)).above_ground_m(ceiling=False)
         view.plot(cloud_m[:, 0], cloud_m[:, 1], **_LINES["cloud"], rasterized=True)
     else:
         view.walls(scenario.walls_m())
