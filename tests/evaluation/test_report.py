@@ -185,8 +185,8 @@ def test_tracks_bridge_a_frame_in_which_the_person_was_missed(tmp_path, no_figur
     monkeypatch.setattr(scoring, "frame_rows", rows)
     built = taped(tmp_path, [([4.0], [4.0])], frames=9)
     scores = write_report(built.path, tmp_path, track=True, **QUICK)
-    assert scores.set_index("mode")["fnr"].to_dict() == {"tracks": 0, "people": 1 / 8, "pooled": 1 / 8}
-    assert pd.read_csv(tmp_path / "errors.csv").query("mode == 'tracks'")["track"].tolist() == [1] * 8
+    assert scores.set_index("mode")["fnr"].to_dict() == {"tracks": 0, "people": 1 / 9, "pooled": 1 / 9}
+    assert pd.read_csv(tmp_path / "errors.csv").query("mode == 'tracks'")["track"].tolist() == [1] * 9
     with pytest.raises(RadarSafeError, match="--frames all"):
         write_report(dataset.path, tmp_path, track=True, **QUICK)
 
