@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from radar_safe.lidar.geometry import find_floor
-from radar_safe.lidar.range_image import NO_RETURN_M, REACH_M, RangeImage
+from radar_safe.lidar.range_image import NO_RETURN_M, REACH_M, RangeImage, Rays
 from radar_safe.lidar.scan import Scan
 from radar_safe.support.errors import RadarSafeError
 
 MAX_SCANS = 32
+_RAY_SCANS = 4  # show the beams and the vertical, even if the first is part of a turn
 _FAR_QUANTILE = 0.75  # a ray may be blocked by people in up to this share of the scans
 _NOISE_M = 0.10  # three times the sensor's 3 cm
 _SLIDE_PER_M = 0.007  # firings fall up to 0.4 degrees from where they did, and so slide along slanted surfaces
@@ -27,7 +29,9 @@ class LidarBackground:
 
         A long recording is sampled evenly.
         """
-        images = [RangeImage.from_scan(scan) for scan in _sample(scans)]
+        sample = _sample(scans)
+        rays = Rays.from_points(np.concatenate([np.empty((0, 3)), *(scan.points_m for scan in sample[:_RAY_SCANS])]))
+        images = [RangeImage.from_scan(scan, rays) for scan in sample]
         if not any(image.returned.any() for image in images):
             raise RadarSafeError("background", f"has no points within {REACH_M:.0f} m", "Give scans of the empty room")
         distances_m = np.array([image.distance_m for image in images])
@@ -38,8 +42,13 @@ class LidarBackground:
         cells = (chosen, *np.indices(chosen.shape))
         points_m = np.array([image.points_m for image in images])[cells]
         step_columns = max(image.step_columns for image in images)
-        image = RangeImage(points_m, distances_m[cells], np.full(chosen.shape, np.nan), step_columns)
+        image = RangeImage(rays, points_m, distances_m[cells], np.full(chosen.shape, np.nan), step_columns)
         return cls(image, find_floor(points_m[image.returned]))
+
+    @cached_property
+    def upside_down(self) -> "LidarBackground":
+        image = self.image.upside_down()
+        return LidarBackground(image, find_floor(image.points_m[image.returned]))
 
     def compare(self, image: RangeImage) -> "Change":
         changed = _unexplained(image, self.image)

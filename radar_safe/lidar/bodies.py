@@ -6,6 +6,7 @@ import numpy as np
 
 from radar_safe.lidar.background import Change, LidarBackground
 from radar_safe.lidar.confidence import Surroundings, confidence
+from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.lidar.geometry import find_floor, height_above
 from radar_safe.lidar.outline import ANKLE_M, Outline
 from radar_safe.lidar.range_image import RangeImage
@@ -16,7 +17,8 @@ MIN_CONFIDENCE = 0.25  # with less there is no label
 MIN_FIT = 0.92  # with less, the furniture has moved
 _MIN_FIT_IN_PLACE = 0.75  # with less, the LiDAR has
 _LONG_M = 1.1  # no beam sweeps so long an upright surface on one person
-_USUAL_MOUNTING_M, _HIGHEST_MOUNTING_M = 1.1, 1.6
+_USUAL_MOUNTING_M, _HIGHEST_MOUNTING_M = 1.1, 1.6  # on a tripod or a trolley
+_DEEPEST_QUANTILE = 0.998  # a few deeper returns are reflections in a shiny floor
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,9 @@ class Body:
     outline: Outline
     confidence: float
 
-
-def bodies_by_shape(image: RangeImage) -> list[Body]:
-    """The people in a scan that has no background."""
-    return find_bodies(image, find_floor(image.points_m[image.returned]), image.returned)
+    @property
+    def is_sure(self) -> bool:
+        return self.confidence >= DOUBTFUL_BELOW
 
 
 def bodies_by_change(image: RangeImage, background: LidarBackground, change: Change) -> list[Body]:
@@ -35,7 +36,8 @@ def bodies_by_change(image: RangeImage, background: LidarBackground, change: Cha
     bodies = find_bodies(image, background.floor, change.changed, change.arrived)
     fit = 1 - image.share(change.changed & ~occupied(image, bodies))
     if fit < _MIN_FIT_IN_PLACE:
-        return [body for body in bodies_by_shape(image) if body.outline.share_of_body(change.changed) > 0.5]
+        by_shape = find_bodies(image, find_floor(image.points_m[image.returned]), image.returned)
+        return [body for body in by_shape if body.outline.share_of_body(change.changed) > 0.5]
     if fit < MIN_FIT:
         bodies = find_bodies(image, background.floor, change.changed, change.arrived, background_fits=False)
     return _without_silhouettes(bodies, image, background, change)
@@ -86,9 +88,12 @@ def find_bodies(
         return _surest_apart(standing_on(floor, arrived))
     # In a small room the beams do not reach the floor. It is no higher than the lowest return. If the LiDAR is taken
     # to be higher than usual, chairs seem as tall as people, so that guess holds only for a human form.
-    mounting_m = np.clip(-image.points_m[image.returned, 2].min(initial=0), _USUAL_MOUNTING_M, _HIGHEST_MOUNTING_M)
-    usual = standing_on(np.array([0, 0, -mounting_m]), arrived)
-    return _surest_apart(usual + standing_on(np.array([0, 0, -_HIGHEST_MOUNTING_M]), nothing))
+    depths_m = np.append(-image.points_m[image.returned, 2], 0)
+    usual_m, highest_m = np.clip(depths_m.max(), _USUAL_MOUNTING_M, _HIGHEST_MOUNTING_M), _HIGHEST_MOUNTING_M
+    if (depth_m := np.quantile(depths_m, _DEEPEST_QUANTILE)) > highest_m:  # it hangs from the ceiling, or on a wall
+        usual_m, highest_m = depth_m, depth_m + _HIGHEST_MOUNTING_M - _USUAL_MOUNTING_M
+    usual = standing_on(np.array([0, 0, -usual_m]), arrived)
+    return _surest_apart(usual + standing_on(np.array([0, 0, -highest_m]), nothing))
 
 
 def occupied(image: RangeImage, bodies: list[Body]) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from radar_safe.lidar.outline import Outline
 
 _TALL_ENOUGH_M = (1.25, 1.5)  # chairs and the screens on desks end at about 1.25 m
+_TORSO_M = (0.85, 1.45)  # from the hips to the shoulders of most adults
 _CHILD_M = (1.1, 1.2)
 _SHORT_ENOUGH_M = (2.3, 2.05)
 _ADULT_M, _TALLEST_ADULT_M = (1.5, 1.6), (2.1, 1.95)  # the narrower limits, for when shape is the only proof
@@ -48,8 +49,14 @@ def confidence(outline: Outline, scene: Surroundings) -> float:
     """From 0 to 1.
 
     Whatever arrives alone in a room that is otherwise unchanged needs only a person's size. Anything else must also
-    have a human form, or it is doubtful at best.
+    have a human form, or it is doubtful at best. So is a body of which a tilted LiDAR sees only the legs or the head.
     """
+    lowest_m, highest_m = outline.seen_m
+    meets_torso = lowest_m < _TORSO_M[1] and highest_m > _TORSO_M[0]
+    return min(_as_person(outline, scene), 1.0 if meets_torso else _DOUBT)
+
+
+def _as_person(outline: Outline, scene: Surroundings) -> float:
     size = _size(outline) * _is_whole_object(outline, scene.on_long_surface)
     if not size:
         return 0.0

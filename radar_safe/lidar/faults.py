@@ -4,14 +4,14 @@ import numpy as np
 
 from radar_safe.lidar.background import Change, LidarBackground
 from radar_safe.lidar.bodies import MIN_FIT, Body, find_bodies, occupied
-from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.lidar.extrinsics import Extrinsics
-from radar_safe.lidar.range_image import BEAMS, COLUMNS, RangeImage
+from radar_safe.lidar.range_image import AZIMUTH_RAD, RangeImage
 from radar_safe.support.errors import warn
 
 _SECTOR_DEG = 5
 _MAX_UNSEEN_DEG = 45  # of the background's view; someone right beside the LiDAR hides less
 _MAX_GONE_SHARE = 0.025  # of the background's rays; leaves in the wind open up to 2 % outdoors
+_MAX_BLIND_SHARE = 0.1  # a VLP-16 reaches it at a tilt of 16 degrees
 _NAMED_SCANS = 3
 _RECORD_AGAIN = "Check those labels, or record the background again"
 
@@ -22,7 +22,7 @@ class BackgroundFaults:
     def __init__(self, background: LidarBackground) -> None:
         self.background = background
         self._scans = 0
-        self._times_gone = np.zeros((BEAMS, COLUMNS), int)
+        self._times_gone = np.zeros(background.image.returned.shape, int)
         self._misfits: list[str] = []
         self._has_cut_scan = False
 
@@ -53,7 +53,8 @@ class BackgroundFaults:
         if not gone.any():
             return ""
         bodies = find_bodies(self.background.image, self.background.floor, gone, gone, not self._misfits)
-        places_m = [body.outline.axis_m for body in bodies if body.confidence >= DOUBTFUL_BELOW]
+        to_lidar = self.background.image.rays.axes[:2, :2]
+        places_m = [to_lidar @ body.outline.axis_m for body in bodies if body.is_sure]
         return " and ".join(f"x {x_m:.1f}, y {y_m:.1f} m" for x_m, y_m in places_m)
 
 
@@ -83,6 +84,21 @@ def warn_of_people_out_of_view(scans_m: list[np.ndarray], extrinsics: Extrinsics
     warn(f"{people} outside {view}, and got no label. {causes[max(causes, key=seen)]}", source)
 
 
+def warn_of_tilt(image: RangeImage, extrinsics: Extrinsics, source: str) -> None:
+    """If the LiDAR hangs another way than the extrinsics say, or is tilted so far that it cannot see everyone."""
+    ahead, left, up = image.rays.axes.T
+    if up @ extrinsics.rotation[:, 2] < 0:
+        remedy = "If the radar is not, turn roll_deg in the extrinsics by 180, or left and right are exchanged"
+        warn(f"by the way that people stand, the extrinsics have the radar upside down. {remedy}", source)
+    tilt_deg = np.degrees(np.arccos(min(abs(up[2]), 1)))
+    lowest_rad, highest_rad = image.rays.elevation_rad[[image.bottom_beam, image.top_beam]]
+    directions = np.outer(np.cos(AZIMUTH_RAD), ahead) + np.outer(np.sin(AZIMUTH_RAD), left)
+    blind = ((lowest_rad > 0) | (highest_rad < 0))[extrinsics.sees(extrinsics.position_m + directions)]
+    if tilt_deg and blind.sum() > _MAX_BLIND_SHARE * len(blind):
+        cause = f"the LiDAR is tilted by {tilt_deg:.0f} degrees, so in {blind.mean():.0%} of the radar's view"
+        warn(f"{cause} all its beams point up or down. Distant people there get no label, or a doubtful one", source)
+
+
 def _sectors(image: RangeImage) -> np.ndarray:
     """(sector,): which hold a return."""
-    return image.returned.reshape(BEAMS, 360 // _SECTOR_DEG, -1).sum(axis=(0, 2)) > 0
+    return image.returned.reshape(len(image.returned), 360 // _SECTOR_DEG, -1).sum(axis=(0, 2)) > 0

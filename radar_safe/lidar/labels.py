@@ -3,16 +3,18 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from radar_safe.lidar.background import LidarBackground
-from radar_safe.lidar.bodies import Body, bodies_by_change, bodies_by_shape
+from radar_safe.lidar.bodies import Body, bodies_by_change, find_bodies
 from radar_safe.lidar.corrections import correct_labels, label_table
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
-from radar_safe.lidar.faults import BackgroundFaults, warn_of_people_out_of_view
+from radar_safe.lidar.faults import BackgroundFaults, warn_of_people_out_of_view, warn_of_tilt
+from radar_safe.lidar.geometry import find_floor
 from radar_safe.lidar.range_image import RangeImage
 from radar_safe.lidar.scans import Scan, read_scans, scan_files, scan_folder
 from radar_safe.lidar.torso import near_surface
@@ -22,6 +24,10 @@ from radar_safe.support.tasks import Progress
 
 Scans = PathLike | Iterable[Scan]
 
+_ENOUGH_PROOF = 0.75  # of which way is up: one clear person on a floor that is seen
+_WITHOUT_FLOOR = 0.25  # where the floor's height is a guess, legs in the air can pass for a head
+_CLEARLY_MORE = 1.5
+
 
 @dataclass(frozen=True)
 class ScanLabels:
@@ -29,19 +35,48 @@ class ScanLabels:
     out_of_view: int  # how many more the LiDAR saw
 
 
+class _WayUp:
+    """Finds people for one of the two ways up, and counts how well they stand on that way's floor."""
+
+    def __init__(self, background: LidarBackground | None, upside_down: bool) -> None:
+        self._background, self._upside_down = background, upside_down
+        self.proof = 0.0  # the summed confidence of the sure bodies whose head or feet are in view
+
+    @cached_property
+    def faults(self) -> BackgroundFaults | None:
+        if self._background is None:
+            return None
+        return BackgroundFaults(self._background.upside_down if self._upside_down else self._background)
+
+    def find_people(self, name: str, image: RangeImage) -> list[Body]:
+        self.image = image = image.upside_down() if self._upside_down else image
+        if self.faults is None:
+            floor = find_floor(image.points_m[image.returned])
+            bodies = find_bodies(image, floor, image.returned)
+        else:
+            floor, change = self.faults.background.floor, self.faults.background.compare(image)
+            bodies = bodies_by_change(image, self.faults.background, change)
+            self.faults.add(name, image, change, bodies)
+        proof = sum(body.confidence for body in bodies if body.is_sure and body.outline.end_is_seen)
+        self.proof += proof * (_WITHOUT_FLOOR if floor is None else 1)
+        return bodies
+
+
 class Labeller:
     """Labels the scans of one recording, and sums up what was wrong with them."""
 
     def __init__(self, background: LidarBackground | None, extrinsics: Extrinsics, source: str = "scans") -> None:
         self.extrinsics, self.source = extrinsics, source
-        self._faults = None if background is None else BackgroundFaults(background)
+        self._rays = background.image.rays if background else None
+        hangs = bool(extrinsics.rotation[2, 2] < 0)
+        self._way, self._other_way = _WayUp(background, hangs), _WayUp(background, not hangs)
         self._places_m: list[np.ndarray] = []
 
     def label(self, scan: Scan) -> ScanLabels:
-        radar_m = np.array(self.extrinsics.position_m)
         bodies = self._find_people(scan)
-        torsos = [near_surface(body.outline, radar_m) for body in bodies]
-        places_m = np.reshape([place_m for place_m, _ in torsos], (-1, 3))
+        axes = self._way.image.rays.axes
+        torsos = [near_surface(body.outline, self.extrinsics.position_m @ axes) for body in bodies]
+        places_m = np.reshape([place_m for place_m, _ in torsos], (-1, 3)) @ axes.T
         self._places_m.append(places_m)
 
         in_view = self.extrinsics.sees(places_m)
@@ -51,11 +86,13 @@ class Labeller:
 
     def warn_of_faults(self) -> None:
         """Give one warning for each kind of fault in the scans labelled so far."""
-        if self._faults is None:
+        if self._way.faults is None:
             message = "with no background, people are told by shape alone: expect misses, and furniture among them"
             warn(message, self.source)
         else:
-            self._faults.warn(self.source)
+            self._way.faults.warn(self.source)
+        if self._places_m:
+            warn_of_tilt(self._way.image, self.extrinsics, self.source)
         warn_of_people_out_of_view(self._places_m, self.extrinsics, self.source)
 
     @property
@@ -64,12 +101,14 @@ class Labeller:
         return any(map(len, self._places_m))
 
     def _find_people(self, scan: Scan) -> list[Body]:
-        image = RangeImage.from_scan(scan)
-        if self._faults is None:
-            return bodies_by_shape(image)
-        change = self._faults.background.compare(image)
-        bodies = bodies_by_change(image, self._faults.background, change)
-        self._faults.add(scan.name, image, change, bodies)
+        """Only people tell a floor from a ceiling, so while there is doubt, the other way up is tried too."""
+        image = RangeImage.from_scan(scan, self._rays)
+        bodies = self._way.find_people(scan.name, image)
+        is_first, is_anyone_sure = not self._places_m, any(body.is_sure for body in bodies)
+        if self._way.proof < _ENOUGH_PROOF and (is_first or not is_anyone_sure):
+            others = self._other_way.find_people(scan.name, image)
+            if self._other_way.proof > _CLEARLY_MORE * self._way.proof:
+                self._way, self._other_way, bodies = self._other_way, self._way, others
         return bodies
 
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from radar_safe.lidar.range_image import BEAMS, COLUMN_STEP_RAD, COLUMNS, ELEVATION_RAD, RangeImage
+from radar_safe.lidar.range_image import COLUMN_STEP_RAD, COLUMNS, RangeImage
 from radar_safe.lidar.trunks import Cells, along_longest
 
 ANKLE_M = 0.2  # lower returns may be the floor
@@ -16,6 +16,7 @@ _BODY_DEPTH_M = 0.3  # head and arms lie within this of the trunk's surface; wha
 _TORSO_RADIUS_M = 0.22  # half of a stout torso's width
 _FLANK_M = 0.2  # the strip beside the trunk: room for an arm, and a gap
 _RECESS_M = 0.2  # a wall that someone leans on is this far behind their front
+_STEEPEST_RAD = np.radians(89)  # a tilted beam may point past the zenith
 _HEAD_M = 0.2  # from the crown to the chin
 
 
@@ -35,7 +36,9 @@ class Outline:
         self.span_m = float(np.ptp(along_longest(image.top_view_m[upright])))
         self.axis_m = image.top_view_m[upright].mean(axis=0)
         floor_z_m = np.mean(image.points_m[upright][:, 2] - height_m[upright])
-        self.height_m = self.distance_m * np.tan(ELEVATION_RAD) - floor_z_m  # (beam,), where each passes the trunk
+        middle = round(np.arctan2(self.axis_m[1], self.axis_m[0]) / COLUMN_STEP_RAD)
+        elevation_rad = np.clip(image.rays.elevation_rad[:, middle], -_STEEPEST_RAD, _STEEPEST_RAD)
+        self.height_m = self.distance_m * np.tan(elevation_rad) - floor_z_m  # (beam,), where each passes the trunk
 
         offsets = (columns - columns[0] + COLUMNS // 2) % COLUMNS - COLUMNS // 2
         margin = int(np.ceil(np.arctan2(_STRIDE_M, self.distance_m) / COLUMN_STEP_RAD))
@@ -64,9 +67,24 @@ class Outline:
         return top
 
     @cached_property
+    def up_to_top(self) -> np.ndarray:
+        """(beam,): all but those that pass over the body."""
+        return np.arange(len(self.height_m)) <= self.top
+
+    @cached_property
     def top_is_seen(self) -> bool:
         """Whether a beam passes freely over the body."""
         return self.top < self.image.top_beam and self.hidden[self.top + 1, self.core].mean() < 0.5
+
+    @cached_property
+    def seen_m(self) -> tuple[float, float]:
+        """The heights of the lowest and the highest beam that meet the body."""
+        return self.height_m[self.body[:, self.core].any(axis=1).argmax()], self.height_m[self.top]
+
+    @property
+    def end_is_seen(self) -> bool:
+        """Whether the beams reach over the head or down to the calves, which shows which way up the body is."""
+        return self.top_is_seen or self.seen_m[0] < _KNEE_M
 
     @property
     def stature_m(self) -> tuple[float, float]:
@@ -86,14 +104,15 @@ class Outline:
     @property
     def head_widths_m(self) -> np.ndarray:
         """(beam,): the widths on those beams that meet the body near its top."""
-        near_top = (self.height_m > self.height_m[self.top] - _HEAD_M) & (np.arange(BEAMS) <= self.top)
+        near_top = (self.height_m > self.height_m[self.top] - _HEAD_M) & self.up_to_top
         columns = self.body[near_top, self.core].sum(axis=1)
         return columns[columns > 0] * self.column_m
 
     @property
     def hollow_share(self) -> float:
         """The share of the beams between the floor and the top that pass right through."""
-        beams = (self.height_m > ANKLE_M) & (np.arange(BEAMS) <= self.top)
+        beams = (self.height_m > ANKLE_M) & self.up_to_top
+        beams[: self.image.bottom_beam] = False
         stopped = self.body.any(axis=1) | (self.hidden[:, self.core].mean(axis=1) >= 0.5)
         return float(np.sum(beams & ~stopped) / max(beams.sum(), 1))
 
@@ -104,6 +123,7 @@ class Outline:
         With no beam so low, nothing speaks against legs.
         """
         beams = (self.height_m > ANKLE_M) & (self.height_m < _HIP_M)
+        beams[: self.image.bottom_beam] = False
         if not beams.any():
             return 1.0
         wide_enough = self.body[beams].sum(axis=1) * self.column_m >= _LEG_M
@@ -114,7 +134,7 @@ class Outline:
 
     def share_of_body(self, cells: np.ndarray, *, below_hips: bool = False) -> float:
         """The share of the body, straight above and below the trunk, that is among the image's `cells`."""
-        beams = self.height_m < _HIP_M if below_hips else np.arange(BEAMS) <= self.top
+        beams = self.height_m < _HIP_M if below_hips else self.up_to_top
         body = self.body[beams, self.core]
         return float(np.sum(body & cells[:, self.columns[self.core]][beams]) / max(body.sum(), 1))
 

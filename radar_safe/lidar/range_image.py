@@ -1,6 +1,7 @@
 """A scan as a range image: a row for each beam, and a column for each step of azimuth.
 
 Unlike a cloud of points, it shows where a ray passed through empty space, and where something nearer stopped it.
+Its points and azimuths are in level axes, so that a standing person fills the same columns on every beam.
 """
 
 from dataclasses import dataclass
@@ -8,49 +9,91 @@ from functools import cached_property
 
 import numpy as np
 
+from radar_safe.lidar.beams import elevation_rad, find_beams, nearest_beam
 from radar_safe.lidar.scan import Scan
+from radar_safe.lidar.vertical import find_vertical, level_axes
 
 REACH_M = 30.0  # beyond it a person gets two beams at most
-BEAMS, COLUMNS = 16, 1800
-BEAM_STEP_RAD = np.radians(2)
+COLUMNS = 1800
 COLUMN_STEP_RAD = 2 * np.pi / COLUMNS  # the VLP-16's firing step at 600 rpm
-ELEVATION_RAD = BEAM_STEP_RAD * (np.arange(BEAMS) - (BEAMS - 1) / 2)
 AZIMUTH_RAD = COLUMN_STEP_RAD * np.arange(COLUMNS)
 NO_RETURN_M = 1000.0  # the distance given to a ray that met nothing within reach
 _MAX_STEP_COLUMNS = 5  # a thinned cloud may have a point for each degree
 _EDGE_M = 0.10  # a larger jump between two firings is an edge: the sensor's noise is 3 cm
 _GRAZING_SLOPE = 1.5  # depth for each metre across, on a surface that is turned 56 degrees away
+_LEVEL_RAD = np.radians(4)  # a smaller tilt moves a torso's ends by under 2 cm, and may be the slope of the ground
+_HALF_TURN = np.array([1, -1, -1])  # about x
+
+
+@dataclass(frozen=True)
+class Rays:
+    """Where the rays of a range image point."""
+
+    beams_rad: np.ndarray  # (beam,): elevations in the LiDAR's frame, ascending
+    axes: np.ndarray  # (3, 3): its columns point level ahead, left and up, in the LiDAR's frame
+
+    @classmethod
+    def from_points(cls, points_m: np.ndarray) -> "Rays":
+        """An empty room looks much the same upside down, so the LiDAR's top is taken to be its higher end."""
+        ahead, _, top = np.eye(3)
+        beams_rad = find_beams(points_m)
+        up = find_vertical(points_m, beams_rad, top)
+        return cls(beams_rad, np.eye(3) if up @ top > np.cos(_LEVEL_RAD) else level_axes(up, ahead))
+
+    @cached_property
+    def elevation_rad(self) -> np.ndarray:
+        """(beam, column): above the horizon, from the lowest beam up. It is where a column cuts a beam's cone."""
+        is_upright = self.axes[2, 2] > 0
+        spin_x, spin_y, spin_z = self.axes[2] if is_upright else -self.axes[2]
+        beams_rad = self.beams_rad if is_upright else -self.beams_rad[::-1]
+        lean = spin_x * np.cos(AZIMUTH_RAD) + spin_y * np.sin(AZIMUTH_RAD)
+        sine = np.clip(np.sin(beams_rad)[:, None] / np.hypot(lean, spin_z), -1, 1)
+        return np.arcsin(sine) - np.arctan2(lean, spin_z)
+
+    @cached_property
+    def gap_rad(self) -> np.ndarray:
+        """(beam, column): from one beam to the next."""
+        return np.gradient(self.elevation_rad, axis=0)
 
 
 @dataclass(frozen=True)
 class RangeImage:
+    rays: Rays
     points_m: np.ndarray  # (beam, column, 3), NaN for no return
     distance_m: np.ndarray  # (beam, column), measured level, so that it is the same all the way up a wall
     time_s: np.ndarray  # (beam, column), NaN if unknown
     step_columns: int  # between two firings of a beam
 
     @classmethod
-    def from_scan(cls, scan: Scan) -> "RangeImage":
-        """Each cell takes its nearest return, or else that of the firing beside it."""
-        x_m, y_m, z_m = scan.points_m.T
-        distance_m = np.hypot(x_m, y_m)
-        beam = np.rint((np.arctan2(z_m, distance_m) - ELEVATION_RAD[0]) / BEAM_STEP_RAD)
-        column = np.rint(np.arctan2(y_m, x_m) / COLUMN_STEP_RAD) % COLUMNS
-        kept = np.flatnonzero((beam >= 0) & (beam < BEAMS) & (distance_m < REACH_M))
+    def from_scan(cls, scan: Scan, rays: Rays | None = None) -> "RangeImage":
+        """Each cell takes its nearest return, or else that of the firing beside it. `rays` must be upright."""
+        rays = rays or Rays.from_points(scan.points_m)
+        level_m, cell_count = scan.points_m @ rays.axes, len(rays.beams_rad) * COLUMNS
+        distance_m = np.hypot(level_m[:, 0], level_m[:, 1])
+        beam = nearest_beam(elevation_rad(scan.points_m), rays.beams_rad)
+        column = np.rint(np.arctan2(level_m[:, 1], level_m[:, 0]) / COLUMN_STEP_RAD) % COLUMNS
+        kept = np.flatnonzero(distance_m < REACH_M)
         cell = (beam * COLUMNS + column)[kept].astype(int)
-        nearest_m = np.full(BEAMS * COLUMNS, NO_RETURN_M)
+        nearest_m = np.full(cell_count, NO_RETURN_M)
         np.minimum.at(nearest_m, cell, distance_m[kept])
         is_nearest = distance_m[kept] == nearest_m[cell]
-        point = np.full(BEAMS * COLUMNS, -1)
+        point = np.full(cell_count, -1)
         point[cell[is_nearest]] = kept[is_nearest]
-        point, step_columns = _fill_between_firings(point.reshape(BEAMS, COLUMNS))
+        point, step_columns = _fill_between_firings(point.reshape(-1, COLUMNS))
 
         times_s = scan.point_time_s
         if times_s is None:
             times_s = np.full(len(distance_m), np.nan if scan.time_s is None else scan.time_s)
         # An empty cell's index is -1, which picks the value that is appended here.
-        points_m = np.vstack([scan.points_m, np.full(3, np.nan)])[point]
-        return cls(points_m, np.append(distance_m, NO_RETURN_M)[point], np.append(times_s, np.nan)[point], step_columns)
+        points_m = np.vstack([level_m, np.full(3, np.nan)])[point]
+        distance_m, times_s = np.append(distance_m, NO_RETURN_M)[point], np.append(times_s, np.nan)[point]
+        return cls(rays, points_m, distance_m, times_s, step_columns)
+
+    def upside_down(self) -> "RangeImage":
+        """The same scan, if the LiDAR hangs the other way up."""
+        cells = np.s_[::-1, -np.arange(COLUMNS)]
+        rays, points_m = Rays(self.rays.beams_rad, self.rays.axes * _HALF_TURN), self.points_m[cells] * _HALF_TURN
+        return RangeImage(rays, points_m, self.distance_m[cells], self.time_s[cells], self.step_columns)
 
     @cached_property
     def returned(self) -> np.ndarray:
@@ -59,8 +102,12 @@ class RangeImage:
 
     @cached_property
     def top_beam(self) -> int:
-        """The highest beam with a return. Other sensors than the VLP-16 leave rows empty."""
+        """The highest beam with a return."""
         return int(np.flatnonzero(self.returned.any(axis=1)).max(initial=0))
+
+    @cached_property
+    def bottom_beam(self) -> int:
+        return int(self.returned.any(axis=1).argmax())
 
     @cached_property
     def top_view_m(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from radar_safe.lidar.beams import elevation_rad
 from radar_safe.lidar.formats import bags, clouds, pcap, text
 from radar_safe.lidar.formats.arrays import NPY_MAGIC, is_kitti, read_kitti, read_npy
 from radar_safe.lidar.formats.decoding import read_dump
@@ -111,8 +112,7 @@ def describe_scans(path: PathLike, sensor: str = "") -> dict[str, str]:
         kinds[scan.kind], partial = True, partial + (not scan.whole)
         counts += [len(scan.points_m)] * scan.whole
         times_s += [] if scan.time_s is None else [scan.time_s]
-        elevation_deg = np.degrees(np.arctan2(scan.points_m[:, 2], np.hypot(*scan.points_m[:, :2].T)))
-        low, high = np.percentile(elevation_deg, [1, 99])
+        low, high = np.percentile(np.degrees(elevation_rad(scan.points_m)), [1, 99])
         low_deg, high_deg = min(low_deg, low), max(high_deg, high)
     facts = {"format": "; ".join(kinds), "scans": str(len(counts) + partial)}
     if partial:
@@ -246,8 +246,9 @@ def _past_the_hour(scan: Scan, previous: Scan | None) -> Scan:
 def _check_frame(source: PathLike, scan: Scan) -> None:
     if clouds.beam_fit(scan.points_m) < clouds.MIN_BEAM_FIT:
         warn(
-            "its points do not lie on a VLP-16's beams about the origin. If they are in another frame, such as "
-            "base_link, distances count from there: export them in the LiDAR's own frame",
+            "its points do not lie on a VLP-16's beams about the origin. That does no harm if the LiDAR is another "
+            "make, with another spacing. If they are in another frame, such as base_link, distances count from there: "
+            "export them in the LiDAR's own frame",
             source,
         )
 

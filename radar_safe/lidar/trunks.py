@@ -4,13 +4,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from radar_safe.lidar.geometry import top_view_clusters
-from radar_safe.lidar.range_image import BEAM_STEP_RAD, BEAMS, COLUMN_STEP_RAD, RangeImage
+from radar_safe.lidar.range_image import COLUMN_STEP_RAD, RangeImage
 
 Cells = tuple[np.ndarray, np.ndarray]  # their beams and their columns
 
 _TRUNK_M = (0.90, 1.40)  # above the floor: from the hips to the shoulders of anyone 1.55 to 1.95 m tall
 _MAX_SPAN_M = 1.0  # shoulders of 0.55 m, and an arm that swings forward on one side and back on the other
 _UPRIGHT_M = 0.3  # more than the height of a raised arm, less than that of a torso
+_FILLS_VIEW_RAD = np.radians(15)  # half of a VLP-16's view, which within 1 m is less than that
 _LEAN_M = 0.15  # between two beams on one upright surface: a torso's half depth
 _NEAR_BAND_M = 0.2  # of a body so close that the beams pass below or above its torso
 _GAP_M = 0.15  # an arm hangs closer than this to the torso
@@ -27,26 +28,22 @@ _DIP, _DIP_IF_TOO_WIDE = 0.6, 0.8  # the density between two people, as a share 
 
 def upright_cells(image: RangeImage) -> np.ndarray:
     """(beam, column): the returns from surfaces that go on up or down, unlike floors, table tops and raised arms."""
-    distance_m = image.distance_m
-    rise_m = np.diff(distance_m, axis=0)
-    joined = np.abs(rise_m) < _LEAN_M
-    below = np.zeros(distance_m.shape, int)
-    above = np.zeros(distance_m.shape, int)
-    for beam in range(1, BEAMS):
-        below[beam] = np.where(joined[beam - 1], below[beam - 1] + 1, 0)
-        above[-1 - beam] = np.where(joined[-beam], above[-beam] + 1, 0)
-    steps = below + above
-    fills_view = steps >= BEAMS // 2
-    return image.returned & ((steps * distance_m * BEAM_STEP_RAD >= _UPRIGHT_M) | fills_view)
+    joined = np.abs(np.diff(image.distance_m, axis=0)) < _LEAN_M
+    steps_rad = np.diff(image.rays.elevation_rad, axis=0)
+    below_rad, above_rad = np.zeros((2, *image.distance_m.shape))
+    for beam in range(1, len(below_rad)):
+        below_rad[beam] = joined[beam - 1] * (below_rad[beam - 1] + steps_rad[beam - 1])
+        above_rad[-1 - beam] = joined[-beam] * (above_rad[-beam] + steps_rad[-beam])
+    extent_rad = below_rad + above_rad
+    return image.returned & ((extent_rad * image.distance_m >= _UPRIGHT_M) | (extent_rad > _FILLS_VIEW_RAD))
 
 
 def trunk_cells(image: RangeImage, height_m: np.ndarray) -> np.ndarray:
     """(beam, column): the returns at a trunk's height, or as near to it as the beams come."""
-    beam_gap_m = image.distance_m * BEAM_STEP_RAD
-    beam = np.arange(BEAMS)[:, None]
-    slack_m = np.maximum(beam_gap_m - np.ptp(_TRUNK_M), 0) / 2
-    highest_m = height_m + (image.top_beam - beam) * beam_gap_m
-    lowest_m = height_m - beam * beam_gap_m
+    elevation_rad = image.rays.elevation_rad
+    slack_m = np.maximum(image.distance_m * image.rays.gap_rad - np.ptp(_TRUNK_M), 0) / 2
+    highest_m = height_m + image.distance_m * (elevation_rad[image.top_beam] - elevation_rad)
+    lowest_m = height_m + image.distance_m * (elevation_rad[image.bottom_beam] - elevation_rad)
     low_m = np.minimum(_TRUNK_M[0] - slack_m, highest_m - _NEAR_BAND_M)
     high_m = np.maximum(_TRUNK_M[1] + slack_m, lowest_m + _NEAR_BAND_M)
     return (height_m >= low_m) & (height_m <= high_m)
@@ -59,9 +56,9 @@ def vehicle_cells(image: RangeImage, cells: np.ndarray, upright: np.ndarray, hei
     """
     cells = cells & np.isfinite(height_m)
     places_m, is_low = image.top_view_m[cells], height_m[cells] < _CHEST_M
-    at_chest = (height_m >= _CHEST_M) | (np.arange(BEAMS)[:, None] == image.top_beam)
+    at_chest = (height_m >= _CHEST_M) | (np.arange(len(cells))[:, None] == image.top_beam)
     is_chest = (upright & at_chest)[cells]
-    area_m2 = image.distance_m[cells] ** 2 * BEAM_STEP_RAD * COLUMN_STEP_RAD
+    area_m2 = image.distance_m[cells] ** 2 * image.rays.gap_rad[cells] * COLUMN_STEP_RAD
     on_vehicle = np.zeros(len(places_m), bool)
     for part in top_view_clusters(places_m, _VEHICLE_GAP_M):
         if np.ptp(along_longest(places_m[part])) > _VEHICLE_M:

@@ -8,6 +8,17 @@ from scipy.spatial.transform import Rotation
 from radar_safe.lidar.scan import Scan
 
 SENSOR_HEIGHT_M = 1.1
+MAKES = {  # the beams' elevations in degrees
+    "VLP-16": np.arange(-15, 16, 2),
+    "16 over 20 degrees": np.linspace(-10, 10, 16),
+    "8 over 21 degrees": np.linspace(-18, 3, 8),
+    "32 a degree apart": np.arange(-16, 16),
+    "32, mostly downward": np.linspace(-30.67, 10.67, 32),
+    "32, uneven": np.r_[-25, -15.6, -11.3, -8.8, -7.3, -6.1, -5.3, np.arange(-14, 6) / 3, 2.3, 3.3, 4.7, 7, 10.3, 15],
+    "32 over 90 degrees": np.linspace(-45, 45, 32),
+    "128 over 45 degrees": np.linspace(-22.5, 22.5, 128),
+    "128 over 90 degrees": np.linspace(-45, 45, 128),
+}
 
 
 @dataclass(frozen=True)
@@ -73,14 +84,26 @@ def _rays(azimuth_rad, elevation_rad):
     )
 
 
-def scan_of(shapes, *, height_m=SENSOR_HEIGHT_M, step_deg=0.2, yaw_deg=0.0, noise_m=0.015, seed=0, name="0"):
-    """One turn of a VLP-16 that stands `height_m` above the origin, turned left by `yaw_deg`."""
+def turn_of(yaw_deg=0.0, tilt_deg=(0.0, 0.0)):
+    """From the LiDAR's frame to the room's. `tilt_deg` is pitch and roll."""
+    return Rotation.from_euler("ZYX", [yaw_deg, *tilt_deg], degrees=True).as_matrix()
+
+
+def scan_of(
+    shapes,
+    *,
+    height_m=SENSOR_HEIGHT_M,
+    step_deg=0.2,
+    yaw_deg=0.0,
+    tilt_deg=(0.0, 0.0),
+    beams_deg=MAKES["VLP-16"],
+    noise_m=0.015,
+    seed=0,
+):
+    """One turn of a LiDAR that stands `height_m` above the origin, turned left by `yaw_deg`."""
     rng, origin_m = np.random.default_rng(seed), np.array([0, 0, height_m])
-    azimuth, elevation = (
-        np.radians(np.arange(-180, 180, step_deg) + rng.uniform(0, step_deg)),
-        np.radians(np.r_[-15:16:2]),
-    )
-    rays = _rays(azimuth + np.radians(yaw_deg), elevation)
+    own_rays = _rays(np.radians(np.arange(-180, 180, step_deg) + rng.uniform(0, step_deg)), np.radians(beams_deg))
+    rays = own_rays @ turn_of(yaw_deg, tilt_deg).T
     distance_m = np.full(len(rays), np.inf)
     for each in shapes:
         offset_m = each.centre_m - origin_m
@@ -89,7 +112,7 @@ def scan_of(shapes, *, height_m=SENSOR_HEIGHT_M, step_deg=0.2, yaw_deg=0.0, nois
         distance_m[toward] = np.minimum(distance_m[toward], each.hit_m(origin_m, rays[toward]))
     distance_m += rng.normal(0, noise_m, len(rays))
     returned = np.isfinite(distance_m)
-    return Scan(name, None, _rays(azimuth, elevation)[returned] * distance_m[returned, None])
+    return Scan("0", None, own_rays[returned] * distance_m[returned, None])
 
 
 def true_range_m(torso, height_m=SENSOR_HEIGHT_M):

@@ -12,8 +12,8 @@ from radar_safe.lidar.plot import plot_labels
 from radar_safe.lidar.scan import Scan
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS
 from radar_safe.support.errors import collect_warnings
+from tests.lidar import scoring
 from tests.lidar.figures import SENSOR_HEIGHT_M, block, figure, hall, scan_of, true_range_m
-from tools.studies import lidar as lidar_study
 
 pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 HALL = (hall(),)
@@ -31,7 +31,7 @@ def assert_labelled(labels, people, height_m=SENSOR_HEIGHT_M):
 
 
 def test_simulated_rooms_meet_the_target():
-    score = lidar_study.simulated(range(9, 369, 30))  # labs with ten people
+    score = scoring.simulated(range(9, 369, 30))  # labs with ten people
     assert score.within_target >= 0.95 and score.rows_per_person <= 1.02
 
 
@@ -226,7 +226,7 @@ def test_the_plot_marks_doubtful_labels(tmp_path, monkeypatch):
 )
 def test_real_people_meet_the_targets(shared, case, found, rows):
     with collect_warnings() as warned:
-        score = lidar_study.real(shared / "data/lidar", case)
+        score = scoring.real(shared / "data/lidar", case)
     assert bool(warned) == ("own background" not in case)
     assert score.found >= found and score.rows_per_person <= rows and score.errors_m.std() <= 0.07
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from radar_safe import RadarSafeError, RadarSafeWarning, calibrate_lidar
 from radar_safe.lidar.extrinsics import Extrinsics, load_extrinsics
 from radar_safe.lidar.reflectors import fit_extrinsics
-from tools.studies.lidar import reflector_pairs
+from tests.lidar.scoring import reflector_pairs
 
 pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 POSE = Extrinsics(position_m=(0.3, -0.4, -0.2), yaw_deg=25, range_bias_m=0.08)

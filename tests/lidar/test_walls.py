@@ -10,7 +10,7 @@ from radar_safe import RadarSafeError, RadarSafeWarning
 from radar_safe.lidar.extrinsics import Extrinsics, save_extrinsics
 from radar_safe.lidar.scan import Scan
 from radar_safe.lidar.walls import find_walls, read_walls
-from tools.studies.walls import PLANS, Plan, box, crossings, errors_m, simulated_room
+from tests.lidar.plans import PLANS, Plan, box, crossings, errors_m, simulated_room
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROOM_M = box(-1, -3, 9, 4)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radar_safe.lidar.beams import VLP16_RAD, elevation_rad
 from radar_safe.lidar.scan import MAX_RANGE_M, MIN_RANGE_M, is_return
 
 TIME_FIELDS = ("time", "t", "timestamp", "time_stamp", "offset_time")  # as the common ROS drivers name them
@@ -14,6 +15,8 @@ UNIX_TIMES_S = (1e9, 4e9)  # the years 2001 to 2096
 _VLP16_SPACING_DEG, _FINE_SPACING_DEG = 2.0, 4 / 3  # the Puck Hi-Res and the HDL-32E have the finer one
 _FAR_M = 1.5  # nearer, the 11 mm between the lasers' origins blurs the elevations
 _MIN_POINTS = 16
+_CONE_BIN_DEG, _MAX_CONE_DEG = 0.02, 0.5  # beams are 0.1 degrees apart or more; a laser's offset blurs its cone
+_ON_CONES_SHARE = 0.9
 _MAX_STEP_DEG = 3.0  # from one point to the next; a firing's step is 0.4 degrees at most
 _MAX_STEP_BACK_DEG = 20.0
 _REPEATED_SHARE = 0.2  # of the points: less, after the first turn, is the overlap that drivers leave
@@ -28,17 +31,27 @@ class Cloud:
 
 
 def beam_fit(points_m: np.ndarray) -> float:
-    """From 0 to 1: how well the points lie on a Velodyne's evenly spaced cones about the origin. NaN with too few."""
+    """From 0 to 1: how well the points lie on a LiDAR's cones about the origin. NaN with too few."""
     with np.errstate(all="ignore"):
         points_m = points_m[is_return(points_m)].astype(float)
         far_m = points_m[np.hypot(points_m[:, 0], points_m[:, 1]) > _FAR_M]
-        elevation_deg = _elevation_deg(far_m)
+        elevation_deg = np.degrees(elevation_rad(far_m))
     if len(far_m) < _MIN_POINTS:
         return np.nan
     if elevation_deg.std() < _FINE_SPACING_DEG:  # a flat cloud would fit any spacing
         return 0.0
     on_odd_degrees = -np.cos(2 * np.pi * elevation_deg / _VLP16_SPACING_DEG).mean()
-    return float(max(on_odd_degrees, abs(np.exp(2j * np.pi * elevation_deg / _FINE_SPACING_DEG).mean())))
+    fit = max(on_odd_degrees, abs(np.exp(2j * np.pi * elevation_deg / _FINE_SPACING_DEG).mean()))
+    return float(fit if fit >= MIN_BEAM_FIT or not _is_on_many_cones(elevation_deg) else 1)
+
+
+def _is_on_many_cones(elevation_deg: np.ndarray) -> bool:
+    """Whether nearly all lie in narrow bands, and in more of them than a VLP-16 in another frame could give."""
+    counts = np.bincount(((elevation_deg + 90) / _CONE_BIN_DEG).astype(int))
+    band = np.cumsum(counts == 0)
+    points, width_deg = np.bincount(band, counts), np.bincount(band, counts > 0) * _CONE_BIN_DEG
+    cones = points[(points >= _MIN_POINTS) & (width_deg <= _MAX_CONE_DEG)]
+    return bool(len(cones) > len(VLP16_RAD) and cones.sum() > _ON_CONES_SHARE * len(elevation_deg))
 
 
 def looks_like_scan(points_m: np.ndarray) -> bool:
@@ -92,7 +105,7 @@ def in_firing_order(points_m: np.ndarray) -> bool:
         return False
     steps_deg = np.diff(swept_deg(points_m))
     creeps = np.abs(steps_deg) < _MAX_STEP_DEG
-    changes_beam = np.abs(np.diff(_elevation_deg(points_m))) > _FINE_SPACING_DEG / 2
+    changes_beam = np.abs(np.diff(elevation_rad(points_m))) > np.radians(_FINE_SPACING_DEG / 2)
     return bool(creeps.mean() > 0.95 and steps_deg[creeps].sum() > 0 and changes_beam.mean() > 0.4)
 
 
@@ -106,7 +119,3 @@ def continues_turn(earlier_m: np.ndarray, later_m: np.ndarray) -> bool:
         return False
     step_deg = swept_deg(np.stack([earlier_m[-1], later_m[0]]))[1]
     return bool(swept_deg(earlier_m)[-1] < 360 - _MAX_STEP_BACK_DEG and abs(step_deg) < _MAX_STEP_DEG)
-
-
-def _elevation_deg(points_m: np.ndarray) -> np.ndarray:
-    return np.degrees(np.arctan2(points_m[:, 2], np.hypot(points_m[:, 0], points_m[:, 1])))

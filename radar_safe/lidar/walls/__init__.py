@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from radar_safe.lidar.beams import find_beams
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
 from radar_safe.lidar.scan import Scan
 from radar_safe.lidar.scans import read_scans, scan_folder, scan_format
+from radar_safe.lidar.vertical import find_vertical, level_axes
 from radar_safe.lidar.walls.lines import fit_walls
 from radar_safe.lidar.walls.outline import distance_to_walls, join_walls
-from radar_safe.lidar.walls.view import find_vertical, top_view
+from radar_safe.lidar.walls.view import thin_beams, top_view
 from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
 
@@ -54,10 +56,13 @@ def find_walls(scans: Iterable[Scan], extrinsics: Extrinsics = AT_LIDAR, source:
     """
     points_m = np.concatenate([np.empty((0, 3)), *(scan.points_m for scan in islice(scans, MAX_SCANS))])
     ahead, _, radar_up = extrinsics.rotation.T
-    up = find_vertical(points_m, radar_up)
-    left = np.cross(up, ahead) / np.linalg.norm(np.cross(up, ahead))
-    level_axes = np.column_stack([np.cross(left, up), left, up])
-    walls_m = join_walls(fit_walls(top_view(points_m, level_axes))) - (extrinsics.position_m @ level_axes)[:2]
+    beams_rad = find_beams(points_m)
+    axes = level_axes(find_vertical(points_m, beams_rad, radar_up), ahead)
+    view = top_view(thin_beams(points_m, beams_rad), axes)
+    walls_m = join_walls(fit_walls(view)) - (extrinsics.position_m @ axes)[:2]
+    if view.seems_upside_down:
+        remedy = "If the LiDAR is upside down, turn roll_deg in the extrinsics by 180, or the walls are mirrored"
+        warn(f"the furniture seems to hang from the ceiling. {remedy}", source)
     directions = np.column_stack([np.cos(_AHEAD_RAD), np.sin(_AHEAD_RAD)])
     if not len(walls_m):
         warn("no walls were found, so ghosts may remain. Indoors, give the room's corners as a CSV file", source)

@@ -7,16 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radar_safe.lidar.beams import elevation_rad, nearest_beam
+
 COLUMNS = 720  # half a degree each: at least one firing, at the motor's highest speed
 COLUMN_RAD = 2 * np.pi / COLUMNS
-REACH_M = 60.0  # beyond it the beams are over 2 m apart, so fewer than two meet a wall
+REACH_M = 45.0  # beyond it a VLP-16's beams are over 1.5 m apart, so two meet a wall of 3 m only by luck
 _BEAM_STEP_DEG = 2.0  # a VLP-16's
 _LOWEST_TOP_BEAM_DEG = 10.0  # a Puck Hi-Res's
 _SURFACE_GAP_M = 0.1  # returns farther apart in range are from two surfaces; the noise is up to 3 cm
+_FURNITURE_M = 0.6  # taller than a lamp, or the wall above a door
+_MIN_FURNITURE_COLUMNS = 20  # a cupboard 5 m away
+_STEEPEST_RAD = np.radians(24)  # there, rings on a ceiling 0.5 m above are `_SURFACE_GAP_M` apart
 _OVER_HEADS_M = 1.3  # above a LiDAR 1 m up, this is higher than people and cupboards
-_NORMAL_BASE_DEG = 2  # a normal is taken from the returns this far to each side
-_LEAN_SCALES = np.sin(np.radians([30, 20, 10, 5, 5, 5]))  # from the largest tilt to the noise of one normal
-_PRIOR_NORMALS = 2.0  # the weight of the guessed vertical, which decides only what the walls leave open
 
 
 @dataclass(frozen=True)
@@ -26,41 +28,26 @@ class TopView:
     tall_m: np.ndarray  # (surface, xy): a point on each upright surface that is not seen over
     tall_column: np.ndarray  # (surface,)
     farthest_m: np.ndarray  # (column, xy): the farthest return, or zero
-
-
-def find_vertical(points_m: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """The unit vector near `guess` that lies in the upright surfaces: a robust least-squares fit to their normals."""
-    image_m = np.full((round(180 / _BEAM_STEP_DEG) + 1, 360, 3), np.nan)
-    row = ((_elevation_deg(points_m) + 90) // _BEAM_STEP_DEG).astype(int)
-    image_m[row, _column(points_m, 360)] = points_m
-    along_m = np.roll(image_m, _NORMAL_BASE_DEG, axis=1) - np.roll(image_m, -_NORMAL_BASE_DEG, axis=1)
-    normals = np.cross(along_m[1:-1], image_m[2:] - image_m[:-2]).reshape(-1, 3)
-    lengths = np.linalg.norm(normals, axis=1)
-    normals = normals[lengths > 0] / lengths[lengths > 0, None]
-    normals = normals[np.abs(normals @ guess) < np.sqrt(0.5)]  # not of floors, tables and ceilings
-    up, prior = guess, _PRIOR_NORMALS * (np.eye(3) - np.outer(guess, guess))
-    for scale in _LEAN_SCALES:
-        weights = np.exp(-0.5 * (normals @ up / scale) ** 2)
-        up = np.linalg.eigh((normals.T * weights) @ normals + prior)[1][:, 0]
-    return up if up @ guess > 0 else -up
+    seems_upside_down: bool = False  # furniture stands on the floor, so it is more often seen over than under
 
 
 def top_view(points_m: np.ndarray, level_axes: np.ndarray) -> TopView:
     """The view of `points_m` (point, 3) in the LiDAR's frame, in the axes that are the columns of `level_axes`."""
     farthest_m = np.zeros((COLUMNS, 2))
     level_m = points_m @ level_axes
-    range_m, column = np.hypot(level_m[:, 0], level_m[:, 1]), _column(level_m, COLUMNS)
+    range_m = np.hypot(level_m[:, 0], level_m[:, 1])
+    column = np.floor(np.arctan2(level_m[:, 1], level_m[:, 0]) / COLUMN_RAD).astype(int) % COLUMNS
     if not len(points_m):
         return TopView(np.empty((0, 2)), np.empty(0, int), farthest_m)
     order = np.argsort(column * (range_m.max() + 1) + range_m, kind="stable")
     level_m, range_m, column = level_m[order], range_m[order], column[order]
-    beam_deg = _elevation_deg(points_m[order]) * np.copysign(1, level_axes[2, 2])  # the LiDAR may hang upside down
+    beam_deg = np.degrees(elevation_rad(points_m[order])) * np.sign(level_axes[2, 2])  # it may hang upside down
     last = np.flatnonzero(np.diff(column, append=COLUMNS))
     farthest_m[column[last]] = level_m[last, :2]
 
     is_first = (np.diff(column, prepend=-1) > 0) | (np.diff(range_m, prepend=0) > _SURFACE_GAP_M)
     first, surface = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    top_deg = np.maximum.reduceat(beam_deg, first)
+    top_deg, bottom_deg = np.maximum.reduceat(beam_deg, first), np.minimum.reduceat(beam_deg, first)
     # One beam alone may be a ring on the ceiling, so a surface counts as high as its second beam.
     is_lower = beam_deg < top_deg[surface] - _BEAM_STEP_DEG / 2
     second_deg = np.maximum.reduceat(np.where(is_lower, beam_deg, -np.inf), first)
@@ -75,11 +62,22 @@ def top_view(points_m: np.ndarray, level_axes: np.ndarray) -> TopView:
     is_high = height_m > np.where(has_cover, 0, _OVER_HEADS_M)
 
     # The median of the upper half is clear of what stands against the wall.
-    upper = np.flatnonzero(beam_deg >= (top_deg + np.minimum.reduceat(beam_deg, first))[surface] / 2)
+    upper = np.flatnonzero(beam_deg >= (top_deg + bottom_deg)[surface] / 2)
     counts = np.bincount(surface[upper])
     middle = upper[np.cumsum(counts) - 1 - counts // 2]
     tall = middle[np.isfinite(second_deg) & ~seen_over & is_high & (range_m[middle] < REACH_M)]
-    return TopView(level_m[tall, :2], column[tall], farthest_m)
+    rise_m = np.maximum.reduceat(level_m[:, 2], first) - np.minimum.reduceat(level_m[:, 2], first)
+    is_furniture = rise_m > _FURNITURE_M
+    over = np.sum(is_furniture & (_highest_behind(top_deg, column[first]) > top_deg))
+    under = np.sum(is_furniture & (_highest_behind(-bottom_deg, column[first]) > -bottom_deg))
+    return TopView(level_m[tall, :2], column[tall], farthest_m, bool(under > 2 * over + _MIN_FURNITURE_COLUMNS))
+
+
+def thin_beams(points_m: np.ndarray, beams_rad: np.ndarray) -> np.ndarray:
+    """The points of beams as far apart and as flat as a VLP-16's. More would join a ceiling's rings into a surface."""
+    seen_rad = elevation_rad(points_m)
+    stride = max(round(_BEAM_STEP_DEG / np.degrees(np.median(np.diff(beams_rad)))), 1)
+    return points_m[(nearest_beam(seen_rad, beams_rad) % stride == 0) & (np.abs(seen_rad) < _STEEPEST_RAD)]
 
 
 def _highest_behind(top_deg: np.ndarray, column: np.ndarray) -> np.ndarray:
@@ -87,11 +85,3 @@ def _highest_behind(top_deg: np.ndarray, column: np.ndarray) -> np.ndarray:
     offset_deg = 360.0 * column  # so that a running maximum starts afresh in each column
     from_here_deg = np.maximum.accumulate((top_deg - offset_deg)[::-1])[::-1]
     return np.append(from_here_deg[1:], -np.inf) + offset_deg
-
-
-def _elevation_deg(points_m: np.ndarray) -> np.ndarray:
-    return np.degrees(np.arctan2(points_m[:, 2], np.hypot(points_m[:, 0], points_m[:, 1])))
-
-
-def _column(points_m: np.ndarray, count: int) -> np.ndarray:
-    return np.floor(np.arctan2(points_m[:, 1], points_m[:, 0]) / (2 * np.pi) * count).astype(int) % count
