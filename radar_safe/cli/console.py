@@ -1,10 +1,12 @@
 """Messages, warnings, progress and tables on a terminal of 80 columns."""
 
 import io
+import re
 import shutil
 import sys
 import textwrap
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -16,17 +18,24 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_DECIMALS = 4
+MAX_ALIKE = 5
 _UNITS = ("m_per_s", "m", "s", "hz", "db", "deg")  # that end a column's name
 
 
 def show_warnings_once() -> None:
-    """Show each distinct warning as one message on standard error, and escape what the console cannot print."""
-    seen: set[str] = set()
+    """Show each distinct warning as one message on standard error, and escape what the console cannot print.
+
+    Of warnings about one file that differ only in their numbers, such as one for each frame, the first few are shown.
+    """
+    seen: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
-            say(f"warning: {message}", err=True)
+        text, source = str(message), getattr(message, "source", "")
+        alike = seen[source, re.sub(r"[0-9]+", "", text) if source else text]
+        if text not in alike and len(alike) <= MAX_ALIKE:
+            alike.add(text)
+            more = f"{source}: more warnings like the last are not shown"
+            say(f"warning: {text if len(alike) <= MAX_ALIKE else more}", err=True)
 
     warnings.simplefilter("always", RadarSafeWarning)
     warnings.showwarning = show

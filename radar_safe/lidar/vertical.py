@@ -4,15 +4,15 @@ import numpy as np
 
 from radar_safe.lidar.beams import elevation_rad, nearest_beam
 
-_COLUMNS = 180  # of 2 degrees
-_PATCHES = (1, 3)  # beams and columns to each side: small for a corridor's floor, large for near walls
+_COLUMNS = 360
+_PATCHES = (1, 3)  # beams, and twice as many degrees, to each side: for a corridor's floor, and for near walls
 _NOISE_M = 0.03  # a VLP-16's accuracy
 _MIN_SPAN_M = 0.25  # across a patch; with less, the noise turns its normal by over 7 degrees
 _MIN_CLEARANCE_M = 0.25  # a plane nearer to the sensor is the fan of rays past an edge, and no surface
 _BUILT_TO_RAD = np.radians(1)  # how true a real wall or floor is
 _LEAN_SCALES_RAD = np.radians([30, 20, 10, 5, 3, 3])  # from the largest tilt down to the scatter of the normals
 _NOISE_MARGIN = 3.0  # over the information that the normals' noise alone seems to give
-_MIN_PATCHES = 5  # of the best kind, to fix one tilt
+_MIN_PATCHES = 10  # of the best kind, to fix one tilt
 
 
 def find_vertical(points_m: np.ndarray, beams_rad: np.ndarray, guess: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ def _normals(points_m: np.ndarray, beams_rad: np.ndarray) -> tuple[np.ndarray, n
     crosses_m = []
     for reach in _PATCHES:
         middle_m = image_m[reach:-reach]
-        left_m, right_m = np.roll(middle_m, reach, axis=1), np.roll(middle_m, -reach, axis=1)
+        left_m, right_m = np.roll(middle_m, 2 * reach, axis=1), np.roll(middle_m, -2 * reach, axis=1)
         ends_m = [left_m, right_m, image_m[: -2 * reach], image_m[2 * reach :]]
         crosses_m.append(np.reshape([middle_m, *ends_m], (5, -1, 3)))
     cross_m = np.concatenate(crosses_m, axis=1)  # (return, patch, 3)

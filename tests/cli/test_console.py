@@ -1,11 +1,13 @@
 import io
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from radar_safe.cli import console
+from radar_safe.support.errors import warn
 
 
 @pytest.fixture(autouse=True)
@@ -52,6 +54,20 @@ def test_a_message_wraps_only_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     console.say("word " * 30)
     assert [len(line) <= 80 for line in capsys.readouterr().out.splitlines()] == [True, True]
+
+
+def test_warnings_that_differ_only_in_numbers_are_capped_for_each_file(capsys):
+    with warnings.catch_warnings():
+        console.show_warnings_once()
+        for number in (*range(9), *range(9)):
+            warn(f"frame {number} was hit", "a1")
+            warn("frame 0 was hit", f"b{number}")
+    lines = capsys.readouterr().err.splitlines()
+    assert [line[13:] for line in lines if "a1" in line][4:] == [
+        "frame 4 was hit",
+        "more warnings like the last are not shown",
+    ]
+    assert len(lines) == 6 + 9
 
 
 def test_a_console_without_the_letters_does_not_crash(cli, tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radar_safe import RadarSafeError, RadarSafeWarning, label_scans, save_extrinsics
+from radar_safe import RadarSafeError, RadarSafeWarning, label_scans, read_scans, save_extrinsics
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics
 from radar_safe.lidar.geometry import find_floor
@@ -13,7 +13,7 @@ from radar_safe.lidar.scan import Scan
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS
 from radar_safe.support.errors import collect_warnings
 from tests.lidar import scoring
-from tests.lidar.figures import SENSOR_HEIGHT_M, block, figure, hall, scan_of, true_range_m
+from tests.lidar.figures import MAKES, SENSOR_HEIGHT_M, block, figure, hall, scan_of, true_range_m, turn_of
 
 pytestmark = pytest.mark.filterwarnings("error::radar_safe.support.errors.RadarSafeWarning")
 HALL = (hall(),)
@@ -94,6 +94,56 @@ def test_a_table_top_is_not_the_floor():
     room, people = [hall(7, 6), block(-2.2, 0, (1.8, 4, 0.75))], [figure(2, 1), figure(2.5, -1)]
     assert find_floor(scan_of(room, height_m=1.4).points_m) is None
     assert_labelled(label(people, room=room, height_m=1.4), people, 1.4)
+
+
+@pytest.mark.parametrize("make", [make for make in MAKES if make not in ("VLP-16", "128 over 45 degrees")])
+def test_other_makes_are_read_and_labelled_without_a_warning(tmp_path, make):
+    view, people = {"beams_deg": MAKES[make], "step_deg": 0.6}, [figure(3, 1), figure(6, -2, 1.0)]
+    assert_labelled(label(people, room=[hall(16, 12)], new=NO_PEOPLE["chair"], **view), people)
+    np.save(tmp_path / "a.npy", scan_of([hall(16, 12)], **view).points_m)
+    with collect_warnings() as warned:
+        next(read_scans(tmp_path / "a.npy"))
+    assert ["another make" in str(each) for each in warned] == [True] * (len(MAKES[make]) == 8)
+
+
+def test_beams_that_met_only_the_sky_in_the_background_still_count():
+    ground, people = [block(0, 0, (80, 80, 1), above_m=-1)], [figure(3, 1)]
+    labels = label(people, room=ground, beams_deg=MAKES["32 over 90 degrees"], step_deg=0.6, height_m=0.7)
+    assert_labelled(labels, people, 0.7)
+    assert labels["confidence"][0] > DOUBTFUL_BELOW
+
+
+@pytest.mark.parametrize(
+    ("tilt_deg", "height_m", "warnings"),
+    [
+        ((13, 0), 1.5, []),
+        ((0, -30), 1.1, ["tilted by 30"]),
+        ((24, 0), 2.3, ["tilted by 24"]),
+        ((0, 180), 1.2, ["upside down"]),
+        ((-8, 170), 0.9, ["upside down"]),
+        ((22, 180), 2.4, ["upside down", "tilted by 22"]),
+    ],
+)
+def test_a_tilted_or_hanging_lidar_labels_in_its_own_frame(tilt_deg, height_m, warnings):
+    people = [figure(3, 0.4), figure(5, -0.6, 1.0)]
+    with collect_warnings() as warned:
+        labels = label(people, room=[hall(16, 12)], tilt_deg=tilt_deg, height_m=height_m, step_deg=0.4)
+    assert_labelled(labels, people, height_m)
+    places_m = labels[["x_m", "y_m", "z_m"]].to_numpy() @ turn_of(0, tilt_deg).T
+    np.testing.assert_allclose(places_m[:, :2], [[2.89, 0.39], [4.84, -0.6]], atol=0.1)
+    assert all(part in str(each) for part, each in zip(warnings, warned, strict=True))
+
+
+def test_extrinsics_that_tell_of_a_hanging_lidar_place_the_radar_and_bring_no_warning():
+    pose = Extrinsics(position_m=(0, 3, 0), roll_deg=180)  # 3 m to the right in the room
+    labels = label([[block(4, 0, (0.36, 0.36, 1.75), kind="cylinder")]], pose=pose, tilt_deg=(0, 180), step_deg=0.4)
+    np.testing.assert_allclose(labels[["x_m", "y_m", "range_m"]], [[3.856, 0.108, 4.82]], atol=0.03)
+
+
+def test_legs_alone_are_doubtful():
+    with pytest.warns(RadarSafeWarning, match="tilted by 28"):
+        labels = label([figure(2.5, 0)], tilt_deg=(28, 0), height_m=1.3, step_deg=0.4)
+    assert len(labels) and labels["confidence"].max() < DOUBTFUL_BELOW
 
 
 NO_PEOPLE = {
@@ -269,6 +319,17 @@ def test_the_command_writes_labels_and_takes_them_back_corrected(cli, scene, tmp
     assert "is also an input" in cli(*label, "--corrections", tmp_path / "a.csv", "--out", tmp_path / "a.csv").err
     assert cli(*label, "--corrections", tmp_path / "a.csv", "--out", tmp_path / "b.csv").status == 0
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "b.csv"), labels.drop(index=4).reset_index(drop=True))
+
+
+def test_the_command_finds_the_campaigns_extrinsics_and_plots_a_chosen_scan(cli, scene, tmp_path, monkeypatch):
+    monkeypatch.setattr("radar_safe.lidar.plot.plot_labels", lambda scan, _, pose, *__: drawn.append((scan.name, pose)))
+    drawn, scans = [], tmp_path / "walk" / "lidar.pcap"
+    scans.parent.mkdir()
+    scans.write_bytes((scene[0] / "people.pcap").read_bytes())
+    save_extrinsics(DEFAULT_EXTRINSICS, tmp_path / "calibration" / "rig.toml")
+    label = ("label", scans.parent, "--background", scene[0] / "empty.pcap", "--plot", tmp_path / "a.png")
+    assert "rig.toml" in cli(*label, "--plot-scan", 2).out and drawn == [("2", DEFAULT_EXTRINSICS)]
+    assert "no whole scan named 3. Give one from 0 to 2" in cli(*label, "--plot-scan", 3).err
 
 
 def test_missing_scans_are_named(tmp_path):

@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 
 from radar_safe import RadarSafeError, RadarSafeWarning
+from radar_safe.lidar.beams import find_beams
 from radar_safe.lidar.extrinsics import Extrinsics, save_extrinsics
 from radar_safe.lidar.scan import Scan
+from radar_safe.lidar.vertical import find_vertical
 from radar_safe.lidar.walls import find_walls, read_walls
-from tests.lidar.plans import PLANS, Plan, box, crossings, errors_m, simulated_room
+from tests.lidar.figures import turn_of
+from tests.lidar.plans import PLANS, Plan, bare_corridor, box, crossings, errors_m, simulated_room, tilted
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROOM_M = box(-1, -3, 9, 4)
@@ -29,7 +32,10 @@ def test_walls_lie_where_the_true_ones_do(kind):
     rng = np.random.default_rng(3)
     scans, pose, true_m = PLANS[kind](rng).case(rng) if kind in PLANS else simulated_room(kind, rng)
     error_m = errors_m(find_walls(scans, pose), true_m)
-    assert np.mean(np.abs(error_m) < 0.05) > 0.97 and error_m.min() > -0.1
+    assert (
+        np.mean(np.abs(error_m) < 0.05) > (0.75 if "30 degrees" in kind else 0.95 if "100 m" in kind else 0.97)
+        and error_m.min() > -0.1
+    )
 
 
 @pytest.mark.parametrize(
@@ -91,8 +97,26 @@ def test_a_pitched_radar_has_level_walls():
     assert np.abs(errors_m(find_walls(scans, Extrinsics(pitch_deg=12)), ROOM_M)).max() < 0.02
 
 
-def test_a_lidar_may_hang_upside_down():
+@pytest.mark.parametrize("seed", range(8))
+def test_the_vertical_stands_in_a_bare_corridor(seed):
+    """With returns to 3 m only, no floor fixes the tilt along it, so the LiDAR is then level."""
+    rng = np.random.default_rng(seed)
+    plan = tilted(bare_corridor(rng), rng, 0, 30) if seed % 2 else replace(bare_corridor(rng), reach_m=3 + 9 * seed)
+    points_m = plan.case(rng)[0][0].points_m
+    up = find_vertical(points_m, find_beams(points_m), np.array([0.0, 0, 1]))
+    np.testing.assert_allclose(up, turn_of(0, plan.tilt_deg)[2], atol=0.005)
+
+
+@pytest.mark.parametrize("make", ["32 over 90 degrees", "128 over 90 degrees"])
+def test_the_rings_of_steep_and_dense_beams_are_no_wall(make):
+    walls_m = walls_of(Plan(box(-1, -2, 5, 2.5), ceiling_m=2.4, make=make))
+    assert len(walls_m) == 4 and np.abs(errors_m(walls_m, box(-1, -2, 5, 2.5))).max() < 0.02
+
+
+def test_a_lidar_may_hang_upside_down_if_the_extrinsics_say_so():
     scans = replace(Plan(ROOM_M, ((box(4, -2, 4.1, 2), 1.6),)), tilt_deg=(0, 180)).case(np.random.default_rng(0))[0]
+    with pytest.warns(RadarSafeWarning, match="upside down"):
+        find_walls(scans)
     assert np.abs(errors_m(find_walls(scans, Extrinsics(roll_deg=180)), ROOM_M)).max() < 0.02
 
 

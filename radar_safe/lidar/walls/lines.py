@@ -21,7 +21,7 @@ class Wall:
 
     foot_m: np.ndarray
     direction: np.ndarray
-    seen_m: tuple[float, float]  # s of the first and last return
+    seen_m: tuple[float, float]  # s of the outer edges of its first and last column
     limits_m: tuple[float, float]  # how far it may go on, hidden, before the LiDAR sees through the line
 
     @property
@@ -96,9 +96,10 @@ def _is_enough(foot_m: np.ndarray, along_m: np.ndarray) -> bool:
 def _wall(view: TopView, members: np.ndarray) -> Wall:
     foot_m, direction = _fit_line(view.tall_m[members])
     along_m = view.tall_m[members] @ direction
-    start_m, end_m = along_m.min(), along_m.max()
+    ends_m = np.array([along_m.min(), along_m.max()])
     open_m = _seen_through(view, members, foot_m, direction)
-    limits_m = open_m[open_m < start_m].max(initial=-REACH_M), open_m[open_m > end_m].min(initial=REACH_M)
+    limits_m = open_m[open_m < ends_m[0]].max(initial=-REACH_M), open_m[open_m > ends_m[1]].min(initial=REACH_M)
+    start_m, end_m = ends_m + _width_m(foot_m, ends_m) * [-0.5, 0.5]
     return Wall(foot_m, direction, (start_m, end_m), limits_m)
 
 

@@ -17,6 +17,7 @@ _LOWEST_TOP_BEAM_DEG = 10.0  # a Puck Hi-Res's
 _SURFACE_GAP_M = 0.1  # returns farther apart in range are from two surfaces; the noise is up to 3 cm
 _FURNITURE_M = 0.6  # taller than a lamp, or the wall above a door
 _MIN_FURNITURE_COLUMNS = 20  # a cupboard 5 m away
+_DENSE_RAD = np.radians(1.25)  # between beams; a Puck Hi-Res has 1.33
 _STEEPEST_RAD = np.radians(24)  # there, rings on a ceiling 0.5 m above are `_SURFACE_GAP_M` apart
 _OVER_HEADS_M = 1.3  # above a LiDAR 1 m up, this is higher than people and cupboards
 
@@ -76,7 +77,7 @@ def top_view(points_m: np.ndarray, level_axes: np.ndarray) -> TopView:
 def thin_beams(points_m: np.ndarray, beams_rad: np.ndarray) -> np.ndarray:
     """The points of beams as far apart and as flat as a VLP-16's. More would join a ceiling's rings into a surface."""
     seen_rad = elevation_rad(points_m)
-    stride = max(round(_BEAM_STEP_DEG / np.degrees(np.median(np.diff(beams_rad)))), 1)
+    stride = 2 if np.median(np.diff(beams_rad)) < _DENSE_RAD else 1
     return points_m[(nearest_beam(seen_rad, beams_rad) % stride == 0) & (np.abs(seen_rad) < _STEEPEST_RAD)]
 
 
