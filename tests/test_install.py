@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -41,16 +42,23 @@ def test_the_wheel_holds_every_file_and_ranges_outside_the_checkout(tmp_path):
     assert abs(pd.read_csv(tmp_path / "ranges.csv")["range_m"] - nearest_person_m).min() < 0.1
 
 
-def test_every_requirement_is_pinned_to_a_version_that_it_allows():
+@pytest.mark.parametrize("python", ["3.11", "3.13", "3.14"])
+@pytest.mark.parametrize(
+    ("system", "machine"), [("linux", "x86_64"), ("linux", "aarch64"), ("darwin", "arm64"), ("win32", "AMD64")]
+)
+def test_every_requirement_is_pinned_once_to_a_version_that_it_allows(system, machine, python):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     wanted = [
         *project["dependencies"],
         *(each for extra in project["optional-dependencies"].values() for each in extra),
     ]
     lines = (ROOT / "tools" / "constraints.txt").read_text(encoding="utf-8").splitlines()
-    pins = (Requirement(line) for line in lines if not line.startswith("#"))
-    pinned = {canonicalize_name(pin.name): next(iter(pin.specifier)).version for pin in pins}
-    tested_on = {"sys_platform": "linux", "platform_machine": "x86_64", "python_version": "3.11"}
-    for requirement in map(Requirement, wanted):
-        if requirement.marker is None or requirement.marker.evaluate(tested_on):
-            assert pinned[canonicalize_name(requirement.name)] in requirement.specifier, requirement
+    platform = {"sys_platform": system, "platform_machine": machine, "python_version": python}
+
+    def on_platform(texts):
+        return [each for each in map(Requirement, texts) if each.marker is None or each.marker.evaluate(platform)]
+
+    pins = on_platform(line for line in lines if not line.startswith("#"))
+    for requirement in on_platform(wanted):
+        (pin,) = (pin for pin in pins if canonicalize_name(pin.name) == canonicalize_name(requirement.name))
+        assert next(iter(pin.specifier)).version in requirement.specifier, requirement

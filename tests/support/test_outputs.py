@@ -177,6 +177,13 @@ def write_file(text, path="t"):
         partial.write_text(text)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="reads POSIX permissions")
+def test_the_scratch_folder_is_as_open_as_any_other():
+    """On Windows, files would keep a private folder's permissions after they move out."""
+    with output_folder("out", KINDS) as scratch:
+        assert scratch.stat().st_mode == Path("out").stat().st_mode
+
+
 def test_an_index_never_stands_beside_another_runs_files(monkeypatch):
     write_folder("run 1")
     seen, replace = [], os.replace

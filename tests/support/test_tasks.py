@@ -66,6 +66,19 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert (done.stdout.strip(), done.stderr) == ("[1, 2]", "")
 
 
+def test_a_worker_ends_with_its_parent_though_getppid_never_changes():
+    """As on Windows. Here the process that the worker serves is not the one that started it."""
+    code = "import sys, time; from radar_safe.support.tasks import _serve; _serve(int(sys.argv[1])); print(flush=True)"
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        command = [sys.executable, "-c", f"{code}; time.sleep(60)", str(parent.pid)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as worker:
+            worker.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                worker.wait(0.2)
+            parent.kill()
+            assert worker.wait(30) == 1
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(RadarSafeError, match=r"\[cluster\]"):

@@ -1,6 +1,7 @@
 """A batch's points as one PCD file for each frame."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -62,5 +63,7 @@ def _places(batch: Batch) -> dict[str | None, Path]:
     paths = {task.name: task.capture.path.resolve() for task in batch.tasks}
     if not batch.several:
         return dict.fromkeys(paths, Path())
+    if len({path.anchor for path in paths.values()}) > 1:  # drives on Windows, which no folder holds
+        return {name: Path(re.sub(r"\W", "", path.drive), *path.parts[1:]) for name, path in paths.items()}
     shared = os.path.commonpath([path.parent for path in paths.values()])
     return {name: path.relative_to(shared) for name, path in paths.items()}
