@@ -44,7 +44,7 @@ class Movers:
 
 def read_movers(capture: Capture, calibration: Calibration | None, within_s: float) -> Movers:
     """The movers of the capture's first `within_s` seconds."""
-    check_loops(capture, "give the clock offset yourself")
+    check_loops(capture, "build the dataset without --clock-offset auto")
     frames = [index for index in capture.select(None) if capture.time_s[index] <= within_s]
     echoes = [moving_echoes(read_doppler(capture, capture.frame(index)), calibration) for index in frames]
     return Movers.of_frames(middles_s(capture, frames), echoes, capture.waveform)
