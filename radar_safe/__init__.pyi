@@ -22,5 +22,6 @@ from .support.errors import RadarSafeWarning as RadarSafeWarning
 from .tones.methods import estimate_tones as estimate_tones
 from .tones.result import Tones as Tones
 from .training.train import train as train
+from .view.write import write_view as write_view
 
 __version__: str

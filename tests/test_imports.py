@@ -17,7 +17,7 @@ PACKAGE = ROOT / "radar_safe"
 BASE = {"support", "dsp", "__version__"}
 SOURCES = {"radar", "tones", "lidar"}
 MIDDLE = {"ranging", "simulation", "dataset"}
-TOP = {"evaluation", "training", "inspection"}
+TOP = {"evaluation", "training", "inspection", "view"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | SOURCES, BASE),
     "ranging": BASE | SOURCES,  # of `lidar`, only the walls

@@ -21,6 +21,7 @@ COMMANDS = (
     "simulate",
     "calibrate",
     "dataset",
+    "view",
     "report",
     "train",
     "benchmark",

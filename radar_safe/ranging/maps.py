@@ -22,6 +22,7 @@ from radar_safe.ranging.source import FrameSource
 RECORDED, NEW, MOVING = "As recorded", "Less the background", "What moves"  # the range profiles
 PADDING = 2  # cells in a range bin
 MOVERS_AT_ONE_RANGE = 3  # the strongest Doppler bins of a cell are scanned for azimuth; all would take 20 times as long
+OVER_NOISE_DB = 6  # a colour scale starts this far over a map's median, which leaves most of its noise white
 SHOWN_DB = (20, 50)  # the least and the most that a colour scale spans
 
 
@@ -60,6 +61,11 @@ class FrameMaps:
             power[MOVING] = self._mover_power.max(axis=0)
         return {name: _decibels(each) for name, each in power.items()}
 
+    @property
+    def searched_profile(self) -> str:
+        """The name of the profile that best shows what the options look for."""
+        return MOVING if self.options.moving else list(self._still)[-1]
+
     @cached_property
     def doppler_db(self) -> np.ndarray | None:
         """`(velocity, range)`, or None if there are too few loops. Zero velocity is without the background."""
@@ -84,11 +90,15 @@ class FrameMaps:
                 spectra.append(self._movers[bins, :, np.arange(len(bins))].T * as_if_at_once)
         return _decibels(np.max([squared(beams.scan(each[beams.rows])) for each in spectra], axis=0))
 
+    def reach_m(self, rows: pd.DataFrame) -> float:
+        """Where a range axis ends: a little beyond the farthest row."""
+        return min(1.25 * rows["range_m"].max() + 1, self.range_m[-1]) if len(rows) else self.range_m[-1]
+
     def span_db(self, power_db: np.ndarray) -> tuple[float, float]:
         """A colour scale for maps `(..., range)`: from about the noise to the strongest echo beyond the leakage."""
         low, high = (round(edge * len(self.range_m)) for edge in search_band(self.capture.waveform))
         top_db = float(power_db[..., low:high].max())
-        return top_db - float(np.clip(top_db - np.median(power_db), *SHOWN_DB)), top_db
+        return top_db - float(np.clip(top_db - np.median(power_db) - OVER_NOISE_DB, *SHOWN_DB)), top_db
 
     @cached_property
     def _still(self) -> dict[str, Frame]:

@@ -12,7 +12,7 @@ from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import power_profile
 from radar_safe.ranging.beams import SINES
 from radar_safe.ranging.leakage import search_band
-from radar_safe.ranging.maps import MOVING, FrameMaps, rejected_bodies, still_frames
+from radar_safe.ranging.maps import FrameMaps, rejected_bodies, still_frames
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support import top_view
@@ -155,22 +155,17 @@ def _draw_range_doppler(axes: Axes, maps: FrameMaps, rows: pd.DataFrame) -> None
     for side in (-1, 1) if reach > loops // 2 else ():
         axes.axhline(side * loops / 2 * bin_m_per_s, color="0.4", linestyle=":", label="Doppler limit")
     _draw_by_velocity(axes, range_m, velocity, maps, rows)
-    axes.set(xlabel="Range (m)", ylabel=_VELOCITY, xlim=(0, _reach_m(maps, rows)))
+    axes.set(xlabel="Range (m)", ylabel=_VELOCITY, xlim=(0, maps.reach_m(rows)))
 
 
 def _draw_range_time(axes: Axes, capture: Capture, rows: pd.DataFrame, options: RangeOptions) -> None:
-    """Behind the tracks lies what moves or else, if there is a background, what is new."""
     span = f"{rows['frame'].min()}:{rows['frame'].max() + 1}" if len(rows) else None
     indices = capture.select(span)
     indices = indices[:: -(-len(indices) // MOST_COLUMNS)]
-    columns = []
-    for index in indices:
-        maps = FrameMaps(capture, index, options)
-        name = [name for name in maps.profiles_db if options.moving or name != MOVING][-1]
-        columns.append(maps.profiles_db[name])
-    power_db = np.array(columns)
+    maps = FrameMaps(capture, indices[0], options)
+    power_db = np.array([FrameMaps(capture, index, options).profiles_db[maps.searched_profile] for index in indices])
     _draw_power(axes, capture.time_s[indices], maps.range_m, power_db.T, maps.span_db(power_db))
-    axes.set(title=name, ylim=(0, _reach_m(maps, rows)))
+    axes.set(title=maps.searched_profile, ylim=(0, maps.reach_m(rows)))
 
 
 def _draw_power(axes: Axes, across: np.ndarray, up: np.ndarray, power_db: np.ndarray, span_db: tuple) -> None:
@@ -180,11 +175,6 @@ def _draw_power(axes: Axes, across: np.ndarray, up: np.ndarray, power_db: np.nda
 
 def _edges(centres: np.ndarray) -> np.ndarray:
     return np.append(centres, 2 * centres[-1] - centres[-2]) - (centres[1] - centres[0]) / 2
-
-
-def _reach_m(maps: FrameMaps, rows: pd.DataFrame) -> float:
-    """A quarter beyond the farthest row."""
-    return min(1.25 * rows["range_m"].max() + 1, maps.range_m[-1]) if len(rows) else maps.range_m[-1]
 
 
 def _finish_top_view(view: TopView, capture: Capture, options: RangeOptions, labels: pd.DataFrame | None) -> None:

@@ -29,7 +29,7 @@ class TopView:
 
     def __init__(self, axes: Axes, radar_m: Iterable[float] = (0, 0), heading_deg: float = 0.0) -> None:
         self.axes = axes
-        self._shown_m = [np.array([[LEAST_AHEAD_M, 0.0]])]
+        self._shown_m: list[np.ndarray] = []
         axes.set(xlabel="y, to the left (m)", ylabel="x, ahead (m)", aspect="equal")
         axes.grid(alpha=0.3)
         x_m, y_m = radar_m
@@ -69,12 +69,17 @@ class TopView:
         caption(self.axes, text, (y_m, x_m), color)
 
     def finish(self, farthest_m: float = np.inf) -> None:
-        """Set the limits. Nothing beyond `farthest_m` along either axis counts."""
-        shown_m = np.concatenate(self._shown_m).clip(-farthest_m, farthest_m)
-        (back_m, right_m), (ahead_m, left_m) = np.nanmin(shown_m, axis=0), np.nanmax(shown_m, axis=0)
-        margin_m, side_m = MARGIN * ahead_m, LEAST_SIDE * ahead_m
-        self.axes.set_xlim(max(left_m, side_m) + margin_m, min(right_m, -side_m) - margin_m)
-        self.axes.set_ylim(back_m - margin_m, ahead_m + margin_m)
+        across_m, up_m = limits_m(np.concatenate(self._shown_m), farthest_m)
+        self.axes.set(xlim=across_m, ylim=up_m)
+
+
+def limits_m(shown_m: np.ndarray, farthest_m: float) -> np.ndarray:
+    """`((left, right), (back, ahead))` around the origin and `shown_m` `(point, xy)`, but not beyond `farthest_m`."""
+    shown_m = np.concatenate([shown_m, [[0, 0], [LEAST_AHEAD_M, 0]]]).clip(-farthest_m, farthest_m)
+    (back_m, right_m), (ahead_m, left_m) = np.nanmin(shown_m, axis=0), np.nanmax(shown_m, axis=0)
+    margin_m, side_m = MARGIN * ahead_m, LEAST_SIDE * ahead_m
+    across_m = max(left_m, side_m) + margin_m, min(right_m, -side_m) - margin_m
+    return np.array([across_m, (back_m - margin_m, ahead_m + margin_m)])
 
 
 def ahead_and_left_m(range_m: np.ndarray, azimuth_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

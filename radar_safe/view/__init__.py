@@ -1,0 +1,1 @@
+"""The page for looking through a capture or a dataset, and for correcting labels."""
