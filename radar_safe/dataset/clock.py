@@ -3,7 +3,7 @@
 The LiDAR's tracks say where, in range and velocity, the radar must have seen a torso. A search over all offsets finds
 those at which it did. Each is then refined by a fit of the range differences, in which an error of the clock counts
 in proportion to the walker's velocity, and a bias of the range does not. Ghosts are only further echoes, and always
-lie behind their person.
+lie behind their person. One short walk looks like another, so a match must also be too long to be chance.
 """
 
 from collections.abc import Sequence
@@ -34,12 +34,15 @@ BIAS_STD_M, UNPLACED_BIAS_STD_M = 0.05, 0.15  # what is left of the range bias w
 ASPECT_M = 0.01  # the bias differs by about this much between a person's front and back
 
 MATCH_M = 3 * SCATTER_M
+MATCH_ASIDE_M = 0.25  # half a body's width
 LEAST_WALK_S = 1.5  # of matched walking, summed over people
 LEAST_SHARE = 0.55  # of what either sensor saw that the other must confirm; people hide each other at times
 RIVAL = 0.8  # another offset that matches this nearly as well makes the answer ambiguous
 CONVINCING_S = 3.5  # a rival with this much matched walking counts, however much the best has
 UNCERTAIN_S = 0.03  # in which a walker's label moves by about its own error
-_REMEDY = "Record someone who walks toward the radar and back for 5 s, or give the offset yourself"
+# Times the logarithm of the seconds searched: the evidence that one in 200 of the simulator's unrelated walks reaches.
+CHANCE_EVIDENCE_S = 1.5
+_REMEDY = "Record someone who walks toward the radar and back for 10 s, or give the offset yourself"
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,17 @@ class Match:
     matched_s: float  # of walking, summed over people
     share: float  # of the walking that the LiDAR saw while both recorded
     explained: float  # the share of those frames whose nearest or strongest mover is one of the LiDAR's people
+    in_line: float  # the share of the matched walking in which the azimuths agree too; 0 without angles
+
+    @property
+    def quality(self) -> float:
+        """The share of the walking that matches, counted twice where the azimuths agree."""
+        return self.share * (1 + self.in_line)
+
+    @property
+    def evidence_s(self) -> float:
+        """The matched walking, counted twice where the azimuths agree, less the walking that does not match."""
+        return self.matched_s * (1 + self.in_line - (1 - self.share) / self.share)
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,7 @@ class _Walk:
     time_s: np.ndarray
     range_m: np.ndarray  # NaN in a gap
     velocity_m_per_s: np.ndarray  # zero in a gap
+    sine: np.ndarray  # of azimuth
 
 
 def measure_offset(movers: Movers, tracks: Sequence[Track], pose: Extrinsics, source: PathLike) -> Match:
@@ -65,6 +80,9 @@ def measure_offset(movers: Movers, tracks: Sequence[Track], pose: Extrinsics, so
 
     The range bias in `pose` matters only if everyone keeps one velocity, because then a bias and a delay look alike.
     """
+    if (radar_s := np.ptp(movers.time_s)) < LEAST_WALK_S:
+        cause = f"the radar's frames span only {radar_s:.1f} s, so the clock offset cannot be measured"
+        raise RadarSafeError(source, cause, _REMEDY)
     walks = [_walk(track, pose.range_bias_m) for track in tracks]
     bias_std_m = UNPLACED_BIAS_STD_M if pose == AT_LIDAR else BIAS_STD_M
     if STEP_S * sum(_is_walking(movers, walk.velocity_m_per_s).sum() for walk in walks) < LEAST_WALK_S:
@@ -74,10 +92,17 @@ def measure_offset(movers: Movers, tracks: Sequence[Track], pose: Extrinsics, so
         cause = "nobody moved in the radar's frames, so the clock offset cannot be measured"
         raise RadarSafeError(source, cause, _REMEDY)
     best = _choose([_refine(movers, walks, start_s, bias_std_m) for start_s in _search(movers, walks)], source)
+    searched_s = radar_s + np.ptp(np.concatenate([walk.time_s for walk in walks]))
     if best.std_s > UNCERTAIN_S:
         warn(
             f"the clock offset is known only to {best.std_s:.3f} s. The walk was too short or too steady to tell a "
             f"delay from a bias of the range, and another such walk would fit too. {_REMEDY}",
+            source,
+        )
+    elif best.evidence_s < CHANCE_EVIDENCE_S * np.log(searched_s):
+        warn(
+            f"the clock offset rests on {best.matched_s:.1f} s of walking, which another walk can match by chance. "
+            f"It is right only if both sensors recorded this walk. {_REMEDY}",
             source,
         )
     return best
@@ -88,9 +113,10 @@ def _choose(fits: list[Match], source: PathLike) -> Match:
     if not matches:
         cause = "at no clock offset does the radar see the motion that the LiDAR saw"
         raise RadarSafeError(source, cause, f"Check that they recorded together, and the extrinsics. {_REMEDY}")
-    best = max(matches, key=lambda match: match.matched_s * match.share)
+    best = max(matches, key=lambda match: match.matched_s * match.quality)
     for other in matches:
-        as_good = other.share >= RIVAL * best.share and other.matched_s >= min(RIVAL * best.matched_s, CONVINCING_S)
+        long_enough = other.matched_s >= min(RIVAL * best.matched_s, CONVINCING_S)
+        as_good = long_enough and other.quality >= RIVAL * best.quality
         if as_good and abs(other.offset_s - best.offset_s) > SAME_OFFSET_S:
             cause = f"the clock offset is ambiguous: the motion fits {best.offset_s:.2f} and {other.offset_s:.2f} s"
             raise RadarSafeError(source, cause, "Give the right one, or record a walk that does not repeat itself")
@@ -100,8 +126,10 @@ def _choose(fits: list[Match], source: PathLike) -> Match:
 def _walk(track: Track, bias_m: float) -> _Walk:
     time_s = np.arange(track.time_s.min(), track.time_s.max() + STEP_S / 2, STEP_S)
     states = [track.at(each_s) for each_s in time_s]
-    range_m = [np.linalg.norm(state[0]) + bias_m if state else np.nan for state in states]
-    return _Walk(time_s, np.array(range_m), np.array([radial_m_per_s(*state) if state else 0.0 for state in states]))
+    position_m = np.array([state[0] if state else np.full(3, np.nan) for state in states])
+    velocity_m_per_s = np.array([radial_m_per_s(*state) if state else 0.0 for state in states])
+    range_m = np.linalg.norm(position_m, axis=1)
+    return _Walk(time_s, range_m + bias_m, velocity_m_per_s, position_m[:, 1] / range_m)
 
 
 def _search(movers: Movers, walks: list[_Walk]) -> np.ndarray:
@@ -124,43 +152,50 @@ def _search(movers: Movers, walks: list[_Walk]) -> np.ndarray:
 
 def _refine(movers: Movers, walks: list[_Walk], offset_s: float, bias_std_m: float) -> Match:
     """Fit `range difference = bias + velocity * error of the offset`, with Cauchy's weights against wrong echoes."""
-    period_s, bias_m = float(np.median(np.diff(movers.time_s))) if len(movers.time_s) > 1 else 0.0, 0.0
+    period_s, bias_m = float(np.median(np.diff(np.unique(movers.time_s)))), 0.0
     independent = min(period_s / CORRELATION_S, 1.0)
     for _ in range(FIT_ROUNDS):
-        range_m, velocity_m_per_s = _predict(walks, movers.time_s + offset_s)
+        range_m, velocity_m_per_s, sine = _predict(walks, movers.time_s + offset_s)
         range_m += bias_m
         walking = _is_walking(movers, velocity_m_per_s) & (range_m < movers.waveform.max_range_m)
-        difference_m = _differences_m(movers, np.nonzero(walking)[1], range_m[walking], velocity_m_per_s[walking])
-        found = np.isfinite(difference_m)
+        frame = np.nonzero(walking)[1]
+        echo, found = _best_echoes(movers, frame, range_m[walking], velocity_m_per_s[walking])
         if found.sum() < 2:
-            return Match(offset_s, np.inf, 0.0, 0.0, 0.0)
-        left_m = difference_m[found]
+            return Match(offset_s, np.inf, 0.0, 0.0, 0.0, 0.0)
+        left_m = (movers.range_m[frame, echo] - range_m[walking])[found]
         design = np.column_stack([velocity_m_per_s[walking][found], np.ones(len(left_m))])
         weight = independent * np.where(left_m > 0, BEHIND_WEIGHT, 2 - BEHIND_WEIGHT) / (SCATTER_M**2 + left_m**2 / 2)
         covariance = np.linalg.inv(design.T * weight @ design + np.diag([0, bias_std_m**-2]))
         step_s, step_m = covariance @ (design.T * weight @ left_m - [0, bias_m / bias_std_m**2])
         offset_s, bias_m = offset_s + step_s, bias_m + step_m
-    matched = int(np.sum(abs(left_m) <= MATCH_M))
+    matched = abs(left_m) <= MATCH_M
+    aside_m = ((movers.sine[frame, echo] - sine[walking]) * range_m[walking])[found]
+    in_line = np.sum(matched & (abs(aside_m) <= MATCH_ASIDE_M)) / max(matched.sum(), 1)
     std_s = np.sqrt(covariance[0, 0] + ASPECT_M**2 / np.mean(design[:, 0] ** 2))
     explained = _is_explained(movers, range_m)[walking.any(axis=0)].mean()
-    return Match(float(offset_s), float(std_s), matched * period_s, matched / len(found), float(explained))
+    return Match(
+        *map(float, (offset_s, std_s, matched.sum() * period_s, matched.sum() / len(found), explained, in_line))
+    )
 
 
-def _predict(walks: list[_Walk], time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The range and velocity `(walk, frame)` at these times; the range is NaN where the LiDAR did not see a person."""
+def _predict(walks: list[_Walk], time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The range, velocity and sine `(walk, frame)` at these times; the range is NaN where the LiDAR saw nobody."""
     range_m = [np.interp(time_s, walk.time_s, walk.range_m, np.nan, np.nan) for walk in walks]
-    return np.array(range_m), np.array([np.interp(time_s, walk.time_s, walk.velocity_m_per_s) for walk in walks])
+    velocity_m_per_s = [np.interp(time_s, walk.time_s, walk.velocity_m_per_s) for walk in walks]
+    sine = [np.interp(time_s, walk.time_s, walk.sine) for walk in walks]
+    return np.array(range_m), np.array(velocity_m_per_s), np.array(sine)
 
 
-def _differences_m(movers: Movers, frame: np.ndarray, range_m: np.ndarray, velocity_m_per_s: np.ndarray) -> np.ndarray:
-    """For each walker in a frame: how much farther the best fitting echo is; NaN if none is within the gates."""
+def _best_echoes(
+    movers: Movers, frame: np.ndarray, range_m: np.ndarray, velocity_m_per_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each walker in a frame: the echo that fits best, and whether that is within the gates."""
     apart_m = movers.range_m[frame] - range_m[:, None]
     apart_m_per_s = movers.alias(movers.velocity_m_per_s[frame] - velocity_m_per_s[:, None])
     within = (abs(apart_m) <= GATE_M) & (abs(apart_m_per_s) <= _gate_m_per_s(movers))
     misfit = (apart_m / SCATTER_M * np.where(apart_m > 0, 1, BEHIND_WEIGHT)) ** 2
     misfit += (apart_m_per_s / SCATTER_M_PER_S) ** 2
-    torso = np.where(within, misfit, np.inf).argmin(axis=1)
-    return np.where(within.any(axis=1), apart_m[np.arange(len(frame)), torso], np.nan)
+    return np.where(within, misfit, np.inf).argmin(axis=1), within.any(axis=1)
 
 
 def _is_explained(movers: Movers, range_m: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the radar saw moving: the peaks of each frame's range-Doppler map. They need no calibration."""
+"""What the radar saw moving: the peaks of each frame's range-Doppler map. Only their azimuths need a calibration."""
 
 from dataclasses import dataclass
 
@@ -23,15 +23,16 @@ class Movers:
     time_s: np.ndarray  # (frame,) of each frame's middle, on the board's clock
     range_m: np.ndarray
     velocity_m_per_s: np.ndarray  # positive away, and aliased
+    sine: np.ndarray  # of azimuth; NaN without angles
     waveform: Waveform
 
     @classmethod
     def of_frames(cls, time_s: np.ndarray, echoes: list[np.ndarray], waveform: Waveform) -> "Movers":
         """From each frame's `moving_echoes`."""
-        padded = np.full((len(echoes), MOST_ECHOES, 2), np.nan)
+        padded = np.full((len(echoes), MOST_ECHOES, 3), np.nan)
         for row, found in zip(padded, echoes, strict=True):
             row[: len(found)] = found
-        return cls(time_s, padded[..., 0], padded[..., 1], waveform)
+        return cls(time_s, padded[..., 0], padded[..., 1], padded[..., 2], waveform)
 
     @property
     def bin_m_per_s(self) -> float:
@@ -56,8 +57,10 @@ def middles_s(capture: Capture, frames: list[int]) -> np.ndarray:
 
 
 def moving_echoes(doppler: DopplerFrame, calibration: Calibration | None = None) -> np.ndarray:
-    """`(echo, 2)`: the range and velocity of each echo that may be a torso, the strongest first."""
-    peaks = Detector.of(doppler, calibration).peaks(fastest_m_per_s=0)
+    """`(echo, 3)`: the range, velocity and sine of azimuth of each echo that may be a torso, the strongest first."""
+    detector = Detector.of(doppler, calibration)
+    peaks = detector.peaks(fastest_m_per_s=0)
     near = abs(peaks.range_m[:, None] - peaks.range_m) <= BODY_DEPTH_M
     torsos = peaks.take(peaks.power >= LIMB_POWER * (near * peaks.power).max(axis=1, initial=0))
-    return np.column_stack([torsos.range_m, torsos.velocity_m_per_s])[:MOST_ECHOES]
+    torsos = detector.measure(torsos.take(slice(MOST_ECHOES)))
+    return np.column_stack([torsos.range_m, torsos.velocity_m_per_s, torsos.arrival])

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.dataset.clock import UNCERTAIN_S, measure_offset
+from radar_safe.dataset.clock import measure_offset
 from radar_safe.dataset.entry import Entry
 from radar_safe.dataset.movers import Movers, moving_echoes
 from radar_safe.dataset.recording import Recording
@@ -70,24 +70,37 @@ def trials(movers: Movers, tracks: list[Track]) -> Iterator[tuple[Movers, list[T
     """Three with the LiDAR started 10, 15 and 20 s before the radar, and three with it started 0, 5 and 10 s after."""
     for start_s in STARTS_S:
         kept = (movers.time_s >= start_s) & (movers.time_s < start_s + TRIAL_S)
-        yield Movers(movers.time_s[kept], movers.range_m[kept], movers.velocity_m_per_s[kept], movers.waveform), tracks
+        columns = movers.time_s, movers.range_m, movers.velocity_m_per_s, movers.sine
+        yield Movers(*(column[kept] for column in columns), movers.waveform), tracks
         within = [(track, abs(track.time_s - CALENDAR_S - start_s - TRIAL_S / 2) < TRIAL_S / 2) for track in tracks]
         yield movers, [Track(each.rows[at], each.time_s[at], each.position_m[at]) for each, at in within if at.any()]
 
 
-def outcome(movers: Movers, tracks: list[Track], pose: Extrinsics) -> tuple[float, float]:
-    """The error and the stated deviation; NaN if the offset is refused."""
-    try:
-        match = measure_offset(movers, tracks, pose, "study")
-    except RadarSafeError:
-        return np.nan, np.nan
-    return match.offset_s - CALENDAR_S, match.std_s
+def unrelated(scenes: list[Seen], calibrated: bool) -> Iterator[tuple[Movers, list[Track], Extrinsics]]:
+    """5 s of each scene's radar, against 75 s of LiDAR: three other scenes, one after another."""
+    for seen in scenes:
+        others = [other for other in scenes if other is not seen]
+        short = list(trials(seen.calibrated if calibrated else seen.uncalibrated, []))[::2]
+        for first, (movers, _) in product(range(len(others)), short):
+            three = enumerate((others * 2)[first : first + 3])
+            tracks = [replace(each, time_s=each.time_s + at * WALK_S) for at, other in three for each in other.tracks]
+            yield movers, tracks, seen.pose
 
 
-def summary(name: str, outcomes: list[tuple[float, float]]) -> list[str]:
-    error_s, std_s = np.abs(outcomes).T
+def outcome(movers: Movers, tracks: list[Track], pose: Extrinsics) -> tuple[float, float, bool]:
+    """The error and the stated deviation, NaN if the offset is refused, and whether there was a warning."""
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        try:
+            match = measure_offset(movers, tracks, pose, "study")
+        except RadarSafeError:
+            return np.nan, np.nan, False
+    return match.offset_s - CALENDAR_S, match.std_s, bool(warned)
+
+
+def summary(name: str, outcomes: list[tuple[float, float, bool]]) -> list[str]:
+    error_s, std_s, warned = np.abs(outcomes).T
     cells = [name, str(len(outcomes)), str(np.isnan(error_s).sum())]
-    for errors_s in (error_s[std_s <= UNCERTAIN_S], error_s[std_s > UNCERTAIN_S]):
+    for errors_s in (error_s[np.isfinite(error_s) & (warned == 0)], error_s[warned == 1]):
         within = f"{np.sum(errors_s <= TARGET_S)} of {len(errors_s)}"
         cells += [within, f"{1e3 * errors_s.max():.0f}" if len(errors_s) else ""]
     return [*cells, f"{np.sum(error_s <= 2 * std_s)} of {np.isfinite(error_s).sum()}"]
@@ -109,7 +122,7 @@ def main() -> None:
             if count == max(WALKERS):
                 standing.append(record(site, site.occupied(count, 1), np.arange(0.02, TRIAL_S, 0.1), Path(folder)))
 
-    def run(scenes: list[Seen], calibrated: bool = True, bias_m: float = 0.0) -> list[tuple[float, float]]:
+    def run(scenes: list[Seen], calibrated: bool = True, bias_m: float = 0.0) -> list[tuple[float, float, bool]]:
         results = []
         for seen in scenes:
             movers = seen.calibrated if calibrated else seen.uncalibrated
@@ -125,6 +138,8 @@ def main() -> None:
         f"All, with an unknown range bias of {BIAS_M} m": run(walking, bias_m=BIAS_M),
         "Five people who stand": [outcome(seen.calibrated, seen.tracks, seen.pose) for seen in standing],
         "The LiDAR of another scene": [outcome(*trial, pose) for trial, pose in swapped],
+        "75 s of other scenes": [outcome(*trial) for trial in unrelated(walking, calibrated=True)],
+        "The same, without a calibration": [outcome(*trial) for trial in unrelated(walking, calibrated=False)],
     }
     header = ["Case", "Trials", "Refused", "No warning: within 30 ms", "Worst, ms", "Warned: within 30 ms", "Worst, ms"]
     print_table([*header, "Within two std"], [summary(name, outcomes) for name, outcomes in rows.items()])

@@ -77,6 +77,14 @@ class Detector:
         doppler = np.where(np.isin(np.arange(len(peaks)), is_fast), fast, slow)
         return replace(peaks, doppler=doppler).take(np.rint(doppler) != 0)
 
+    def measure(self, peaks: Detections) -> Detections:
+        """`peaks` with their matched power, and with the direction from which each one's strongest path arrives."""
+        amplitude = self.matched.amplitudes(peaks.cell, peaks.doppler)[..., 0]
+        peaks = replace(peaks, amplitude=np.sqrt(squared(amplitude).mean(axis=1)))
+        if self.beams is None:
+            return peaks
+        return replace(peaks, arrival=self.split(peaks, amplitude, 0)[0].arrival[: len(peaks)])
+
     def split(
         self, echoes: Detections, amplitude: np.ndarray, fastest_m_per_s: np.ndarray | float
     ) -> tuple[Detections, np.ndarray]:

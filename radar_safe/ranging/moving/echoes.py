@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.dsp.peaks import vertex
-from radar_safe.dsp.spectra import from_db, squared, to_db
+from radar_safe.dsp.spectra import from_db, to_db
 from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
 from radar_safe.ranging.beams import FEWEST_ELEMENTS
 from radar_safe.ranging.detections.detector import Detector
@@ -33,10 +33,8 @@ def moving_rows(frame: DopplerFrame, options: RangeOptions) -> pd.DataFrame:
     """The rows of `range --moving`, by range."""
     detector = Detector.of(frame, options.calibration, FEWEST_ELEMENTS)
     movers, share = moving_echoes(detector, options)
-    amplitude = detector.matched.amplitudes(movers.cell, movers.doppler)[..., 0]
-    movers = replace(movers, amplitude=np.sqrt(squared(amplitude).mean(axis=1) * share))
-    if detector.beams is not None:
-        movers = replace(movers, arrival=detector.split(movers, amplitude, 0)[0].arrival[: len(movers)])
+    movers = detector.measure(movers)
+    movers = replace(movers, amplitude=movers.amplitude * np.sqrt(share))
     still, _ = still_echoes(detector, movers, options)
     return by_range({name: np.append(still[name], column) for name, column in row_columns(detector, movers).items()})
 
