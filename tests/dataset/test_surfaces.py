@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_dataset
+from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_dataset, write_report
 
 START_S, AWAY_M_PER_S, SAMPLES, LOOPS = 1_700_000_000.0, 1.0, 64, 8
 SCAN_S = START_S - 0.27 + 0.1 * np.arange(14)
@@ -135,6 +135,9 @@ def test_a_coloradar_run_needs_no_further_option(cli, tmp_path, first, radar_fil
     assert (scenario.name, scenario.truth, scenario.people, len(scenario.labels())) == ("run0", "surfaces", 0, 0)
     assert scenario.has_calibration and scenario.upside_down
     assert_each_frame_has_the_wall_of_its_nearest_scan(scenario, START_S + np.array([0.2, 0.4, 0.6]))
+    if first:  # a report takes seconds, so one serves
+        scores = write_report(scenario.path, tmp_path / "report", methods="fft-cfar")
+        assert scores["bias_m"].item() == pytest.approx(-0.03 * AWAY_M_PER_S, abs=0.003)  # each scan is 0.03 s late
 
 
 def test_a_radelft_scene_needs_its_calibration_and_its_yaw(cli, sample, tmp_path):
