@@ -110,7 +110,12 @@ def command(
     print_facts(files)
     for scenario in dataset:
         if math.isfinite(std_s := scenario.clock_offset_std_s):
-            say(f"{scenario.name}: clock offset {scenario.clock_offset_s:.3f} s +/- {std_s:.3f} s")
+            lead_s = scenario.lidar_lead_s
+            order = "after" if lead_s < 0 else "before"
+            say(
+                f"{scenario.name}: clock offset {scenario.clock_offset_s:.3f} s +/- {std_s:.3f} s; the LiDAR began "
+                f"{abs(lead_s):.3f} s {order} the radar (--clock-offset start{lead_s:+.3f})"
+            )
     if corrections is not None:
         changed = counted(sum(scenario.corrected_labels for scenario in dataset), "label")
         say(f"{corrections}: {changed} changed, {sum(scenario.confirmed_labels for scenario in dataset)} confirmed")

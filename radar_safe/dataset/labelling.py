@@ -40,6 +40,7 @@ class Labelled:
     confirmed: int = 0
     clock_offset_s: float = math.nan
     clock_offset_std_s: float = math.nan
+    lidar_lead_s: float = math.nan
     lidar_duration_s: float = math.nan
 
 
@@ -77,6 +78,7 @@ def label_frames(
         out_of_view=[0] * len(frames),
         clock_offset_s=offset_s,
         clock_offset_std_s=std_s,
+        lidar_lead_s=capture.start_s + offset_s - recording.span.start_s,
         lidar_duration_s=recording.span.duration_s if entry.lidar else math.nan,
     )
     if entry.truth == PEOPLE:

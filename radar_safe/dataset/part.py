@@ -201,7 +201,7 @@ def _write_labels(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:
     group.attrs["people"] = _count_people(entry, [len(labels) for labels in labelled.labels])
     group.attrs.update(corrected_labels=labelled.corrected, confirmed_labels=labelled.confirmed)
     group.attrs.update(clock_offset_s=labelled.clock_offset_s, clock_offset_std_s=labelled.clock_offset_std_s)
-    group.attrs["lidar_duration_s"] = labelled.lidar_duration_s
+    group.attrs.update(lidar_lead_s=labelled.lidar_lead_s, lidar_duration_s=labelled.lidar_duration_s)
 
 
 def _write_points(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:

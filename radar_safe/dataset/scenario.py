@@ -57,6 +57,7 @@ class Scenario:
     doubtful_labels: int = 0  # this and the next two count over all frames
     corrected_labels: int = 0  # removed, added or moved by the user
     confirmed_labels: int = 0
+    lidar_lead_s: float = field(default=math.nan, compare=False)  # how long before the radar the LiDAR began
     build_id: str = field(default="", compare=False, repr=False)  # tells this file from a later one of the same name
 
     def frame(self, row: int = 0) -> Frame:
@@ -271,6 +272,7 @@ def read_scenario(path: Path, group: h5py.Group, version: int) -> Scenario:
         doubtful_labels=int(np.sum(labels["confidence"] < DOUBTFUL_BELOW)) if "confidence" in labels.dtype.names else 0,
         corrected_labels=int(attribute(group, "corrected_labels", 0)),
         confirmed_labels=int(attribute(group, "confirmed_labels", 0)),
+        lidar_lead_s=float(attribute(group, "lidar_lead_s", math.nan)),
         build_id=str(attribute(group.file, "build_id")),
     )
 

@@ -164,3 +164,24 @@ def test_with_a_background_the_neighbours_and_what_moves_in_the_empty_room_are_s
     room, read = scenario.range_options().background, read_background(open_capture(tmp_path / "in/empty"), moving=True)
     assert [frame.index for frame in room.frames] == [frame.index for frame in read.frames] == [1, 2]
     assert room.doppler.spectra.size and np.array_equal(room.doppler.spectra, read.doppler.spectra)
+
+
+def test_the_stored_sample_of_version_3_opens():
+    """The echoes are those of version 2, with the one at 7 m in the empty room too. The scans are simulated."""
+    dataset = open_dataset(SAMPLES / "dataset_v3.h5")
+    (one,) = dataset
+    labels, pose = one.labels(), one.extrinsics()
+    assert (dataset.truth, one.people, one.corrected_labels, one.scan_names()) == ("people", 4, 1, ["5"])
+    assert labels["range_m"] == pytest.approx([4.14, 4.28, 6.22, 8.47], abs=0.02)
+    (added,) = labels[labels["corrected"] == 1][["x_m", "y_m", "z_m"]].tolist()
+    assert pose.to_lidar(np.array(added)) == pytest.approx([4, -2, 0])
+    assert one.corrections().iloc[0, :6].tolist() == ["one", "5", "add", 4, -2, 0]
+    assert np.linalg.norm(one.points_m() - [3.84, 1.56, 0], axis=1).min() < 0.1
+    assert rows_of(one)["range_m"].tolist() == pytest.approx([4], abs=0.05)
+
+    source, room = one.source(), one.range_options().background
+    assert [source.frame(index).index for index in range(8) if source.is_valid(index)] == [1, 2, 5, 6, 7]
+    assert len(room.frames) == 2
+    for doppler in (source.doppler(5), room.doppler):
+        strongest, _, cell = np.unravel_index(abs(doppler.spectra).argmax(), doppler.spectra.shape)
+        assert (doppler.bins[strongest], cell) == (2, round(7 / one.waveform.range_bin_m))

@@ -47,6 +47,8 @@ def test_the_offset_is_found_and_labels_have_the_walkers_range_and_velocity_in_e
     assert result.status == 0 and re.search(r"clock offset \S+ s \+/- 0\.0", result.out)
     (scenario,) = open_dataset(tmp_path / "d.h5")
     assert scenario.clock_offset_s == pytest.approx(CALENDAR_S + LEAD_S, abs=0.03)
+    printed_s = re.search(r"(\S+)\s+s\s+before\s+the\s+radar\s+\(--clock-offset\s+start\+\1\)", result.out)[1]
+    assert float(printed_s) == pytest.approx(LEAD_S, abs=0.03)
     labels, truth = (
         np.concatenate([scenario.labels(row) for row in range(3)]),
         pd.read_csv(walk / "walk/truth.csv")[9:12],
