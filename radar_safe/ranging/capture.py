@@ -101,7 +101,8 @@ def point_cloud(
 def plan_tasks(capture: Capture, frames: str | int | None, options: RangeOptions) -> list[list[int]]:
     """The frames of each task, once the options have been checked against the capture."""
     if options.moving:
-        check_loops(capture)
+        still = "use `range --calibration` for what stands still" if options.points else "use `range` without --moving"
+        check_loops(capture, still)
     if options.background is not None:
         options.background.check(capture.waveform)
     indices = capture.select(frames)
