@@ -14,7 +14,7 @@ from radar_safe.radar.antennas import ALL_RX, ALL_TX
 from radar_safe.radar.frame import Frame
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.capture_writer import write_capture
-from tools.studies.moving_targets import Target, target_chirps
+from tests.ranging.moving.targets import Target, target_chirps
 
 WAVEFORM = replace(DEFAULT_WAVEFORM, sample_rate_hz=4e6, samples=128, loops=8)
 WALL = Target(6.0, 0.0, -10, 0, 100)

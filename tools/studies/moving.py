@@ -1,4 +1,4 @@
-"""Measure `points` and `range --moving` on simulated point targets over a scene, beside the plain FFT chain.
+"""Measure `points` and `range --moving` on simulated point targets over a scene, beside an FFT point cloud.
 
     python -m tools.studies.moving CALIBRATION.mat ... [--frames 10] [--seed 1]
 
@@ -27,25 +27,24 @@ from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import power_profile
 from radar_safe.ranging.capture import range_frames
-from radar_safe.ranging.moving.peaks import doppler_bin_m_per_s
+from radar_safe.ranging.detections.table import Grid
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.simulation.capture_writer import write_capture
+from tests.ranging.moving.targets import Target, score, target_chirps
 from tools.studies.boards import Room, read_room
-from tools.studies.moving_targets import Target, score, target_chirps
-from tools.studies.plain_points import plain_points, range_doppler_cube
+from tools.studies.fft_points import fft_points
 from tools.studies.tables import print_table
 
 LOOPS, SINGLES, PAIRS, PAIR_DEG = 64, 6, 2, 8.0
 FASTEST_M_PER_S, WIDEST_DEG, HIGHEST_DEG = 3.2, 45.0, 10.0
 SNR_DB = (3, 40)  # of one channel, after both FFTs
 DRIFT_DEG = 3.0  # rms, of each antenna
-PLAIN_FFTS = "Range and Doppler FFTs alone"
 
 
 def draw_targets(frame: Frame, noise_power: float, rng: np.random.Generator) -> list[Target]:
     """Targets at 1.5 to 12 m in cells of their own; the last few share theirs with a second one within 6 dB."""
     wave, cells = frame.waveform, np.empty((0, 2))
-    fastest = FASTEST_M_PER_S / doppler_bin_m_per_s(wave)
+    fastest = FASTEST_M_PER_S / Grid(wave).bin_m_per_s
     while len(cells) < SINGLES + PAIRS:
         cell = np.array([rng.uniform(1.5, 12) / wave.range_bin_m, rng.uniform(-1, 1) * min(fastest, LOOPS - 3)])
         apart = abs(cells - cell) % [np.inf, LOOPS]
@@ -53,7 +52,7 @@ def draw_targets(frame: Frame, noise_power: float, rng: np.random.Generator) -> 
             cells = np.vstack([cells, cell])
     bin_noise = noise_power * 1.5 / LOOPS * np.sum(hann(wave.samples) ** 2)
     targets = []
-    for index, (range_m, velocity) in enumerate(cells * [wave.range_bin_m, doppler_bin_m_per_s(wave)]):
+    for index, (range_m, velocity) in enumerate(cells * [wave.range_bin_m, Grid(wave).bin_m_per_s]):
         power, azimuth_deg = bin_noise * 10 ** (rng.uniform(*SNR_DB) / 10), rng.uniform(-WIDEST_DEG, WIDEST_DEG)
         for _ in range(1 + (index >= SINGLES)):
             amplitude = np.sqrt(power) * np.exp(2j * np.pi * rng.random())
@@ -81,16 +80,15 @@ def chains(calibration: Calibration) -> dict[str, Callable[[Capture], pd.DataFra
     def ours(**options: object) -> Callable[[Capture], pd.DataFrame]:
         return lambda capture: range_frames(capture, replace(RangeOptions(moving=True), **options), [0])  # type: ignore[arg-type]
 
-    def plain(capture: Capture) -> pd.DataFrame:
+    def by_fft(capture: Capture) -> pd.DataFrame:
         chirps = capture.chirps(0)
-        return plain_points(chirps, Frame(chirps[0], *capture.channels, capture.waveform), calibration)
+        return fft_points(chirps, Frame(chirps[0], *capture.channels, capture.waveform), calibration)
 
     return {
         "`points`": ours(points=True, calibration=calibration),
-        "Plain chain": plain,
+        "FFT point cloud": by_fft,
         "`range --moving --calibration`": ours(calibration=calibration),
         "`range --moving`": ours(),
-        PLAIN_FFTS: lambda capture: pd.DataFrame(range_doppler_cube(capture.chirps(0))[1][:0]),
     }
 
 
@@ -126,11 +124,10 @@ def main() -> None:
                     start_s = time.process_time()
                     rows = chain(capture)
                     times_s[name].append(time.process_time() - start_s)
-                    if name != PLAIN_FFTS:
-                        scored = score(rows, targets)
-                        moving = rows[rows["velocity_m_per_s"].abs() > doppler_bin_m_per_s(capture.waveform)]
-                        false[name].append(len(moving) - score(moving, targets)["rows"].sum())
-                        scores[name].append(scored if "elevation_deg" in rows else scored[:SINGLES])
+                    scored = score(rows, targets)
+                    moving = rows[rows["velocity_m_per_s"].abs() > Grid(capture.waveform).bin_m_per_s]
+                    false[name].append(len(moving) - score(moving, targets)["rows"].sum())
+                    scores[name].append(scored if "elevation_deg" in rows else scored[:SINGLES])
 
     ms = {name: 1e3 * np.median(each) for name, each in times_s.items()}
     header = ["Chain", "Found, %", "Rows each", "Range, cm", "Velocity, m/s", "Azimuth, deg", "Elevation, deg"]
@@ -138,7 +135,7 @@ def main() -> None:
         [name, *summary(pd.concat(each)), f"{np.mean(false[name]):.2f}", f"{ms[name]:.0f}"]
         for name, each in scores.items()
     ]
-    print_table([*header, "False a frame", "ms"], [*lines, [PLAIN_FFTS, *[""] * 7, f"{ms[PLAIN_FFTS]:.0f}"]])
+    print_table([*header, "False a frame", "ms"], lines)
 
 
 if __name__ == "__main__":

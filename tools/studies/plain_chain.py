@@ -1,4 +1,4 @@
-"""The plain SciPy script that speed.py measures against: read, range FFT, Doppler FFT, power, and the profile's peak.
+"""The plain chain, against which speed.py measures: read, range FFT, Doppler FFT, power, and the profile's peak.
 
 python tools/studies/plain_chain.py CAPTURE FRAMES LOOPS SAMPLES
 """

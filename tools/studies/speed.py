@@ -1,21 +1,20 @@
-"""Measure the speed and memory of ranging beside a plain SciPy chain, and print the table of docs/results/speed.md.
+"""Measure the speed and memory of ranging beside the plain chain, and print the table of docs/results/speed.md.
 
-    python -m tools.studies.speed [CAPTURE] [--calibration FILE] [--earlier CHECKOUT]
+    python -m tools.studies.speed [CAPTURE] [--calibration FILE]
 
 CAPTURE is a recorded room; its first valid frame is repeated at full size. Without it the room is simulated.
 The package is first compiled to bytecode, as pip does when it installs one, and as it has done for SciPy.
-Run it on an idle machine. It writes 13 MB for each of `--frames` into the temporary folder.
+Run it on an idle machine. It writes 2.2 GB into the temporary folder.
 """
 
 import argparse
 import compileall
-import os
 import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -30,9 +29,9 @@ from radar_safe.radar.antennas import ALL_RX, ALL_TX, RECEIVERS
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
-from radar_safe.ranging.capture import range_frames
+from radar_safe.ranging.capture import plan_tasks, range_frames, track_tasks
 from radar_safe.ranging.options import RangeOptions, read_background
-from radar_safe.simulation.beat import STILL_S
+from radar_safe.simulation.beat import MOVING_S, STILL_S
 from radar_safe.simulation.board import NOISE_POWER
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.scene import Scene, empty_scene
@@ -43,20 +42,7 @@ ROOT = Path(__file__).resolve().parents[2]
 LOOPS, SHORT_FRAMES, PEOPLE, WALKERS, WALKING_M_PER_S = 64, 10, 5, 3, 1.1
 QUIET = 0.01  # of the usual noise: a recorded frame has its own, and this only dithers the rounding
 SHORT_RUNS, LONG_RUNS = 7, 3
-CHECKOUT_RUNS = 11
-TIMER = """
-import runpy, sys, time, radar_safe
-capture, chain = radar_safe.open_capture(sys.argv[1]), runpy.run_path(sys.argv[2])["range_doppler_power"]
-work = {
-    "frame": lambda: radar_safe.range_capture(capture, frames=1),
-    "chain": lambda: chain(capture.chirps(1)),
-    "antennas": lambda: radar_safe.range_capture(capture, frames=1, per_antenna=True),
-}
-for name in sys.stdin:  # each line asks for one timing
-    start = time.process_time()
-    work[name.strip()]()
-    print(time.process_time() - start, flush=True)
-"""
+RUN_FRAMES = 32  # of the captures with people, which are ranged whole
 # Processor time, which other programs hardly disturb; Windows counts it too coarsely.
 clock_s = time.perf_counter if sys.platform == "win32" else time.process_time
 
@@ -66,6 +52,7 @@ class Captures:
     room: Capture
     standing: Capture  # the same room with simulated people, ghosts included
     walking: Capture
+    crowded: Capture  # one frame, with five walkers
     calibration: Calibration
     walls_m: np.ndarray
 
@@ -76,14 +63,27 @@ def write_captures(recorded: Path | None, calibration_path: Path | None, frames:
     lab = replace(lab, waveform=replace(room.waveform, loops=LOOPS))
     calibration = load_calibration(calibration_path) if calibration_path else lab.board.calibration(lab.waveform)
     clutter = _on_all_channels(room)
-    standing = replace(lab.occupied(PEOPLE, 0), board=lab.board).signals(0, STILL_S)
-    walking = replace(lab.occupied(WALKERS, 0, speed_m_per_s=WALKING_M_PER_S), board=lab.board).signals(1)
     to_board, empty = _board_ratio(lab, calibration), lab.signals(0)
     write_capture(folder / "room", lab.waveform, [clutter] * (frames + 1), QUIET * NOISE_POWER, seed=0)
-    for name, signals in (("standing", standing), ("walking", walking)):
-        write_capture(folder / name, lab.waveform, [clutter + (signals - empty) * to_board] * 2, NOISE_POWER, seed=1)
-    captures = {name: open_capture(folder / name) for name in ("room", "standing", "walking")}
-    return Captures(**captures, calibration=calibration, walls_m=lab.room.walls_m)
+
+    def with_people(name: str, count: int, speed_m_per_s: float, frames: int) -> Capture:
+        scene = replace(lab.occupied(count, 0, speed_m_per_s=speed_m_per_s), board=lab.board)
+        times_s, instants_s = (
+            1 + lab.waveform.frame_period_s * np.arange(frames + 1),
+            MOVING_S if speed_m_per_s else STILL_S,
+        )
+        signals = (clutter + (scene.signals(time_s, instants_s) - empty) * to_board for time_s in times_s)
+        write_capture(folder / name, lab.waveform, signals, NOISE_POWER, seed=1)
+        return open_capture(folder / name)
+
+    return Captures(
+        open_capture(folder / "room"),
+        with_people("standing", PEOPLE, 0, RUN_FRAMES),
+        with_people("walking", WALKERS, WALKING_M_PER_S, RUN_FRAMES),
+        with_people("crowded", PEOPLE, WALKING_M_PER_S, 1),
+        calibration,
+        lab.room.walls_m,
+    )
 
 
 def _board_ratio(scene: Scene, calibration: Calibration) -> np.ndarray:
@@ -101,24 +101,41 @@ def _on_all_channels(frame: Frame) -> np.ndarray:
 
 
 def frame_rows(captures: Captures, repeats: int) -> list[list[str]]:
-    """Each path takes one frame from its files to its rows."""
-    room, wave = captures.room, captures.room.waveform
+    """Each path goes from its files to its rows: for one frame, or for a whole capture where frames share work."""
+    room, wave, calibration = captures.room, captures.room.waveform, captures.calibration
     people = RangeOptions(
-        people=True, calibration=captures.calibration, background=read_background(room), walls_m=captures.walls_m
+        people=True, calibration=calibration, background=read_background(room), walls_m=captures.walls_m
     )
-    paths = {
-        "A frame": (room, RangeOptions()),
-        "A frame with `--calibration`": (room, RangeOptions(calibration=captures.calibration)),
-        "`--people` with background, calibration and `--room`": (captures.standing, people),
-        "`--moving`, three walkers": (captures.walking, RangeOptions(moving=True)),
-        "`--moving --people`, three walkers": (captures.walking, replace(people, moving=True)),
+    points = RangeOptions(moving=True, points=True, calibration=calibration)
+
+    def plain_chain(capture: Capture, frames: int) -> None:
+        for index in range(1, frames + 1):
+            range_doppler_power(read_chirps(capture.path, index, wave.loops, wave.samples))
+
+    def whole(capture: Capture, options: RangeOptions) -> None:
+        tasks = plan_tasks(capture, None, options)
+        tables = [range_frames(capture, options, task) for task in tasks]
+        if options.track:
+            track_tasks(capture, tasks, tables)
+
+    one = {
+        "Plain `range`": partial(range_frames, room, RangeOptions(), [1]),
+        "`--calibration`": partial(range_frames, room, RangeOptions(calibration=calibration), [1]),
+        "`--moving`, three walkers": partial(range_frames, captures.walking, RangeOptions(moving=True), [1]),
+        "`points`, five walkers": partial(range_frames, captures.crowded, points, [1]),
+        "`--per-antenna`": partial(range_frames, room, RangeOptions(per_antenna=True), [1]),
     }
-    work: dict[str, Callable[[], object]] = {
-        "plain": lambda: range_doppler_power(read_chirps(room.path, 1, wave.loops, wave.samples)),
-        **{name: partial(range_frames, capture, options, [1]) for name, (capture, options) in paths.items()},
+    every = {
+        "`--people`, five who stand": partial(whole, captures.standing, people),
+        "`--moving --people --track`, three walkers": partial(
+            whole, captures.walking, replace(people, moving=True, track=True)
+        ),
     }
-    ms = _median_ms(work, repeats)
-    return [_row(name, ms[name], ms["plain"], "{:.1f} ms", "plain chain") for name in paths]
+    rows = []
+    for work, frames, runs in ((one, 1, repeats), (every, RUN_FRAMES, LONG_RUNS)):
+        ms = _median_ms({"plain": partial(plain_chain, captures.standing, frames), **work}, runs)
+        rows += [_row(name, ms[name] / frames, ms["plain"] / frames, "{:.1f} ms", "plain chain") for name in work]
+    return rows
 
 
 def _median_ms(work: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
@@ -144,8 +161,16 @@ def command_rows(room: Capture, out: Path) -> list[list[str]]:
     (short_s, short_mb), (long_s, long_mb) = medians(SHORT_FRAMES, SHORT_RUNS), medians(frames, LONG_RUNS)
     further_ms = 1e3 * (long_s - short_s) / (frames - SHORT_FRAMES)
     return [
-        _row(f"The whole `range` command on {SHORT_FRAMES} frames", short_s[0], short_s[1], "{:.2f} s", "plain script"),
-        _row("Each further frame in that command", further_ms[0], further_ms[1], "{:.1f} ms", "plain script"),
+        _row(
+            f"The whole `range` command on {SHORT_FRAMES} frames",
+            short_s[0],
+            short_s[1],
+            "{:.2f} s",
+            "plain chain as a script",
+        ),
+        _row(
+            "Each further frame in that command", further_ms[0], further_ms[1], "{:.1f} ms", "plain chain as a script"
+        ),
         _row(f"Peak memory on {frames} frames", long_mb[0], short_mb[0], "{:.0f} MB", f"on {SHORT_FRAMES} frames"),
     ]
 
@@ -164,37 +189,6 @@ def _run(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - start_s, peak / 1e6
 
 
-def checkout_rows(room: Capture, earlier: Path) -> list[list[str]]:
-    """`range_capture` against an earlier checkout's. Each has a process of its own, and they take turns."""
-    command = [
-        sys.executable,
-        "-P",
-        "-W",
-        "ignore",
-        "-c",
-        TIMER,
-        str(room.path),
-        str(ROOT / "tools/studies/plain_chain.py"),
-    ]
-    start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
-    with ExitStack() as stack:
-        new, old = (stack.enter_context(start(env=os.environ | {"PYTHONPATH": str(each)})) for each in (ROOT, earlier))
-        turn = [(new, "frame"), (old, "frame"), (old, "chain"), (new, "antennas"), (old, "antennas")]
-        times_s = [[_ask_seconds(*each) for each in turn] for _ in range(CHECKOUT_RUNS + 1)]
-    frame, old_frame, chain, antennas, old_antennas = 1e3 * np.median(times_s[1:], axis=0)  # the first run loads
-    return [
-        _row("A frame, by `range_capture`", frame, old_frame, "{:.1f} ms", "earlier checkout"),
-        _row("The same", frame, chain, "{:.1f} ms", "plain chain on that checkout's reader"),
-        _row("`--per-antenna`, a frame", antennas, old_antennas, "{:.0f} ms", "earlier checkout"),
-    ]
-
-
-def _ask_seconds(timer: subprocess.Popen, work: str) -> float:
-    assert timer.stdin and timer.stdout
-    timer.stdin.write(f"{work}\n".encode())
-    return float(timer.stdout.readline() or sys.exit("error: a checkout failed to range the capture"))
-
-
 def _row(name: str, ours: float, reference: float, form: str, reference_name: str) -> list[str]:
     return [name, form.format(ours), f"{form.format(reference)}, {reference_name}", f"{ours / reference:.2f}"]
 
@@ -203,7 +197,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("capture", nargs="?", type=Path, help="a recorded room")
     parser.add_argument("--calibration", type=Path, help="its board's calibration; else a simulated board's is used")
-    parser.add_argument("--earlier", type=Path, help="a checkout of an earlier release, to compare with")
     parser.add_argument("--frames", type=int, default=100, help="of the long run, which shows that memory stays flat")
     parser.add_argument("--repeats", type=int, default=21, help="of each frame's timing")
     arguments = parser.parse_args()
@@ -214,8 +207,7 @@ def main() -> None:
     with TemporaryDirectory() as name, threadpool_limits(1):
         captures = write_captures(arguments.capture, arguments.calibration, arguments.frames, Path(name))
         *command, memory = command_rows(captures.room, Path(name, "ranges.csv"))
-        earlier = checkout_rows(captures.room, arguments.earlier.resolve()) if arguments.earlier else []
-        rows = [*command, *frame_rows(captures, arguments.repeats), *earlier, memory]
+        rows = [*command, *frame_rows(captures, arguments.repeats), memory]
     print_table(["Work", "radar-safe", "Reference", "Ratio"], rows)
 
 

@@ -10,7 +10,7 @@ from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
-from tools.studies.moving_targets import target_chirps
+from tests.ranging.moving.targets import target_chirps
 
 # TI's sweep and Doppler limit, with half its samples and loops: 5.9 cm and 0.11 m/s a bin, to 7.6 m and 1.76 m/s.
 WAVEFORM = replace(DEFAULT_WAVEFORM, sample_rate_hz=4e6, samples=128, loops=32)

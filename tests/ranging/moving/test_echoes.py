@@ -9,7 +9,7 @@ from radar_safe import RadarSafeWarning, range_capture
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.moving.frame import doppler_frame
 from radar_safe.ranging.rows import COLUMNS
-from tools.studies.moving_targets import Target, score
+from tests.ranging.moving.targets import Target, score
 
 WALL = Target(5.0, 0.0, amplitude=100)
 

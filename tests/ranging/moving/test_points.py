@@ -10,7 +10,7 @@ from radar_safe.ranging.moving.frame import doppler_frame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import POINT_COLUMNS, frame_rows
 from radar_safe.ranging.source import FrameSource
-from tools.studies.moving_targets import Target, score
+from tests.ranging.moving.targets import Target, score
 
 LIMITS = {"range_m": 0.006, "velocity_m_per_s": 0.01, "azimuth_deg": 0.2, "elevation_deg": 1.0}
 

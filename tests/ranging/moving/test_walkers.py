@@ -11,7 +11,7 @@ from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.scene import empty_scene
-from tools.studies.moving_targets import Target
+from tests.ranging.moving.targets import Target
 
 pytestmark = pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning")
 WALL = Target(6.8, 0.0, 40, amplitude=3)

@@ -1,4 +1,4 @@
-"""The plain chain that `points` is compared with: range, Doppler and angle FFTs, with CFAR.
+"""The FFT point cloud that `points` is compared with: range, Doppler and angle FFTs, with CFAR.
 
 It has the steps of TI's example: calibration, the transmitters' Doppler phase, and velocities to twice the limit. It
 also windows the Doppler FFT and interpolates every peak, which TI's example does not.
@@ -31,7 +31,7 @@ def range_doppler_cube(chirps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return cube, (cube.real**2 + cube.imag**2).sum(axis=1)
 
 
-def plain_points(chirps: np.ndarray, frame: Frame, calibration: Calibration) -> pd.DataFrame:
+def fft_points(chirps: np.ndarray, frame: Frame, calibration: Calibration) -> pd.DataFrame:
     """`frame` names the channels of `chirps`."""
     wave, factors = frame.waveform, calibration.apply(replace(frame, samples=np.ones_like(frame.samples)))
     covered = calibration.usable[frame.tx, frame.rx]
