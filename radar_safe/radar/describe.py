@@ -15,7 +15,7 @@ from radar_safe.radar.formats.coloradar import find_coloradar_calibration
 from radar_safe.radar.formats.frame_files import FRAME_NAME, frames_folder
 from radar_safe.radar.formats.index import read_index
 from radar_safe.radar.formats.matfile import is_mat, is_ti_calibration
-from radar_safe.radar.quality import clipped_share, dead_channels
+from radar_safe.radar.quality import clipped_share, dead_channels, largest_value
 from radar_safe.radar.recording import Capture, name_frames
 from radar_safe.radar.settings.files import read_settings, settings_files, settings_kind, settings_text
 from radar_safe.radar.settings.model import Settings
@@ -24,7 +24,7 @@ from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 
 GAP_PERIODS = 1.5  # real steps reach 1.25 periods with no frame missing
-PROBED_FRAMES, READ_FRAMES = 200, 3  # `info` must stay quick on a capture of any length
+PROBED_FRAMES, INTERFERENCE_FRAMES, READ_FRAMES = 200, 20, 3  # `info` must stay quick on a capture of any length
 
 
 def is_capture(path: Path) -> bool:
@@ -71,7 +71,7 @@ def describe_settings(settings: Settings) -> dict[str, str]:
         "transmitters": transmitters if wave.antennas_known else "not single ones of known position, so no angles",
         "channels": f"{len(wave.slot_tx) * len(settings.receivers)}, on {', '.join(CHIPS[c] for c in settings.chips)}",
         "range resolution": f"{wave.range_bin_m:.4f} m",
-        "maximum range": f"{wave.max_range_m:.2f} m",
+        "maximum range": f"{wave.max_range_m * wave.passband:.2f} m",
     }
 
 
@@ -87,8 +87,9 @@ def describe_capture(capture: Capture) -> dict[str, str]:
     among = f" among {len(probed)} checked" if len(probed) < len(capture) else ""
     facts["all-zero frames"] = (name_frames(blank) if blank else "none") + among
     live = [index for index in probed if index not in blank]
-    if read := _spread([index for index in live if index not in capture.first_frames] or live, READ_FRAMES):
-        facts |= _describe_samples(capture, read)
+    if valid := [index for index in live if index not in capture.first_frames] or live:
+        facts |= _describe_samples(capture, _spread(valid, READ_FRAMES))
+        facts["interference"] = _describe_interference(capture, _spread(valid, INTERFERENCE_FRAMES))
     return facts
 
 
@@ -152,10 +153,10 @@ def _describe_samples(capture: Capture, frames: list[int]) -> dict[str, str]:
     clipped, dead, peak = np.zeros(len(tx)), np.zeros(len(tx), bool), 0.0
     for index in frames:
         capture.frame(index)  # for its warnings and errors
-        mean = capture.reader.mean(index)
-        dead |= dead_channels(mean.samples, len(capture.waveform.slot_tx))
-        clipped += clipped_share(capture.chirps(index)) / len(frames)
-        peak = max(peak, mean.peak)
+        chirps = capture.chirps(index)
+        dead |= dead_channels(chirps.mean(axis=0), len(capture.waveform.slot_tx))
+        clipped += clipped_share(chirps) / len(frames)
+        peak = max(peak, largest_value(chirps))
     clipping = f"none; the largest sample is {peak / 2**15:.0%} of full scale"
     if clipped.any():
         clipping = f"{name_channels(tx[clipped > 0], rx[clipped > 0])}, up to {100 * clipped.max():.2g}% of samples"
@@ -164,6 +165,12 @@ def _describe_samples(capture: Capture, frames: list[int]) -> dict[str, str]:
         "clipping": clipping + checked,
         "dead channels": name_channels(tx[dead], rx[dead]) if dead.any() else "none",
     }
+
+
+def _describe_interference(capture: Capture, frames: list[int]) -> str:
+    hit = {index: str(mended) for index in frames if (mended := capture.mended(index))}
+    found = f"in {name_frames(list(hit))}; it hit {hit[min(hit)]} of frame {min(hit)}" if hit else "none"
+    return f"{found} (checked on {len(frames)} of {len(capture)} frames)"
 
 
 def _spread(items: list[int], most: int) -> list[int]:

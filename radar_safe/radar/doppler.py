@@ -5,7 +5,7 @@ import numpy as np
 from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.recording import Capture
 from radar_safe.support.files import PathLike
-from radar_safe.support.pictures import save_picture
+from radar_safe.support.pictures import save_picture, short_name
 
 
 def doppler_spectra(chirps: np.ndarray) -> np.ndarray:
@@ -38,6 +38,6 @@ def plot_range_doppler(capture: Capture, index: int, path: PathLike) -> None:
     floor_db = max(np.percentile(power_db, 10), power_db.max() - 100)
     mesh = axes.pcolormesh(range_m, velocity_m_per_s, power_db, vmin=floor_db, shading="nearest", rasterized=True)
     axes.set(xlabel="Range (m)", ylabel="Velocity (m/s, positive away)")
-    axes.set_title(f"{capture.path.resolve().name}, frame {index}", parse_math=False)
+    axes.set_title(f"{short_name(capture.path)}, frame {index}", parse_math=False)
     figure.colorbar(mesh, label="Power (dB over one count)")
     save_picture(figure, path)

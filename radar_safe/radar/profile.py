@@ -11,7 +11,8 @@ from radar_safe.radar.waveform import Waveform
 CLEAR_DB = 15  # over the median of the profile
 FAR_M = 2.0  # nearer, the wavefront's curve makes twin channels differ
 TWIN_ECHOES = 5  # the strongest are all tried, as interference and multipath spoil some
-LEAKAGE_M, LEAKAGE_BINS = 0.6, 3.5  # a real board's leakage is 50 dB down by 0.6 m; the window spreads it 3.5 bins
+LEAKAGE_M = 0.35  # single channels of real boards have their leakage peak as far out as 0.28 m
+NEAREST_M, NEAREST_BINS = 0.6, 3.5  # a real board's leakage is 50 dB down by 0.6 m; the window spreads it 3.5 bins
 
 
 def range_spectra(samples: np.ndarray, padding: int = 1) -> np.ndarray:
@@ -28,7 +29,7 @@ def power_profile(frame: Frame, padding: int = 8) -> tuple[np.ndarray, np.ndarra
 def clear_peaks(power: np.ndarray, waveform: Waveform, nearest_m: float) -> np.ndarray:
     """The cells of a range profile that hold clear echoes, strongest first, away from the leakage and its mirror."""
     range_m = np.arange(len(power)) / len(power) * waveform.max_range_m
-    leakage_m = max(LEAKAGE_M, LEAKAGE_BINS * waveform.range_bin_m)
+    leakage_m = max(NEAREST_M, NEAREST_BINS * waveform.range_bin_m)
     inside = (range_m > max(nearest_m, leakage_m)) & (range_m < waveform.max_range_m - leakage_m)
     clear = power > np.median(power) * 10 ** (CLEAR_DB / 10)
     cells = np.flatnonzero(inside & clear & (power > np.roll(power, 1)) & (power >= np.roll(power, -1)))

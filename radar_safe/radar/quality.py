@@ -1,13 +1,18 @@
-"""Channels that are dead, noisy or clipping."""
+"""Faults of the receivers: dead, noisy or clipping channels, and trouble with I and Q."""
 
 import numpy as np
 
 from radar_safe.dsp.ranks import median
-from radar_safe.radar.profile import range_spectra
+from radar_safe.radar.profile import CLEAR_DB, LEAKAGE_M
+from radar_safe.radar.waveform import Waveform
+from radar_safe.support.errors import warn
+from radar_safe.support.files import PathLike
 
 FULL_SCALE = 32752  # counts; the largest 12-bit sample, shifted up to 16 bits
 DEAD_ANTENNA_DB = 20  # under the typical channel
 NOISY_DB = 10  # over the typical floor; on seven real frames no channel was more than 3.2 dB over
+SWAPPED_DB = 13  # the leakage's mirror over the leakage; one real single chip has 10 dB, and real cascades -7 to -20
+SWAPPED_FAR_DB = 5  # enough if the echoes, too, are stronger in the far half of the span than in the near half
 
 
 def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
@@ -21,12 +26,32 @@ def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
     return ((power <= 0) | (power.max(axis=0) < floor) | (power.max(axis=1, keepdims=True) < floor)).ravel()
 
 
-def noisy_channels(samples: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """(channel,) True where the floor is far above that of most channels `among`; pooled, it would pass for echoes."""
-    size = np.sort(np.abs(range_spectra(samples)), axis=1)
+def noisy_channels(size: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """(channel,) True where the floor is far above that of most channels `among`; pooled, it would pass for echoes.
+
+    `size` `(channel, bin)` is that of the range spectra.
+    """
+    size = np.sort(size, axis=1)
     floor = size[:, size.shape[1] // 4]
     sidelobes = 1e-3 * median(size[among, -1])  # all the floor that noise-free samples have
     return among & (floor > max(median(floor[among]) * 10 ** (NOISY_DB / 20), sidelobes))
+
+
+def check_iq(samples: np.ndarray, size: np.ndarray, waveform: Waveform, source: PathLike) -> None:
+    """Warn if the samples lack I or Q, or if the leakage lies at negative range, as it does when they are exchanged."""
+    if not (samples.real.any() and samples.imag.any()):
+        cause = "the samples have only a real or only an imaginary part, so every echo appears twice"
+        warn(f"{cause}: ignore the ranges over {waveform.max_range_m / 2:.2f} m, or export both I and Q", source)
+    power, bins = np.einsum("cb,cb->b", size, size), np.arange(1, (waveform.samples + 1) // 2)
+    near = bins <= max(LEAKAGE_M / waveform.range_bin_m, 1)
+    leakage, mirror = power[bins[near]].sum(), power[-bins[near]].sum()
+    needed_db = SWAPPED_FAR_DB if power[-bins[~near]].sum() > power[bins[~near]].sum() else SWAPPED_DB
+    if mirror > max(leakage * 10 ** (needed_db / 10), median(power) * 10 ** (CLEAR_DB / 10), 1e-3 * power.max()):
+        cause = (
+            "I and Q seem to be exchanged: the board's leakage lies just under the maximum range, not just over zero"
+        )
+        remedy = "write `swap_iq = true` in typed settings, or remove it if it is there"
+        warn(f"{cause}, so ranges, angles and velocities are mirrored; {remedy}", source)
 
 
 def clipped_share(chirps: np.ndarray) -> np.ndarray:
@@ -34,6 +59,12 @@ def clipped_share(chirps: np.ndarray) -> np.ndarray:
     if not FULL_SCALE <= largest_value(chirps) <= 2**15:
         return np.zeros(chirps.shape[1])
     return (np.abs(chirps.view(np.float32)) >= FULL_SCALE).mean(axis=(0, 2))
+
+
+def is_unsigned(chirps: np.ndarray) -> bool:
+    """Whether the values crowd at both ends of the range of an unsigned 16-bit word, and not in its middle."""
+    values = chirps.view(np.float32)
+    return bool(values.min() >= 0 and 2**15 < values.max() < 2**16 and (abs(values - 2**15) > 2**14).mean() > 0.5)
 
 
 def largest_value(chirps: np.ndarray) -> float:

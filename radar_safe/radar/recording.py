@@ -2,35 +2,22 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from radar_safe.radar.antennas import channels, name_channels
+from radar_safe.radar.formats.reader import Reader
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.quality import FULL_SCALE, clipped_share, dead_channels, noisy_channels
+from radar_safe.radar.interference import Mended, find_bursts, mend
+from radar_safe.radar.profile import range_spectra
+from radar_safe.radar.quality import FULL_SCALE, check_iq, clipped_share, dead_channels, is_unsigned, noisy_channels
 from radar_safe.radar.settings.model import Settings
 from radar_safe.radar.waveform import Waveform
 from radar_safe.support.errors import RadarSafeError, warn
 
 MOST_CLIPPED = 0.5  # of the channels; if more clip, the rest would be a poor array
-
-
-class LoopMean(NamedTuple):
-    samples: np.ndarray  # (channel, sample) complex64
-    peak: float  # the largest size of an I or Q value in any loop
-
-
-class Reader(Protocol):
-    """Gives channels sorted by transmitter and then receiver, and keeps no file open."""
-
-    def mean(self, index: int) -> LoopMean:
-        """One pass over a frame."""
-
-    def chirps(self, index: int, loops: slice) -> np.ndarray:
-        """(loop, channel, sample) complex64."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +69,7 @@ class Capture:
         return [index for index in chosen if index not in blank]
 
     def is_blank(self, index: int) -> bool:
-        return not (self.reader.chirps(index, slice(1)).any() or self.reader.chirps(index, slice(None)).any())
+        return not (self.reader.chirps(index, slice(1)).any() or self.reader.chirps(index).any())
 
     def frame(self, index: int) -> Frame:
         """The zero-Doppler signals of one frame, without the dead channels, nor the few that clip or are noisy."""
@@ -90,13 +77,17 @@ class Capture:
         samples, peak = self.reader.mean(index)
         if not np.isfinite(samples.view(np.float32)).all():
             raise RadarSafeError(self.path, f"frame {index} holds NaN or infinite samples", "Export the samples again")
+        if mended := self.mended(index):
+            samples = mended.chirps.mean(axis=0)
+            warn(f"frame {index}: interference from another radar hit {mended}; their samples were mended", self.path)
         tx, rx = self.channels
         dead = dead_channels(samples, len(self.waveform.slot_tx))
         if dead.all():
             raise self._blank_error([index])
         clipped = np.zeros(len(tx), bool)
         if peak >= FULL_SCALE:  # a still scene clips from the first loop on; a later burst is thinned out by the mean
-            clipped = (clipped_share(self.reader.chirps(index, slice(1))) > 0) & ~dead
+            first_loop = mended.chirps[:1] if mended else self.reader.chirps(index, slice(1))
+            clipped = (clipped_share(first_loop) > 0) & ~dead
         few = clipped.sum() <= MOST_CLIPPED * (~dead).sum()
         if clipped.any():
             names, action = name_channels(tx[clipped], rx[clipped]), ", and is left out" if few else ""
@@ -104,16 +95,25 @@ class Capture:
         if dead.any():
             warn(f"no signal on {name_channels(tx[dead], rx[dead])}, left out as dead", self.path)
         keep = ~(dead | (clipped & few))
-        if (noisy := noisy_channels(samples, keep) & ~clipped).any():
+        size = np.abs(range_spectra(samples))
+        if (noisy := noisy_channels(size, keep) & ~clipped).any():
             warn(f"far more noise on {name_channels(tx[noisy], rx[noisy])} than on the rest, left out", self.path)
         if not (keep := keep & ~noisy).all():
-            samples, tx, rx = samples[keep], tx[keep], rx[keep]
+            samples, size, tx, rx = samples[keep], size[keep], tx[keep], rx[keep]
+        check_iq(samples, size, self.waveform, self.path)
         return Frame(samples, tx, rx, self.waveform, int(index), float(self.time_s[index]), self.upside_down)
 
     def chirps(self, index: int) -> np.ndarray:
-        """(loop, channel, sample) complex64 in ADC counts: every chirp of one frame, on all of `channels`."""
+        """(loop, channel, sample) complex64 in ADC counts: every chirp of one frame, on all of `channels`.
+
+        As in `frame`, samples that interference has hit are mended.
+        """
         self._check(index)
-        return self.reader.chirps(index, slice(None))
+        return mended.chirps.copy() if (mended := self.mended(index)) else self.reader.chirps(index)
+
+    def mended(self, index: int) -> Mended | None:
+        """The frame's chirps if interference has hit them, or else None."""
+        return _mended(self, index)
 
     def _parse(self, part: str) -> range:
         text = "".join(part.lower().split())
@@ -139,6 +139,23 @@ class Capture:
     def _blank_error(self, frames: list[int]) -> RadarSafeError:
         cause = f"no signal, only zeros or a constant, was recorded in {name_frames(frames)}"
         return RadarSafeError(self.path, cause, "Choose other frames, or record again")
+
+
+@lru_cache(maxsize=1)
+def _mended(capture: Capture, index: int) -> Mended | None:
+    """Interference reaches all receivers, so a clean frame is told from one of them, of typical strength."""
+    slots, receivers = len(capture.waveform.slot_tx), len(capture.settings.receivers)
+    first_loop = capture.reader.chirps(index, slice(1)).reshape(slots, receivers, -1)
+    if is_unsigned(first_loop):  # each change of sign would pass for a burst
+        cause = "I and Q run from 0 to 65535, as signed words do when read as unsigned, which makes false echoes"
+        warn(f"{cause}; subtract 65536 from the values over 32767", capture.path)
+        return None
+    typical = int(np.argsort(abs(first_loop[0]).sum(axis=1))[receivers // 2])
+    if not find_bursts(capture.reader.chirps(index, receivers=slice(typical, typical + 1)), slots).any():
+        return None
+    chirps = capture.reader.chirps(index)
+    hit = find_bursts(chirps, slots)
+    return mend(chirps, hit) if hit.any() else None
 
 
 def name_frames(frames: list[int]) -> str:

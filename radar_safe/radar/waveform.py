@@ -26,11 +26,17 @@ class Waveform:
     slot_start_s: tuple[float, ...] = ()  # when each slot's ramp starts, after the first's; empty if evenly spaced
     antennas_known: bool = True  # if not, `slot_tx` only tells the slots apart, and no angle can be known
     precalibrated: bool = False  # the samples were stored with a channel calibration applied
+    complex_2x: bool = False  # the upper half of the spectrum is then the receiver's image band, and holds no ranges
 
     @property
     def max_range_m(self) -> float:
         """The alias limit. Sampling is complex, so the whole span from 0 to the sample rate is positive range."""
         return LIGHT_M_PER_S * self.sample_rate_hz / (2 * self.slope_hz_per_s)
+
+    @property
+    def passband(self) -> float:
+        """The share of that span in which echoes are received."""
+        return 0.5 if self.complex_2x else 1.0
 
     @property
     def range_bin_m(self) -> float:

@@ -8,12 +8,11 @@ import numpy as np
 from radar_safe.dsp.cfar import local_floor, tapered_periodogram
 from radar_safe.dsp.windows import dpss_basis
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import LEAKAGE_M, NEAREST_M
 from radar_safe.radar.waveform import Waveform
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.tones.result import Band, Tones
 
-LEAKAGE_M = 0.35  # single channels of real boards peak as far out as 0.28 m
-NEAREST_M = 0.6
 _RESIDUE_BINS, _RESIDUE_SHARE = 6, 1e-6  # see `is_residue`
 _NOISE_CHANNELS = 16  # enough to measure the noise to a few per cent
 
@@ -27,7 +26,7 @@ def search_band(waveform: Waveform) -> Band:
     if nearest > 0.4:
         cause = f"spans only {waveform.max_range_m:.2f} m, all of it within the board's own leakage"
         raise RadarSafeError("waveform", cause, "Check the slope and the sample rate")
-    return nearest, 1 - nearest
+    return nearest, min(1 - nearest, waveform.passband)
 
 
 def remove_leakage(frame: Frame) -> Frame:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from radar_safe import RadarSafeError, RadarSafeWarning, calibrate_channels, describe, open_capture
-from radar_safe.radar.formats.words import sum_loops
+from radar_safe.radar.formats.reader import sum_loops
 from radar_safe.radar.settings.schedule import Chirp, Ramp, plan_slots
 
 pytestmark = pytest.mark.filterwarnings("error::radar_safe.RadarSafeWarning")
@@ -71,7 +71,7 @@ def test_every_slot_is_a_chirp_of_its_transmitter_at_its_true_time(pattern, repe
     chirps = [Chirp((tx,) * (tx >= 0), idle_us, 40) for tx, idle_us in [*pattern, (2, 5)] * repeats]
     wave, schedule = plan_slots(Ramp(1e13, 8e6, 32, 77e9, 6e-6), chirps, 2, 0.1, Path())
     start_s = np.cumsum([chirp.idle_us + 40 for chirp in chirps * 2]) * 1e-6
-    read = schedule.pick(np.arange(2 * len(chirps)).reshape(2, -1))  # (loop, tx)
+    read = schedule.unroll(np.arange(2 * len(chirps)).reshape(2, -1))[:, schedule.rows]  # (loop, tx)
     tx = np.unique([tx for chirp in chirps for tx in chirp.transmitters])
     assert all(chirps[at % len(chirps)].transmitters == (tx[row],) for (_, row), at in np.ndenumerate(read))
     told_s = np.arange(wave.loops)[:, None] * wave.loop_period_s + wave.firing_time_s(tx)

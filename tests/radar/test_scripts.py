@@ -84,7 +84,7 @@ def test_profiles_set_in_a_loop_and_a_file_of_constants(tmp_path):
     [
         (PROFILE.replace("_mult", ""), "single-chip"),
         (PROFILE + "ar1.AdvanceFrameConfig_mult(1)", "advanced frames"),
-        (SCRIPT + "\nar1.ChanNAdcConfig_mult(1,1,1,1,1,1,1,1,2,0,0,1)", "plain complex"),
+        (SCRIPT + "\nar1.ChanNAdcConfig_mult(1,1,1,1,1,1,1,1,2,0,0,1)", "pseudo-real"),
         (SCRIPT.replace("0, 0, 10, 0, 0, 1, 0", "0, 48, 10, 0, 0, 1, 0"), "their own start frequency, slope"),
     ],
 )

@@ -66,7 +66,7 @@ def test_two_settings_files_must_agree_or_be_named(record):
         ("[12, 11,", "[13, 11,", "transmitters.0.0 is wrong"),
         ("idle_us = 5", "idle_us = [5, 7]", "2 idle times for 12 chirps"),
         ("loops", "receivers = [1, 1]\nloops", "each receiver"),
-        ("version = 1", "version = 3", "Upgrade"),
+        ("version = 1", "version = 4", "Upgrade"),
     ],
 )
 def test_typing_slips_are_named(tmp_path, toml, old, new, cause):

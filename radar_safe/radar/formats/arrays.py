@@ -11,9 +11,8 @@ import numpy as np
 
 from radar_safe.radar.antennas import BOARD_ORDER_RX, CHIP_RX, RECEIVERS
 from radar_safe.radar.formats.matfile import is_mat, is_ti_calibration, read_mat
-from radar_safe.radar.formats.words import to_complex
-from radar_safe.radar.quality import largest_value
-from radar_safe.radar.recording import Capture, LoopMean
+from radar_safe.radar.formats.reader import Reader
+from radar_safe.radar.recording import Capture
 from radar_safe.radar.settings.model import Settings
 from radar_safe.support.errors import RadarSafeError, warn
 
@@ -26,17 +25,12 @@ _NAME_AXES = 'Name them in the TOML settings, such as axes = ["frame", "loop", "
 
 
 @dataclass(frozen=True)
-class ArrayReader:
+class ArrayReader(Reader):
     paths: tuple[Path, ...]  # one for all frames, or one for each
-    settings: Settings
     axes: tuple[str, ...]
     shape: tuple[int, ...]
 
-    def mean(self, index: int) -> LoopMean:
-        chirps = self.chirps(index, slice(None))
-        return LoopMean(chirps.mean(axis=0), largest_value(chirps))
-
-    def chirps(self, index: int, loops: slice) -> np.ndarray:
+    def stored(self, index: int) -> list[np.ndarray]:
         path, layout = self.paths[0 if "frame" in self.axes else index], self.settings.array
         _, array = _load(path, layout.variable)
         if array.shape != self.shape or (array.dtype.kind == "c") == ("iq" in self.axes):
@@ -44,15 +38,10 @@ class ArrayReader:
             raise RadarSafeError(path, cause, "Keep only one recording's frames in the folder")
         array = array.transpose([self.axes.index(name) for name in _ORDER if name in self.axes])
         array = array[index] if "frame" in self.axes else array
-        array = array[loops] if "loop" in self.axes else array[None]
-        if "slot" in self.axes:
-            array = self.settings.schedule.pick(array)
-        samples = to_complex(array) if "iq" in self.axes else np.array(array, np.complex64, order="C")
-        wave = self.settings.waveform
-        samples = np.asarray(samples).reshape(len(samples), len(wave.slot_tx), -1, wave.samples)
-        if layout.receivers:
-            samples = samples.take(np.argsort(layout.receivers), axis=2)
-        return samples.reshape(len(samples), -1, wave.samples)
+        array = array if "loop" in self.axes else array[None]
+        array = array if "iq" in self.axes else array[..., None].view(array.real.dtype)
+        shape = (-1, self.settings.schedule.period, len(self.settings.receivers), self.settings.waveform.samples, 2)
+        return [np.asarray(array).reshape(shape)]
 
 
 def open_arrays(path: Path, files: dict[int, Path], settings: Settings) -> Capture:
@@ -73,7 +62,10 @@ def open_arrays(path: Path, files: dict[int, Path], settings: Settings) -> Captu
     settings = replace(settings, waveform=replace(settings.waveform, precalibrated=bool(settings.array.calibrated)))
     time_s = np.round(numbers * settings.waveform.frame_period_s, 6)
     kind = f"{'one array a frame' if len(paths) > 1 else 'array'} ({', '.join(axes)})"
-    reader = ArrayReader(paths, settings, axes, array.shape)
+    slots = len(settings.waveform.slot_tx)
+    by_transmitter = replace(settings.schedule, period=slots, rows=tuple(range(slots)))
+    as_stored = settings if "slot" in axes else replace(settings, schedule=by_transmitter)
+    reader = ArrayReader(as_stored, paths, axes, array.shape)
     return Capture(path, kind, (*paths, settings.path), settings, reader, time_s, first_frames=(0,))
 
 

@@ -1,18 +1,17 @@
 """The MMWCAS-DSP-EVM's own capture folder: for each chip, numbered data files with an index each."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from radar_safe.radar.antennas import CHIPS
+from radar_safe.radar.antennas import CHIP_RX, CHIPS
 from radar_safe.radar.formats.index import WITHOUT_INDEX, read_index
 from radar_safe.radar.formats.parts import Files, Part, is_empty, read_part, written_bytes
-from radar_safe.radar.formats.words import map_words, sum_loops, to_complex
-from radar_safe.radar.recording import Capture, LoopMean
+from radar_safe.radar.formats.reader import Reader, map_words
+from radar_safe.radar.recording import Capture
 from radar_safe.radar.settings.model import ArrayLayout, Settings
 from radar_safe.support.errors import RadarSafeError, warn
 
@@ -21,38 +20,16 @@ NEW_RECORDING_S = 1.0  # arming the board again takes longer; a continuation fil
 
 
 @dataclass(frozen=True)
-class CascadeReader:
-    settings: Settings
+class CascadeReader(Reader):
     parts: tuple[Part, ...]
     starts: np.ndarray  # (part,) the number of each one's first frame
 
-    def mean(self, index: int) -> LoopMean:
-        sums, peaks = zip(
-            *(sum_loops(self.settings.schedule.unroll(words)) for words in self._words(index)), strict=True
-        )
-        samples = self._arrange([total[None] for total in sums])[0]
-        samples *= np.float32(1 / self.settings.waveform.loops)
-        return LoopMean(samples, max(peaks))
-
-    def chirps(self, index: int, loops: slice) -> np.ndarray:
-        return self._arrange([self.settings.schedule.unroll(words)[loops] for words in self._words(index)])
-
-    def _words(self, index: int) -> Iterator[np.ndarray]:
-        """For each chip, (loop, chirp, sample, receiver, I and Q) as stored."""
+    def stored(self, index: int) -> list[np.ndarray]:
         which = int(np.searchsorted(self.starts, index, side="right")) - 1
-        part, schedule = self.parts[which], self.settings.schedule
-        shape = (schedule.loops, schedule.chirps, self.settings.waveform.samples, 4, 2)
+        part, wave = self.parts[which], self.settings.waveform
+        shape = (wave.loops, self.settings.schedule.period, wave.samples, CHIP_RX, 2)
         offsets = part.rows[index - self.starts[which]] * self.settings.chip_frame_bytes
-        return (map_words(path, int(offset), shape) for path, offset in zip(part.data, offsets, strict=True))
-
-    def _arrange(self, chips: list[np.ndarray]) -> np.ndarray:
-        """(loop, channel, sample), converted a loop at a time so that the only large array is the result."""
-        rows, length = self.settings.schedule.rows, self.settings.waveform.samples
-        samples = np.empty((len(chips[0]), len(rows), len(chips), 4, length), np.complex64)
-        for chip, words in enumerate(chips):
-            for loop, chirps in enumerate(words):
-                samples[loop, :, chip] = to_complex(chirps.take(rows, axis=0)).swapaxes(1, 2)
-        return samples.reshape(len(samples), -1, length)
+        return [map_words(path, int(at), shape).swapaxes(2, 3) for path, at in zip(part.data, offsets, strict=True)]
 
 
 def numbered_files(folder: Path) -> dict[int, Files]:

@@ -11,10 +11,9 @@ import numpy as np
 
 from radar_safe.radar.antennas import BOARD_ORDER_RX, RECEIVERS, TRANSMITTERS
 from radar_safe.radar.formats.coloradar import BOARD_ORDER_TX, UPSIDE_DOWN
-from radar_safe.radar.formats.words import map_words, sum_loops, to_complex
-from radar_safe.radar.recording import Capture, LoopMean
-from radar_safe.radar.settings.model import Settings
-from radar_safe.radar.settings.schedule import Schedule
+from radar_safe.radar.formats.reader import Reader, map_words
+from radar_safe.radar.recording import Capture
+from radar_safe.radar.settings.model import ArrayLayout, Settings
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import read_text
 
@@ -23,26 +22,13 @@ RUN_TO_FRAMES = ("cascade", "adc_samples", "data")  # ColoRadar's folders
 
 
 @dataclass(frozen=True)
-class FrameFileReader:
+class FrameFileReader(Reader):
     paths: tuple[Path, ...]
-    schedule: Schedule
-    samples: int
 
-    def mean(self, index: int) -> LoopMean:
-        total, peak = sum_loops(self._words(index))
-        return LoopMean(self._arrange(total[None]).mean(axis=0) * np.float32(1 / self.schedule.loops), peak)
-
-    def chirps(self, index: int, loops: slice) -> np.ndarray:
-        return self._arrange(self._words(index)[loops])
-
-    def _words(self, index: int) -> np.ndarray:
-        """(loop, chirp, receiver, sample, I and Q)."""
-        shape = (self.schedule.chirps, RECEIVERS, self.schedule.loops, self.samples, 2)
-        return np.moveaxis(map_words(self.paths[index], 0, shape), 2, 0)
-
-    def _arrange(self, words: np.ndarray) -> np.ndarray:
-        ordered = self.schedule.pick(words).take(np.argsort(BOARD_ORDER_RX), axis=2)
-        return to_complex(ordered).reshape(len(ordered), -1, self.samples)
+    def stored(self, index: int) -> list[np.ndarray]:
+        schedule = self.settings.schedule
+        shape = (schedule.chirps, RECEIVERS, schedule.loops, self.settings.waveform.samples, 2)
+        return [schedule.unroll(np.moveaxis(map_words(self.paths[index], 0, shape), 2, 0))]
 
 
 def frame_files(folder: Path) -> dict[int, Path]:
@@ -74,7 +60,8 @@ def open_frame_files(path: Path, folder: Path, settings: Settings) -> Capture:
     numbers = np.array(list(files))
     if coloradar:
         schedule = replace(schedule, rows=tuple(np.argsort(BOARD_ORDER_TX).tolist()))
-    reader = FrameFileReader(tuple(files.values()), schedule, wave.samples)
+    as_stored = replace(settings, schedule=schedule, array=ArrayLayout(receivers=BOARD_ORDER_RX))
+    reader = FrameFileReader(as_stored, tuple(files.values()))
     # The timestamps that mmwave-repack writes take the board's microseconds for nanoseconds, so they are not used.
     time_s = (numbers - numbers[0]) * wave.frame_period_s
     if coloradar and (stamps := folder.resolve().with_name("timestamps.txt")).is_file():

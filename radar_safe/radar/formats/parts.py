@@ -8,7 +8,7 @@ import numpy as np
 
 from radar_safe.radar.antennas import CHIPS
 from radar_safe.radar.formats.index import WITHOUT_INDEX, Index, read_index
-from radar_safe.radar.formats.words import map_words
+from radar_safe.radar.formats.reader import map_words
 from radar_safe.radar.settings.model import Settings
 from radar_safe.support.errors import RadarSafeError, warn
 

@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from math import isclose
 from pathlib import Path
@@ -105,18 +104,18 @@ def find_settings(folder: Path, *elsewhere: Path, on_cascade: bool = False) -> S
 
 
 def check_against_own(given: Settings, own: Iterable[Path], on_cascade: bool = False) -> None:
-    """Warn if the settings that the user named agree with none of the capture's own files that can be read."""
-    differences = {}
+    """Warn if the settings that the user named agree with none of the capture's own files."""
+    messages = []
     for path in own:
-        with suppress(RadarSafeError):
-            differences[path] = _difference(given, read_settings(path, on_cascade))
-    if differences and all(differences.values()):
-        path, difference = next(iter(differences.items()))
-        warn(
-            f"contradicts the capture's own {path.name}, and gives {difference}. "
-            "It is used as asked; leave --settings out to use the capture's own",
-            given.path,
-        )
+        try:
+            if not (difference := _difference(given, read_settings(path, on_cascade))):
+                return
+            remedy = "It is used as asked; leave --settings out to use the capture's own"
+            messages.append(f"contradicts the capture's own {path.name}, and gives {difference}. {remedy}")
+        except RadarSafeError as error:
+            messages.append(f"overrides the capture's own {path.name}, which is refused: {error.cause}")
+    if messages:
+        warn(messages[0], given.path)
 
 
 def _difference(given: Settings, own: Settings) -> str:
@@ -124,12 +123,18 @@ def _difference(given: Settings, own: Settings) -> str:
     one, other = given.waveform, own.waveform
     if not isclose(ratio := one.max_range_m / other.max_range_m, 1, rel_tol=SAME_RANGE):
         return f"{ratio:.4g} times its ranges"
-    if other.antennas_known and one.slot_tx != other.slot_tx:
-        return "another order of transmitters, so other angles"
+    if given.swap_iq != own.swap_iq:
+        return "I and Q exchanged, so mirrored ranges"
+    if one.samples != other.samples or one.loops != other.loops or one.complex_2x != other.complex_2x:
+        return "another number of samples or loops, or another ADC format"
+    if other.antennas_known and (one.slot_tx, given.schedule.inverted) != (other.slot_tx, own.schedule.inverted):
+        return "another order of transmitters or another phase code, so other angles"
     if not isclose(one.wavelength_m, other.wavelength_m, rel_tol=SAME_RANGE):
         return "another start frequency, so other angles and velocities"
     if not isclose(ratio := other.loop_period_s / one.loop_period_s, 1, rel_tol=SAME_SPEED):
         return f"{ratio:.3g} times its velocities"
+    if not isclose(ratio := one.frame_period_s / other.frame_period_s, 1, rel_tol=SAME_SPEED):
+        return f"{ratio:.3g} times its frame period"
     return ""
 
 

@@ -40,6 +40,7 @@ class Settings:
     frames_asked: int = 0  # 0 if unlimited or unknown
     array: ArrayLayout = ArrayLayout()
     layout: str = ""  # of frame_<k>.bin files: "coloradar" or "repack"
+    swap_iq: bool = False  # Q was stored in the place of I, and I in the place of Q
     doubt: str = ""  # what had to be assumed, to be told if these settings are used
 
     def __post_init__(self) -> None:

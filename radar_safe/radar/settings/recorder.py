@@ -7,7 +7,7 @@ from pydantic import Field
 
 from radar_safe.radar.settings.model import TI_SLOT_TX, IncompleteSettingsError
 from radar_safe.radar.settings.steps import recorder_slope
-from radar_safe.radar.settings.studio import check_format
+from radar_safe.radar.settings.studio import COMPLEX_2X, check_format
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.schema import Model, validate
 
@@ -80,6 +80,7 @@ def recorder_values(mimo: object, path: Path) -> dict[str, Any]:
         "ramp_end_us": profile.rampendtime,
         "frame_period_ms": recorder.frame.frameperiodicity,
         "transmitters": transmitters,
+        "complex_2x": bool(recorder.chirp.txantennatable) and recorder.adcout.get("adcoutfmt") == COMPLEX_2X,
     }
 
 

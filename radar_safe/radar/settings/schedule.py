@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_safe.radar.antennas import TRANSMITTERS
+from radar_safe.radar.antennas import CHIP_TX, TRANSMITTERS
 from radar_safe.radar.waveform import Waveform
 from radar_safe.support.errors import RadarSafeError
 
@@ -23,12 +23,14 @@ class Ramp(NamedTuple):
     samples: int
     start_frequency_hz: float
     adc_start_s: float
+    complex_2x: bool = False
 
 
 class Chirp(NamedTuple):
     transmitters: tuple[int, ...]  # those that are on, from 0; none in a silent chirp
     idle_us: float
     ramp_end_us: float
+    inverted: bool = False  # by a binary phase code
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,11 @@ class Schedule:
     period: int  # the chirps after which the loop repeats itself
     rows: tuple[int, ...]  # each slot's chirp within a period, sorted by transmitter
     skipped: int = 0  # chirps of a period that transmit but are not read
+    inverted: tuple[int, ...] = ()  # the places in `rows` of the chirps that a phase code inverts
 
     def unroll(self, stored: np.ndarray) -> np.ndarray:
         """(stored loop, chirp, ...) to (loop, chirp of a period, ...)."""
         return stored.reshape(-1, self.period, *stored.shape[2:])
-
-    def pick(self, stored: np.ndarray) -> np.ndarray:
-        """(stored loop, chirp, ...) to (loop, tx, ...)."""
-        return self.unroll(stored).take(self.rows, axis=1)
 
 
 def plan_slots(
@@ -79,7 +78,9 @@ def plan_slots(
         antennas_known=named and ramp.start_frequency_hz >= CASCADE_LOWEST_HZ,
     )
     skipped = sum(bool(chirp.transmitters) for chirp in loop) - len(slots)
-    return waveform, Schedule(loops, len(chirps), period, tuple(slots[tx] for tx in sorted(slots)), skipped)
+    rows = tuple(slots[tx] for tx in sorted(slots))
+    inverted = tuple(place for place, row in enumerate(rows) if loop[row].inverted)
+    return waveform, Schedule(loops, len(chirps), period, rows, skipped, inverted)
 
 
 def check_chirp_count(count: int, path: Path) -> None:
@@ -90,7 +91,7 @@ def check_chirp_count(count: int, path: Path) -> None:
 
 def transmitters_on(masks: dict[int, int]) -> tuple[int, ...]:
     """The transmitters of one chirp, from each chip's transmit-enable bits."""
-    return tuple(3 * chip + bit for chip, mask in sorted(masks.items()) for bit in range(3) if mask >> bit & 1)
+    return tuple(CHIP_TX * chip + bit for chip in sorted(masks) for bit in range(CHIP_TX) if masks[chip] >> bit & 1)
 
 
 def _period(chirps: Sequence[Chirp]) -> int:

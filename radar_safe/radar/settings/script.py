@@ -11,7 +11,7 @@ from radar_safe.radar.antennas import CHIPS
 from radar_safe.radar.settings.lua import Arguments, read_script
 from radar_safe.radar.settings.schedule import MAX_CHIRPS, transmitters_on
 from radar_safe.radar.settings.steps import studio_slope
-from radar_safe.radar.settings.studio import check_format, single_chip_error
+from radar_safe.radar.settings.studio import COMPLEX_2X, check_format, single_chip_error
 from radar_safe.support.errors import RadarSafeError
 
 CONFIRM = "Check these values against the recording, and save them as settings.toml beside the samples"
@@ -56,6 +56,8 @@ def draft_settings(text: str, path: Path) -> str:
         cause = "gives chirps their own start frequency, slope or ADC start time, so its constants are not the waveform"
         raise RadarSafeError(path, cause, "Give Studio's .mmwave.json or log with --settings")
     lines = [_line(key, value) for key, value in values.items()]
+    if _argument(calls.get("ChanNAdcConfig_mult", []), _FORMAT_ARGUMENTS["b2AdcOutFmt"]) == COMPLEX_2X:
+        lines.append(_line("complex_2x", True))
     if not chirps:
         lines.append("# TI's order is [12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1]")
     if 0 < len(chips) < len(CHIPS):

@@ -2,11 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field
 
-from radar_safe.radar.antennas import CHIPS
+from radar_safe.radar.antennas import CHIP_TX, CHIPS
 from radar_safe.radar.settings.model import IncompleteSettingsError, Settings
 from radar_safe.radar.settings.schedule import Chirp, Ramp, check_chirp_count, plan_slots, transmitters_on
 from radar_safe.radar.settings.steps import exported_slope
@@ -15,6 +15,8 @@ from radar_safe.support.schema import Model, validate
 
 BY_HAND = "Export the settings from mmWave Studio again, or give the waveform in a TOML file with --settings"
 _RECORDER = re.compile(r"mmwave\w?[ -]cli", re.IGNORECASE)  # how the Linux recorder's forks sign their JSON
+COMPLEX_2X = 2  # of b2AdcOutFmt; the words are laid out as in complex 1x
+_SHIFTED = "the phase shifters give the chirps a phase code, which is not undone: ranges hold, but there are no angles"
 _Code = Annotated[int, BeforeValidator(lambda v: int(v, 0) if isinstance(v, str) else v), Field(ge=0, lt=2**32)]
 
 
@@ -40,6 +42,17 @@ class _Chirp(Model):
     adcStartTimeVar_usec: float = 0
 
 
+class _PhaseCode(Model):
+    """An entry of `rlBpmChirps` or of `rlRfPhaseShiftCfgs`."""
+
+    chirpStartIdx: _Code
+    chirpEndIdx: _Code
+    constBpmVal: _Code = 0  # two bits for each transmitter; the higher one inverts it while it is on
+    tx0PhaseShift: float = 0
+    tx1PhaseShift: float = 0
+    tx2PhaseShift: float = 0
+
+
 class _FrameConfig(Model):
     chirpStartIdx: _Code
     chirpEndIdx: _Code
@@ -61,11 +74,12 @@ class _Format(Model):
     transferFmtPkt1: _Code = 0
 
 
+_SAME_LAYOUT = {"waveformType": "singleframechirp", "b2AdcOutFmt": str(COMPLEX_2X)}
 _OTHER_FORMAT = {
     "waveformType": "advanced frames or a continuous wave",
     "rxChannelEn": "fewer than four receivers on a chip",
     "b2AdcBits": "12-bit or 14-bit samples",
-    "b2AdcOutFmt": "samples other than plain complex ones",
+    "b2AdcOutFmt": "real or pseudo-real samples",
     "iqSwapSel": "Q before I",
     "chInterleave": "receivers that are not interleaved",
     "transferFmtPkt0": "chirp parameters or quality data among the samples",
@@ -78,6 +92,12 @@ class _Device(Model):
     rlProfiles: Annotated[list[_Profile], Field(min_length=1)]
     rlChirps: Annotated[list[_Chirp], Field(min_length=1)]
     rlFrameCfg_t: _FrameConfig
+    rlBpmChirps: list[_PhaseCode] = Field(default_factory=list)
+    rlRfPhaseShiftCfgs: list[_PhaseCode] = Field(default_factory=list)
+    b2AdcOutFmt: _Code = 1
+
+
+_Entry = TypeVar("_Entry", _Chirp, _PhaseCode)
 
 
 def studio_settings(content: dict[str, Any], path: Path, on_cascade: bool = False, named: bool = True) -> Settings:
@@ -87,12 +107,15 @@ def studio_settings(content: dict[str, Any], path: Path, on_cascade: bool = Fals
     check_chirp_count(frame.chirpEndIdx - frame.chirpStartIdx + 1, path)
     ramps: set[Ramp] = set()
     chirps: list[Chirp] = []
+    shifts: set[float] = set()
     for number in range(frame.chirpStartIdx, frame.chirpEndIdx + 1):
         own = {device.mmWaveDeviceId: _chirp(device, number, path) for device in devices}
-        ramps |= {_ramp(*each) for each in own.values()}
+        ramps |= {_ramp(*own[device.mmWaveDeviceId], device.b2AdcOutFmt) for device in devices}
         transmitters = transmitters_on({chip: chirp.txEnable for chip, (_, chirp) in own.items()})
+        inverted, shift = _phase_code(devices, number, transmitters)
+        shifts |= {shift} if len(transmitters) == 1 else set()
         timed = {
-            Chirp(transmitters, profile.idleTimeConst_usec + chirp.idleTimeVar_usec, profile.rampEndTime_usec)
+            Chirp(transmitters, profile.idleTimeConst_usec + chirp.idleTimeVar_usec, profile.rampEndTime_usec, inverted)
             for profile, chirp in own.values()
         }
         if len(timed) > 1:
@@ -103,8 +126,10 @@ def studio_settings(content: dict[str, Any], path: Path, on_cascade: bool = Fals
     ramp = ramps.pop()
     if _RECORDER.search(str(_flatten(content.get("configGenerator")).get("createdBy"))):
         ramp = ramp._replace(slope_hz_per_s=exported_slope(ramp.slope_hz_per_s / 1e12) * 1e12)
-    waveform, schedule = plan_slots(ramp, chirps, frame.numLoops, frame.framePeriodicity_msec / 1e3, path, named)
-    return Settings(path, waveform, schedule, tuple(device.mmWaveDeviceId for device in devices), frame.numFrames)
+    doubt, period_s = _SHIFTED if len(shifts) > 1 else "", frame.framePeriodicity_msec / 1e3
+    waveform, schedule = plan_slots(ramp, chirps, frame.numLoops, period_s, path, named and not doubt)
+    chips = tuple(device.mmWaveDeviceId for device in devices)
+    return Settings(path, waveform, schedule, chips, frame.numFrames, doubt=doubt)
 
 
 def _devices(content: dict[str, Any], path: Path, on_cascade: bool) -> list[_Device]:
@@ -130,7 +155,7 @@ def _flatten(entry: object, depth: int = 0) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     if isinstance(entry, dict) and depth < 6:
         for key, value in entry.items():
-            if key in ("rlProfiles", "rlChirps") and isinstance(value, list):
+            if key in ("rlProfiles", "rlChirps", "rlBpmChirps", "rlRfPhaseShiftCfgs") and isinstance(value, list):
                 flat[key] = [_flatten(item, depth + 1) for item in value]
             elif isinstance(value, dict) and key != "rlFrameCfg_t":
                 flat = _flatten(value, depth + 1) | flat
@@ -143,9 +168,10 @@ def check_format(values: dict[str, Any], path: Path) -> None:
     """Refuse by name each setting under which the samples would be stored in another layout."""
     found = validate(_Format, values, path, BY_HAND).model_dump()
     for key, wanted in _Format().model_dump().items():
-        if str(found[key]).strip().lower() not in (str(wanted).lower(), "singleframechirp"):
+        if str(found[key]).strip().lower() not in (str(wanted).lower(), _SAME_LAYOUT.get(key)):
             cause = f"{key} is {found[key]!r}, which means {_OTHER_FORMAT[key]}; such captures cannot be read"
-            raise RadarSafeError(path, cause, f"Record again with {key} = {wanted}")
+            typed = ", or give --settings a TOML file with `swap_iq = true`" if key == "iqSwapSel" else ""
+            raise RadarSafeError(path, cause, f"Record again with {key} = {wanted}{typed}")
 
 
 def single_chip_error(path: Path) -> RadarSafeError:
@@ -159,8 +185,7 @@ def mixed_chirps_error(path: Path) -> RadarSafeError:
 
 
 def _chirp(device: _Device, number: int, path: Path) -> tuple[_Profile, _Chirp]:
-    """On the chip, a later definition of a chirp or a profile replaces an earlier one."""
-    chirp = next((each for each in reversed(device.rlChirps) if each.chirpStartIdx <= number <= each.chirpEndIdx), None)
+    chirp = _in_force(device.rlChirps, number)
     if chirp is None:
         raise RadarSafeError(path, f"does not define chirp {number} for {CHIPS[device.mmWaveDeviceId]}", BY_HAND)
     profile = next((each for each in reversed(device.rlProfiles) if each.profileId == chirp.profileId), None)
@@ -169,11 +194,27 @@ def _chirp(device: _Device, number: int, path: Path) -> tuple[_Profile, _Chirp]:
     return profile, chirp
 
 
-def _ramp(profile: _Profile, chirp: _Chirp) -> Ramp:
+def _in_force(entries: list[_Entry], number: int) -> _Entry | None:
+    """On the chip, a later definition of a chirp replaces an earlier one."""
+    return next((each for each in reversed(entries) if each.chirpStartIdx <= number <= each.chirpEndIdx), None)
+
+
+def _phase_code(devices: list[_Device], number: int, transmitters: tuple[int, ...]) -> tuple[bool, float]:
+    """Whether a chirp of one transmitter is inverted, and the setting of that transmitter's phase shifter."""
+    if len(transmitters) != 1:
+        return False, 0
+    chip, own = divmod(transmitters[0], CHIP_TX)
+    device = next(device for device in devices if device.mmWaveDeviceId == chip)
+    binary, shifted = _in_force(device.rlBpmChirps, number), _in_force(device.rlRfPhaseShiftCfgs, number)
+    return bool(binary and binary.constBpmVal >> 2 * own + 1 & 1), getattr(shifted, f"tx{own}PhaseShift", 0)
+
+
+def _ramp(profile: _Profile, chirp: _Chirp, adc_format: int) -> Ramp:
     return Ramp(
         slope_hz_per_s=profile.freqSlopeConst_MHz_usec * 1e12 + chirp.freqSlopeVar_KHz_usec * 1e9,
         sample_rate_hz=profile.digOutSampleRate * 1e3,
         samples=profile.numAdcSamples,
         start_frequency_hz=profile.startFreqConst_GHz * 1e9 + chirp.startFreqVar_MHz * 1e6,
         adc_start_s=(profile.adcStartTimeConst_usec + chirp.adcStartTimeVar_usec) / 1e6,
+        complex_2x=adc_format == COMPLEX_2X,
     )

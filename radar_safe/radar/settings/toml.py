@@ -13,7 +13,7 @@ from radar_safe.radar.settings.schedule import Chirp, Ramp, plan_slots
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.schema import LOWER, Model, lower_keys, validate
 
-VERSION = 2  # it only adds to version 1: lists in `transmitters` and `idle_us`, `receivers` and `calibrated`
+VERSION = 3  # each version only adds keys and values to the one before
 RAMP_SLACK = 1.02  # typed times are often rounded
 WIDEST_SWEEP_GHZ = 5.5  # the cascade's chips cover 76 to 81 GHz
 _LISTED = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -41,6 +41,8 @@ class _Typed(Model):
     layout: Annotated[Literal["", "coloradar", "repack"], LOWER] = ""
     receivers: list[Annotated[int, Field(ge=1, le=RECEIVERS)]] | None = None
     calibrated: bool | None = None
+    swap_iq: bool = False
+    complex_2x: bool = False
 
 
 REQUIRED_KEYS = ", ".join(name for name, field in _Typed.model_fields.items() if field.is_required())
@@ -67,12 +69,13 @@ def toml_settings(text: str, path: Path) -> Settings:
         samples=typed.samples,
         start_frequency_hz=typed.start_frequency_ghz * 1e9,
         adc_start_s=typed.adc_start_us / 1e6,
+        complex_2x=typed.complex_2x,
     )
     waveform, schedule = plan_slots(ramp, _chirps(typed, path), typed.loops, typed.frame_period_ms / 1e3, path)
     chips = tuple(chip for chip, name in enumerate(CHIPS) if typed.chips is None or name in typed.chips)
     receivers = tuple(number - 1 for number in typed.receivers or ())
     array = ArrayLayout(tuple(typed.axes or ()), typed.variable, receivers, typed.calibrated)
-    settings = Settings(path, waveform, schedule, chips, array=array, layout=typed.layout)
+    settings = Settings(path, waveform, schedule, chips, array=array, layout=typed.layout, swap_iq=typed.swap_iq)
     if len(set(receivers)) < len(receivers) or any(rx // CHIP_RX not in chips for rx in receivers):
         raise RadarSafeError(path, "each receiver must be listed once, and be on one of the chips", "Mend the list")
     _check_ramp(typed, path)

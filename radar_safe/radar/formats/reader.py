@@ -1,0 +1,87 @@
+"""From a frame's values as any format stores them to complex samples, sorted by transmitter and then receiver."""
+
+import math
+import mmap
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from radar_safe.radar.settings.model import Settings
+from radar_safe.support.errors import RadarSafeError
+
+BLOCK_LOOPS = 16  # 0.8 MB of one chip's default chirps, which stay in the processor's cache
+ALL = slice(None)
+_INT16_MAX = 2**15 - 1
+
+
+@dataclass(frozen=True)
+class Reader(ABC):
+    """Gives samples as they were recorded, and keeps no file open."""
+
+    settings: Settings
+
+    @abstractmethod
+    def stored(self, index: int) -> list[np.ndarray]:
+        """For each file of a frame, a view `(loop, chirp of a period, receiver, sample, I and Q)`."""
+
+    def mean(self, index: int) -> tuple[np.ndarray, float]:
+        """The mean over loops `(channel, sample)`, and the largest size of an I or Q value in any loop."""
+        stored = self.stored(index)
+        sums, peaks = zip(*map(sum_loops, stored), strict=True)
+        return self._arrange([total[None] for total in sums], ALL)[0] * np.float32(1 / len(stored[0])), max(peaks)
+
+    def chirps(self, index: int, loops: slice = ALL, receivers: slice = ALL) -> np.ndarray:
+        """`(loop, channel, sample)` complex64."""
+        return self._arrange([values[loops] for values in self.stored(index)], receivers)
+
+    def _arrange(self, stored: list[np.ndarray], receivers: slice) -> np.ndarray:
+        """One receiver is converted at a time, so that the only large array is the result."""
+        schedule, length = self.settings.schedule, self.settings.waveform.samples
+        lanes = [lane for values in stored for lane in np.moveaxis(values, 2, 0)]
+        order = np.argsort(self.settings.array.receivers or range(len(lanes)))[receivers]
+        parts = np.empty((len(stored[0]), len(schedule.rows), len(order), length, 2), np.float32)
+        for place, lane in enumerate(order):
+            values = _take_chirps(lanes[lane], schedule.rows)
+            parts[:, :, place] = values[..., ::-1] if self.settings.swap_iq else values
+        for slot in schedule.inverted:
+            parts[:, slot] *= -1
+        return parts.view(np.complex64).reshape(len(parts), len(schedule.rows) * len(order), length)
+
+
+def _take_chirps(values: np.ndarray, rows: tuple[int, ...]) -> np.ndarray:
+    """Where I and Q lie side by side they are moved as one item, which is several times faster."""
+    if values.strides[-1] != values.itemsize:
+        return values[:, list(rows)]
+    return values.view(f"V{2 * values.itemsize}")[:, list(rows)].view(values.dtype)
+
+
+def map_words(path: Path, offset: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Map one frame alone, so that resident memory stays flat however many frames are read."""
+    count, lead = math.prod(shape), offset % mmap.ALLOCATIONGRANULARITY
+    try:
+        with path.open("rb", buffering=0) as file:
+            mapped = mmap.mmap(file.fileno(), lead + 2 * count, access=mmap.ACCESS_READ, offset=offset - lead)
+    except (OSError, ValueError) as error:
+        cause = f"cannot be read ({getattr(error, 'strerror', None) or 'it has become shorter'})"
+        raise RadarSafeError(path, cause, "Check that the file is whole and still there") from error
+    return np.frombuffer(mapped, "<i2", count, lead).reshape(shape)
+
+
+def sum_loops(words: np.ndarray) -> tuple[np.ndarray, float]:
+    """The sum of (loop, ...) over its loops, and the largest size of a word, in one pass through memory.
+
+    Widening words costs more than adding them, so as many loops as cannot overflow are added in 16 bits first.
+    """
+    if words.dtype != np.int16:
+        return words.sum(axis=0, dtype=float), max(float(words.max()), -float(words.min()))
+    total, peak = np.zeros_like(words[0], np.int32), 0
+    for start in range(0, len(words), BLOCK_LOOPS):
+        block = words[start : start + BLOCK_LOOPS]
+        largest = max(int(block.max()), -int(block.min()))
+        run = max(_INT16_MAX // max(largest, 1), 1)
+        for at in range(0, len(block), run):
+            total += np.add.reduce(block[at : at + run], axis=0, dtype=np.int16) if run > 1 else block[at]
+        peak = max(peak, largest)
+    return total, peak
