@@ -20,9 +20,9 @@ ALL_TX, ALL_RX = np.divmod(np.arange(TRANSMITTERS * RECEIVERS), RECEIVERS)  # (c
 # of TI's signal_processing_4chip_cascade.pdf). Upright, its lettering reads normally and the receivers are on top.
 TX_GRID = np.array([[11, 10, 9, 32, 28, 24, 20, 16, 12, 8, 4, 0], [6, 4, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0]]).T
 RX_GRID = np.array([[11, 12, 13, 14, 50, 51, 52, 53, 46, 47, 48, 49, 0, 1, 2, 3], [0] * 16]).T
-_GRID_TO_M = LIGHT_M_PER_S / 76.8e9 / 2
-TX_M = (TX_GRID - TX_GRID.mean(axis=0)) * _GRID_TO_M  # (tx, 2): y, z
-RX_M = (RX_GRID - RX_GRID.mean(axis=0)) * _GRID_TO_M  # (rx, 2): y, z
+GRID_M = LIGHT_M_PER_S / 76.8e9 / 2
+TX_M = (TX_GRID - TX_GRID.mean(axis=0)) * GRID_M  # (tx, 2): y, z
+RX_M = (RX_GRID - RX_GRID.mean(axis=0)) * GRID_M  # (rx, 2): y, z
 
 
 def positions_m(tx: np.ndarray, rx: np.ndarray, upside_down: bool = False) -> np.ndarray:

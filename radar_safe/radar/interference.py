@@ -10,7 +10,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from radar_safe.dsp.ranks import median
-from radar_safe.dsp.spectra import squared
 
 DEVIATIONS, FLANK_DEVIATIONS = 6.0, 2.5  # noise passes the first once in a billion samples; the second widens a burst
 LEAST_FACTOR = 6.0  # over the floor, however many receivers are averaged: no real floor is flatter

@@ -4,13 +4,10 @@ import numpy as np
 
 from radar_safe.dsp.spectra import squared, windowed_spectra
 from radar_safe.dsp.windows import hann
-from radar_safe.radar.antennas import RX_GRID, TX_GRID
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
 
 CLEAR_DB = 15  # over the median of the profile
-FAR_M = 2.0  # nearer, the wavefront's curve makes twin channels differ
-TWIN_ECHOES = 5  # the strongest are all tried, as interference and multipath spoil some
 LEAKAGE_M = 0.35  # single channels of real boards have their leakage peak as far out as 0.28 m
 NEAREST_M, NEAREST_BINS = 0.6, 3.5  # a real board's leakage is 50 dB down by 0.6 m; the window spreads it 3.5 bins
 
@@ -26,7 +23,7 @@ def power_profile(frame: Frame, padding: int = 8) -> tuple[np.ndarray, np.ndarra
     return np.arange(len(power)) * frame.waveform.range_bin_m / padding, power
 
 
-def clear_peaks(power: np.ndarray, waveform: Waveform, nearest_m: float) -> np.ndarray:
+def clear_peaks(power: np.ndarray, waveform: Waveform, nearest_m: float = 0.0) -> np.ndarray:
     """The cells of a range profile that hold clear echoes, strongest first, away from the leakage and its mirror."""
     range_m = np.arange(len(power)) / len(power) * waveform.max_range_m
     leakage_m = max(NEAREST_M, NEAREST_BINS * waveform.range_bin_m)
@@ -34,16 +31,3 @@ def clear_peaks(power: np.ndarray, waveform: Waveform, nearest_m: float) -> np.n
     clear = power > np.median(power) * 10 ** (CLEAR_DB / 10)
     cells = np.flatnonzero(inside & clear & (power > np.roll(power, 1)) & (power >= np.roll(power, -1)))
     return cells[np.argsort(-power[cells])]
-
-
-def twin_products(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Pairs of channels that share a virtual element, as two arrays of rows, and their cross products (pair, echo).
-
-    Once calibrated, such twins receive the same signal from any far scene, in whatever directions its echoes lie.
-    """
-    element = TX_GRID[frame.tx] + RX_GRID[frame.rx]
-    key = element[:, 0] + 1j * element[:, 1]
-    one, other = np.nonzero(np.triu(key[:, None] == key, 1))
-    spectra = range_spectra(frame.samples)
-    cells = clear_peaks(squared(spectra).mean(axis=0), frame.waveform, FAR_M)[:TWIN_ECHOES]
-    return one, other, spectra[:, cells][one] * spectra[:, cells][other].conj()

@@ -8,6 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.quality import check_images
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
@@ -22,6 +23,8 @@ ROUNDING = 1e-5  # of single precision, with room to spare; a real frame's noise
 def frame_rows(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
     """One frame's echoes, people or points. They do not depend on which other frames are ranged."""
     rows = _people(source, index, options) if options.people else _echoes(source, index, options)
+    if not (options.people or options.per_antenna):
+        check_images(rows.beat_hz.to_numpy(), rows.power_db.to_numpy(), source.frame(index).waveform)
     if not options.range_offset_m:
         return rows
     if options.points:
@@ -41,6 +44,8 @@ def _people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFr
 
 
 def _echoes(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+    if options.calibration is not None:
+        options = replace(options, calibration=options.calibration.refitted(source.frame(index)))
     if not options.moving:
         return range_frame(_subtract(source.frame(index), options.background), options)
     from radar_safe.ranging.moving.echoes import moving_rows

@@ -23,7 +23,7 @@ from radar_safe.dsp.cfar import tapered_periodogram
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, positions_m
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import FAR_M, power_profile
+from radar_safe.radar.profile import power_profile
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.options import RangeOptions
@@ -36,6 +36,7 @@ WIDEST_SINE = 0.1  # between the two echoes of a real pair
 GAP_TOLERANCE_BINS = 0.2
 NEAR_BINS = 1.5  # rows this close to a pair count as its rows
 PEAK_DB, NARROW_BINS = 6, 4  # a narrow peak's prominence, and its greatest width at half of that
+FAR_M = 2.0  # a reflector stands farther away
 SIMULATED_TRIALS, COUNTS = 100, 300
 
 

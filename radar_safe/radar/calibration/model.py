@@ -8,9 +8,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from radar_safe.dsp.spectra import phasors
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, RECEIVERS, TRANSMITTERS, name_channels
+from radar_safe.radar.calibration.chips import FEWEST_TWINS, Echoes, chip_drift
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import twin_products
+from radar_safe.radar.quality import FULL_SCALE, largest_value
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
@@ -22,7 +24,7 @@ MIN_AGREEING = 0.75  # of the channels measured; with fewer, the reflector did n
 MIN_TWIN_AGREEMENT = 0.7  # of 1; real scenes reach 0.98 with their own board's calibration, most others under 0.65
 MIN_BAND_AGREEMENT = 0.85  # at the best shift of band; with other boards' TI files, real scenes reach 0.81
 MIN_BAND_GAIN = 0.1  # over no shift; with their own board's calibration, real scenes gain under 0.01
-FEWEST_TWINS = 8  # pairs; fewer agree by chance
+MIN_EXPLAINED_AGREEMENT = 0.95  # with a velocity or a drift fitted; a velocity takes other boards up to 0.92
 BAND_SHIFTS_HZ = np.linspace(-5e9, 5e9, 101)  # the chips cover 76 to 81 GHz
 AGAIN = "Calibrate again with a corner reflector straight ahead, well clear of other objects"
 PLACEHOLDER = (
@@ -79,17 +81,24 @@ class Calibration:
 
     def check_board(self, frame: Frame) -> None:
         """Warn if `frame`, as read, does not fit this calibration. A frame without a clear echo passes."""
-        frame = self.apply(frame)
-        one, other, products = twin_products(frame)
-        if not self.gives_angles(frame.waveform) or len(one) < FEWEST_TWINS or not products.size:
+        clips, frame = largest_value(frame.samples) >= FULL_SCALE, self.apply(frame)
+        echoes = Echoes(frame, self.reflector_m)
+        if clips or not self.gives_angles(frame.waveform) or echoes.twins[0].shape[1] < FEWEST_TWINS:
             return
         # Each channel's delay turns its phase with the frequency, so another band can be told from another board.
-        delay_s = self.delay_s[frame.tx, frame.rx]
-        turns = np.exp(-2j * np.pi * np.outer(BAND_SHIFTS_HZ, delay_s[one] - delay_s[other]))
-        by_shift = ((turns @ products).real / np.abs(products).sum(axis=0)).max(axis=1)
+        shifts_rad = 2 * np.pi * np.outer(np.subtract(*self.delay_s[echoes.twins]), BAND_SHIFTS_HZ)
+        by_shift = echoes.agreement(shifts_rad).max(axis=0, initial=0)
         agreement = by_shift[np.abs(BAND_SHIFTS_HZ).argmin()]
         other_band = by_shift.max() >= max(MIN_BAND_AGREEMENT, agreement + MIN_BAND_GAIN)
-        if agreement >= MIN_TWIN_AGREEMENT and not other_band:
+        if not len(echoes.values) or (agreement >= MIN_TWIN_AGREEMENT and not other_band):
+            return
+        explained = max(MIN_EXPLAINED_AGREEMENT, by_shift.max())
+        if echoes.best_agreement(np.zeros(SHAPE)).max() >= explained:  # by an echo's movement
+            return
+        drift_rad = None if frame.waveform.precalibrated else chip_drift(echoes)
+        if drift_rad is not None and echoes.best_agreement(drift_rad).max() >= explained:
+            cause = "the chips' phases have drifted far from it, as they do with temperature or on another board"
+            warn(f"{cause}. Frames with clear echoes are corrected; for the rest, calibrate again", self.source)
             return
         if frame.waveform.precalibrated:
             cause, remedy = "the samples may not be calibrated as was assumed", "check `calibrated` and `receivers`"
@@ -104,6 +113,17 @@ class Calibration:
             f"so {remedy} or leave the calibration out",
             self.source,
         )
+
+    def refitted(self, frame: Frame) -> "Calibration":
+        """This calibration with the drift of the chips' phases that `frame` shows; itself if that shows none.
+
+        Args:
+            frame: a frame as it was read, with its background still in it.
+        """
+        if not self.gives_angles(frame.waveform) or frame.waveform.precalibrated:
+            return self
+        drift_rad = chip_drift(Echoes(self.apply(frame), self.reflector_m))
+        return self if drift_rad is None else replace(self, response=self.response * np.exp(1j * drift_rad))
 
     def apply(self, frame: Frame) -> Frame:
         """Align every channel to the reference one, and leave out those that the calibration does not cover.
@@ -134,8 +154,8 @@ class Calibration:
             offset_hz = np.arange(waveform.samples) * waveform.slope_hz_per_s / waveform.sample_rate_hz
             if self.frequency_hz is not None:
                 offset_hz = offset_hz + (waveform.first_sample_hz - self.frequency_hz)
-            ramp = np.exp(-2j * np.pi * self.delay_s[..., None] * offset_hz)
-            correction = (ramp / np.where(self.usable, self.response, 1)[..., None]).astype(np.complex64)
+            ramp = phasors(-2 * np.pi * (self.delay_s[..., None] * offset_hz % 1))
+            correction = ramp * (1 / np.where(self.usable, self.response, 1)[..., None]).astype(np.complex64)
             self._corrections.clear()
             self._corrections[waveform] = correction
         return correction
