@@ -55,9 +55,12 @@ def find_bursts(chirps: np.ndarray, slots: int) -> np.ndarray:
     envelope = median(jump.reshape(-1, cube.shape[-1]).T)
     jump[..., steady] *= floor / np.maximum(envelope[steady], floor)
 
-    # A burst adds power. A clean sample between two that are hit does not, nor does one that the recorder has lost.
+    # A burst adds power. A sample that the recorder has lost does not, nor does a clean one between two that are hit.
     power = _power(cube)
     jump *= 2 * power > np.minimum(np.roll(power, 1, axis=0), np.roll(power, -1, axis=0))
+    if len(cube) > 2:  # that one is also like the loops beyond them
+        leap = _power(cube - np.roll(cube, 2, axis=0))
+        jump = np.minimum(jump, 2 * np.minimum(leap, np.roll(leap, -2, axis=0)))
 
     peaks = jump > threshold
     settled = peaks.copy()

@@ -73,16 +73,10 @@ def chip_drift(echoes: Echoes) -> np.ndarray | None:
     if not len(echoes.values):
         return None
     used = np.r_[np.isin(range(TRANSMITTERS), echoes.frame.tx), np.isin(range(RECEIVERS), echoes.frame.rx)]
-    row = used & (~_IS_TX | (_UP == np.bincount(_UP[used & _IS_TX]).argmax()))  # raised ones see the elevation too
+    height = np.bincount(_UP[used & _IS_TX]).argmax()
+    row = used & ~(_IS_TX & (height != _UP))  # the other transmitters see the elevation too
     antennas, rest = _factorise(echoes.values, row)
-
-    slope, fit = _steer(antennas, _LEFT, _BY_CHIP & row)
-    flat = antennas * phasors(-np.outer(slope, _LEFT))
-    if (raised := used & ~row).sum() == CHIP_TX:  # with fewer, their phase cannot be told from the elevation
-        flat *= phasors(-np.outer(_steer(flat, _UP, raised[None])[0], _UP))
-        chips = np.sign(flat @ (_BY_CHIP & used).T)
-    else:
-        chips = np.sign(flat @ (_BY_CHIP & row).T)
+    chips, fit = _chip_phasors(antennas, row, used & ~row)
     drift = _consensus(chips, rest + 2 - fit)
     misfit = rest + 2 - _steer(antennas * drift.conj(), _LEFT, _BY_SIDE & row)[1]
     drift = _consensus(chips, misfit)
@@ -94,7 +88,7 @@ def chip_drift(echoes: Echoes) -> np.ndarray | None:
         rest + 2 - sum(_steer(each, _LEFT, side[None] & row)[1] for side in _BY_SIDE)
         for each in (antennas, antennas * drift.conj())
     )
-    if np.log(before / after).sum() <= 0 or (misfit > 2 * after).all():  # most echoes gain, and one has no tilt
+    if np.log(before / after).sum() <= 0:
         return None
     if (before / after).max() > LEAST_IMPROVEMENT:
         return drift_rad
@@ -115,13 +109,28 @@ def _factorise(values: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.hstack([transmitters, receivers[:, 0]]), 1 - sizes[:, 0] ** 2 / (sizes**2).sum(axis=1) + LEAST_MISFIT
 
 
+def _chip_phasors(antennas: np.ndarray, row: np.ndarray, raised: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`(echo, chip)` without each echo's direction, zero where unknown; and the power, up to 2, that this explains."""
+    slope, fit = _steer(antennas, _LEFT, _BY_CHIP & row)
+    (tx_slope, tx_fit), (rx_slope, rx_fit) = (_steer(antennas, _LEFT, _BY_CHIP & row & side) for side in _BY_SIDE)
+    # A chip's receivers alone give a poor direction, so it is used only if it plainly differs from the transmitters'.
+    tilted = (tx_fit + rx_fit - fit > abs(2 - tx_fit - rx_fit) / 2)[:, None]
+    slopes = np.where(tilted, np.where(_IS_TX, tx_slope[:, None], rx_slope[:, None]), slope[:, None])
+    flat = antennas * phasors(-slopes * _LEFT)
+    if raised.sum() == CHIP_TX:  # with fewer, their phase cannot be told from the elevation
+        flat *= phasors(-np.outer(_steer(flat, _UP, raised[None])[0], _UP))
+        row = row | (raised & ~tilted)
+    return np.sign((flat * row) @ _BY_CHIP.T), fit
+
+
 def _steer(antennas: np.ndarray, positions: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each echo, the phase per step of `positions` that adds up `groups` `(group, antenna)` best, and that power."""
-    groups = (groups / np.sqrt(np.maximum(groups.sum(axis=1, keepdims=True), 1))).astype(np.float32)
+    """Each echo's phase per step of `positions` that adds up `groups` `(group, antenna)` best, and that power."""
+    groups = groups[groups.any(axis=1)]
+    groups = (groups / np.sqrt(groups.sum(axis=1, keepdims=True))).astype(np.float32)
     slope = np.zeros(len(antennas))
     for trials in SLOPES_RAD:
         grouped = (antennas * phasors(-np.outer(slope, positions)))[:, None] * groups
-        power = squared(grouped @ phasors(-np.outer(positions, trials))).sum(axis=1)
+        power = squared(np.tensordot(grouped, phasors(-np.outer(positions, trials)), 1)).sum(axis=1)
         slope += trials[power.argmax(axis=1)]
     return slope, power.max(axis=1)
 
