@@ -31,13 +31,17 @@ class Body:
         return self.confidence >= DOUBTFUL_BELOW
 
 
+def bodies_by_shape(image: RangeImage) -> list[Body]:
+    """The people in a scan that has no background."""
+    return find_bodies(image, find_floor(image.points_m[image.returned]), image.returned)
+
+
 def bodies_by_change(image: RangeImage, background: LidarBackground, change: Change) -> list[Body]:
     """The people in a scan. The worse its background fits, the more must their shape prove."""
     bodies = find_bodies(image, background.floor, change.changed, change.arrived)
     fit = 1 - image.share(change.changed & ~occupied(image, bodies))
     if fit < _MIN_FIT_IN_PLACE:
-        by_shape = find_bodies(image, find_floor(image.points_m[image.returned]), image.returned)
-        return [body for body in by_shape if body.outline.share_of_body(change.changed) > 0.5]
+        return [body for body in bodies_by_shape(image) if body.outline.share_of_body(change.changed) > 0.5]
     if fit < MIN_FIT:
         bodies = find_bodies(image, background.floor, change.changed, change.arrived, background_fits=False)
     return _without_silhouettes(bodies, image, background, change)

@@ -88,8 +88,9 @@ def warn_of_tilt(image: RangeImage, extrinsics: Extrinsics, source: str) -> None
     """If the LiDAR hangs another way than the extrinsics say, or is tilted so far that it cannot see everyone."""
     ahead, left, up = image.rays.axes.T
     if up @ extrinsics.rotation[:, 2] < 0:
-        remedy = "If the radar is not, turn roll_deg in the extrinsics by 180, or left and right are exchanged"
-        warn(f"by the way that people stand, the extrinsics have the radar upside down. {remedy}", source)
+        way = "upright" if up[2] > 0 else "upside down"
+        remedy = "Change roll_deg in the extrinsics by 180, or the radar's left and right are exchanged"
+        warn(f"the LiDAR seems to be {way}, and the scans were labelled so. {remedy}", source)
     tilt_deg = np.degrees(np.arccos(min(abs(up[2]), 1)))
     lowest_rad, highest_rad = image.rays.elevation_rad[[image.bottom_beam, image.top_beam]]
     directions = np.outer(np.cos(AZIMUTH_RAD), ahead) + np.outer(np.sin(AZIMUTH_RAD), left)

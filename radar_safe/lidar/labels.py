@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.lidar.background import LidarBackground
-from radar_safe.lidar.bodies import Body, bodies_by_change, find_bodies
+from radar_safe.lidar.bodies import Body, bodies_by_change, bodies_by_shape
 from radar_safe.lidar.corrections import correct_labels, label_table
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
 from radar_safe.lidar.faults import BackgroundFaults, warn_of_people_out_of_view, warn_of_tilt
-from radar_safe.lidar.geometry import find_floor
 from radar_safe.lidar.range_image import RangeImage
 from radar_safe.lidar.scans import Scan, read_scans, scan_files, scan_folder
 from radar_safe.lidar.torso import near_surface
@@ -51,14 +50,13 @@ class _WayUp:
     def find_people(self, name: str, image: RangeImage) -> list[Body]:
         self.image = image = image.upside_down() if self._upside_down else image
         if self.faults is None:
-            floor = find_floor(image.points_m[image.returned])
-            bodies = find_bodies(image, floor, image.returned)
-        else:
-            floor, change = self.faults.background.floor, self.faults.background.compare(image)
-            bodies = bodies_by_change(image, self.faults.background, change)
-            self.faults.add(name, image, change, bodies)
+            return bodies_by_shape(image)
+        background = self.faults.background
+        change = background.compare(image)
+        bodies = bodies_by_change(image, background, change)
+        self.faults.add(name, image, change, bodies)
         proof = sum(body.confidence for body in bodies if body.is_sure and body.outline.end_is_seen)
-        self.proof += proof * (_WITHOUT_FLOOR if floor is None else 1)
+        self.proof += proof * (_WITHOUT_FLOOR if background.floor is None else 1)
         return bodies
 
 
@@ -101,11 +99,15 @@ class Labeller:
         return any(map(len, self._places_m))
 
     def _find_people(self, scan: Scan) -> list[Body]:
-        """Only people tell a floor from a ceiling, so while there is doubt, the other way up is tried too."""
-        image = RangeImage.from_scan(scan, self._rays)
+        """Only what stands on it tells a floor from a ceiling, so while in doubt, the other way up is tried too."""
+        image, is_first = RangeImage.from_scan(scan, self._rays), not self._places_m
+        if is_first and self._way.faults is None:
+            # By shape alone, something on the ceiling can pass for a person. So the furniture decides, if it can.
+            if way_up := image.way_up():
+                self._way = _WayUp(None, way_up < 0)
+            self._way.proof = _ENOUGH_PROOF
         bodies = self._way.find_people(scan.name, image)
-        is_first, is_anyone_sure = not self._places_m, any(body.is_sure for body in bodies)
-        if self._way.proof < _ENOUGH_PROOF and (is_first or not is_anyone_sure):
+        if self._way.proof < _ENOUGH_PROOF and (is_first or not any(body.is_sure for body in bodies)):
             others = self._other_way.find_people(scan.name, image)
             if self._other_way.proof > _CLEARLY_MORE * self._way.proof:
                 self._way, self._other_way, bodies = self._other_way, self._way, others

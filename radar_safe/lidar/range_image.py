@@ -22,6 +22,10 @@ _MAX_STEP_COLUMNS = 5  # a thinned cloud may have a point for each degree
 _EDGE_M = 0.10  # a larger jump between two firings is an edge: the sensor's noise is 3 cm
 _GRAZING_SLOPE = 1.5  # depth for each metre across, on a surface that is turned 56 degrees away
 _LEVEL_RAD = np.radians(4)  # a smaller tilt moves a torso's ends by under 2 cm, and may be the slope of the ground
+_LEAN_M = 0.15  # between two beams on one upright surface: a torso's half depth
+_FURNITURE_M = 0.6  # taller than a lamp, or the wall above a door
+_FURNITURE_COLUMNS = 30  # a cupboard 8 m away
+_PLAINLY_MORE = 1.5  # real furnished rooms give 2.3 and more
 _HALF_TURN = np.array([1, -1, -1])  # about x
 
 
@@ -29,7 +33,9 @@ _HALF_TURN = np.array([1, -1, -1])  # about x
 class Rays:
     """Where the rays of a range image point."""
 
-    beams_rad: np.ndarray  # (beam,): elevations in the LiDAR's frame, ascending
+    beams_rad: (
+        np.ndarray
+    )  # (beam,): elevations in the LiDAR's frame, ascending; upside down, the rows run the other way
     axes: np.ndarray  # (3, 3): its columns point level ahead, left and up, in the LiDAR's frame
 
     @classmethod
@@ -66,11 +72,12 @@ class RangeImage:
 
     @classmethod
     def from_scan(cls, scan: Scan, rays: Rays | None = None) -> "RangeImage":
-        """Each cell takes its nearest return, or else that of the firing beside it. `rays` must be upright."""
+        """Each cell takes its nearest return, or else that of the firing beside it."""
         rays = rays or Rays.from_points(scan.points_m)
         level_m, cell_count = scan.points_m @ rays.axes, len(rays.beams_rad) * COLUMNS
         distance_m = np.hypot(level_m[:, 0], level_m[:, 1])
         beam = nearest_beam(elevation_rad(scan.points_m), rays.beams_rad)
+        beam = beam if rays.axes[2, 2] > 0 else len(rays.beams_rad) - 1 - beam
         column = np.rint(np.arctan2(level_m[:, 1], level_m[:, 0]) / COLUMN_STEP_RAD) % COLUMNS
         kept = np.flatnonzero(distance_m < REACH_M)
         cell = (beam * COLUMNS + column)[kept].astype(int)
@@ -113,6 +120,29 @@ class RangeImage:
     def top_view_m(self) -> np.ndarray:
         """(beam, column, 2): x and y on the cell's own ray, which spreads coarse firings evenly over a surface."""
         return self.distance_m[..., None] * np.column_stack([np.cos(AZIMUTH_RAD), np.sin(AZIMUTH_RAD)])
+
+    @cached_property
+    def upright_rad(self) -> np.ndarray:
+        """(2, beam, column): how far each cell's surface goes on straight down, and straight up."""
+        joined = np.abs(np.diff(self.distance_m, axis=0)) < _LEAN_M
+        steps_rad = np.diff(self.rays.elevation_rad, axis=0)
+        below_rad, above_rad = upright_rad = np.zeros((2, *self.distance_m.shape))
+        for beam in range(1, len(below_rad)):
+            below_rad[beam] = joined[beam - 1] * (below_rad[beam - 1] + steps_rad[beam - 1])
+            above_rad[-1 - beam] = joined[-beam] * (above_rad[-beam] + steps_rad[-beam])
+        return upright_rad
+
+    def way_up(self) -> int:
+        """1 if the room is plainly upright, -1 if it is plainly upside down, and else 0.
+
+        Furniture and people stand on the floor, so beams pass over them more often than under them.
+        """
+        below_m, above_m = self.upright_rad * self.distance_m
+        farther_m = np.diff(self.distance_m, axis=0) * (self.returned[1:] & self.returned[:-1])
+        over = np.sum((farther_m > _LEAN_M) & (below_m[:-1] > _FURNITURE_M))
+        under = np.sum((farther_m < -_LEAN_M) & (above_m[1:] > _FURNITURE_M))
+        is_plain = max(over, under) > _PLAINLY_MORE * min(over, under) + _FURNITURE_COLUMNS
+        return int(np.sign(over - under)) if is_plain else 0
 
     def share(self, cells: np.ndarray) -> float:
         """The share of `cells` (beam, column) in the length that the beams sweep, so that near things count no more."""

@@ -11,8 +11,7 @@ Cells = tuple[np.ndarray, np.ndarray]  # their beams and their columns
 _TRUNK_M = (0.90, 1.40)  # above the floor: from the hips to the shoulders of anyone 1.55 to 1.95 m tall
 _MAX_SPAN_M = 1.0  # shoulders of 0.55 m, and an arm that swings forward on one side and back on the other
 _UPRIGHT_M = 0.3  # more than the height of a raised arm, less than that of a torso
-_FILLS_VIEW_RAD = np.radians(15)  # half of a VLP-16's view, which within 1 m is less than that
-_LEAN_M = 0.15  # between two beams on one upright surface: a torso's half depth
+_FILLS_VIEW_RAD = np.radians(15)  # half of a VLP-16's view, which within 1 m is less than `_UPRIGHT_M`
 _NEAR_BAND_M = 0.2  # of a body so close that the beams pass below or above its torso
 _GAP_M = 0.15  # an arm hangs closer than this to the torso
 MIN_APART_M = 0.4  # between the middles of two bodies
@@ -28,13 +27,7 @@ _DIP, _DIP_IF_TOO_WIDE = 0.6, 0.8  # the density between two people, as a share 
 
 def upright_cells(image: RangeImage) -> np.ndarray:
     """(beam, column): the returns from surfaces that go on up or down, unlike floors, table tops and raised arms."""
-    joined = np.abs(np.diff(image.distance_m, axis=0)) < _LEAN_M
-    steps_rad = np.diff(image.rays.elevation_rad, axis=0)
-    below_rad, above_rad = np.zeros((2, *image.distance_m.shape))
-    for beam in range(1, len(below_rad)):
-        below_rad[beam] = joined[beam - 1] * (below_rad[beam - 1] + steps_rad[beam - 1])
-        above_rad[-1 - beam] = joined[-beam] * (above_rad[-beam] + steps_rad[-beam])
-    extent_rad = below_rad + above_rad
+    extent_rad = image.upright_rad.sum(axis=0)
     return image.returned & ((extent_rad * image.distance_m >= _UPRIGHT_M) | (extent_rad > _FILLS_VIEW_RAD))
 
 

@@ -140,6 +140,19 @@ def test_extrinsics_that_tell_of_a_hanging_lidar_place_the_radar_and_bring_no_wa
     np.testing.assert_allclose(labels[["x_m", "y_m", "range_m"]], [[3.856, 0.108, 4.82]], atol=0.03)
 
 
+def test_with_no_background_the_furniture_tells_that_the_lidar_hangs():
+    shapes = [hall(16, 12), block(-5, 0, (0.6, 3, 1.5)), *(person := figure(4, 1))]
+    with collect_warnings() as warned:
+        assert_labelled(label_scans([scan_of(shapes, tilt_deg=(5, 180), step_deg=0.4)]), [person])
+    assert "seems to be upside down" in str(warned[-1])
+
+
+def test_a_cloud_that_was_turned_off_its_beams_is_still_labelled():
+    people = [figure(4, 1)]
+    scans = [scan_of([hall(16, 12), *each], step_deg=0.4) for each in (people[0], [])]
+    assert_labelled(label_scans(*([Scan("0", None, scan.points_m @ turn_of(0, (9, 0)))] for scan in scans)), people)
+
+
 def test_legs_alone_are_doubtful():
     with pytest.warns(RadarSafeWarning, match="tilted by 28"):
         labels = label([figure(2.5, 0)], tilt_deg=(28, 0), height_m=1.3, step_deg=0.4)
@@ -279,6 +292,14 @@ def test_real_people_meet_the_targets(shared, case, found, rows):
         score = scoring.real(shared / "data/lidar", case)
     assert bool(warned) == ("own background" not in case)
     assert score.found >= found and score.rows_per_person <= rows and score.errors_m.std() <= 0.07
+
+
+def test_real_scans_give_the_same_ranges_upside_down(shared):
+    scans = list(read_scans(shared / "data/lidar/indoors/day_3"))
+    hanging = [replace(scan, points_m=scan.points_m * [1, -1, -1]) for scan in scans]
+    with pytest.warns(RadarSafeWarning, match="upside down"):
+        labels = label_scans(hanging[:2], hanging)
+    np.testing.assert_allclose(labels["range_m"], label_scans(scans[:2], scans)["range_m"], atol=0.01)
 
 
 def test_a_real_old_background_and_a_real_tilt_are_noticed(shared):

@@ -8,6 +8,7 @@ import numpy as np
 
 from radar_safe.lidar.beams import find_beams
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
+from radar_safe.lidar.range_image import RangeImage, Rays
 from radar_safe.lidar.scan import Scan
 from radar_safe.lidar.scans import read_scans, scan_folder, scan_format
 from radar_safe.lidar.vertical import find_vertical, level_axes
@@ -54,14 +55,15 @@ def find_walls(scans: Iterable[Scan], extrinsics: Extrinsics = AT_LIDAR, source:
         extrinsics: the radar's pose in the LiDAR's frame.
         source: the name of the scans in warnings.
     """
-    points_m = np.concatenate([np.empty((0, 3)), *(scan.points_m for scan in islice(scans, MAX_SCANS))])
+    turns = list(islice(scans, MAX_SCANS)) or [Scan("", None, np.empty((0, 3)))]
+    points_m = np.concatenate([scan.points_m for scan in turns])
     ahead, _, radar_up = extrinsics.rotation.T
     beams_rad = find_beams(points_m)
     axes = level_axes(find_vertical(points_m, beams_rad, radar_up), ahead)
-    view = top_view(thin_beams(points_m, beams_rad), axes)
+    view = top_view(np.concatenate([thin_beams(scan.points_m, beams_rad) for scan in turns]), axes)
     walls_m = join_walls(fit_walls(view)) - (extrinsics.position_m @ axes)[:2]
-    if view.seems_upside_down:
-        remedy = "If the LiDAR is upside down, turn roll_deg in the extrinsics by 180, or the walls are mirrored"
+    if RangeImage.from_scan(turns[0], Rays(beams_rad, axes)).way_up() < 0:
+        remedy = "If the LiDAR is upside down, change roll_deg in the extrinsics by 180, or the walls are mirrored"
         warn(f"the furniture seems to hang from the ceiling. {remedy}", source)
     directions = np.column_stack([np.cos(_AHEAD_RAD), np.sin(_AHEAD_RAD)])
     if not len(walls_m):

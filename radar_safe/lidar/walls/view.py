@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.lidar.beams import elevation_rad, nearest_beam
+from radar_safe.lidar.beams import elevation_rad, off_beam_rad
 
 COLUMNS = 720  # half a degree each: at least one firing, at the motor's highest speed
 COLUMN_RAD = 2 * np.pi / COLUMNS
@@ -15,9 +15,8 @@ REACH_M = 45.0  # beyond it a VLP-16's beams are over 1.5 m apart, so two meet a
 _BEAM_STEP_DEG = 2.0  # a VLP-16's
 _LOWEST_TOP_BEAM_DEG = 10.0  # a Puck Hi-Res's
 _SURFACE_GAP_M = 0.1  # returns farther apart in range are from two surfaces; the noise is up to 3 cm
-_FURNITURE_M = 0.6  # taller than a lamp, or the wall above a door
-_MIN_FURNITURE_COLUMNS = 20  # a cupboard 5 m away
-_DENSE_RAD = np.radians(1.25)  # between beams; a Puck Hi-Res has 1.33
+_DENSE_POINTS = 60_000  # in a scan: more than 32 beams give at 600 rpm
+_BEAM_HALF_WIDTH_RAD = np.radians(0.5)  # keeps half of each band of 2 degrees
 _STEEPEST_RAD = np.radians(24)  # there, rings on a ceiling 0.5 m above are `_SURFACE_GAP_M` apart
 _OVER_HEADS_M = 1.3  # above a LiDAR 1 m up, this is higher than people and cupboards
 
@@ -29,7 +28,6 @@ class TopView:
     tall_m: np.ndarray  # (surface, xy): a point on each upright surface that is not seen over
     tall_column: np.ndarray  # (surface,)
     farthest_m: np.ndarray  # (column, xy): the farthest return, or zero
-    seems_upside_down: bool = False  # furniture stands on the floor, so it is more often seen over than under
 
 
 def top_view(points_m: np.ndarray, level_axes: np.ndarray) -> TopView:
@@ -48,7 +46,7 @@ def top_view(points_m: np.ndarray, level_axes: np.ndarray) -> TopView:
 
     is_first = (np.diff(column, prepend=-1) > 0) | (np.diff(range_m, prepend=0) > _SURFACE_GAP_M)
     first, surface = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    top_deg, bottom_deg = np.maximum.reduceat(beam_deg, first), np.minimum.reduceat(beam_deg, first)
+    top_deg = np.maximum.reduceat(beam_deg, first)
     # One beam alone may be a ring on the ceiling, so a surface counts as high as its second beam.
     is_lower = beam_deg < top_deg[surface] - _BEAM_STEP_DEG / 2
     second_deg = np.maximum.reduceat(np.where(is_lower, beam_deg, -np.inf), first)
@@ -63,22 +61,18 @@ def top_view(points_m: np.ndarray, level_axes: np.ndarray) -> TopView:
     is_high = height_m > np.where(has_cover, 0, _OVER_HEADS_M)
 
     # The median of the upper half is clear of what stands against the wall.
-    upper = np.flatnonzero(beam_deg >= (top_deg + bottom_deg)[surface] / 2)
+    upper = np.flatnonzero(beam_deg >= (top_deg + np.minimum.reduceat(beam_deg, first))[surface] / 2)
     counts = np.bincount(surface[upper])
     middle = upper[np.cumsum(counts) - 1 - counts // 2]
     tall = middle[np.isfinite(second_deg) & ~seen_over & is_high & (range_m[middle] < REACH_M)]
-    rise_m = np.maximum.reduceat(level_m[:, 2], first) - np.minimum.reduceat(level_m[:, 2], first)
-    is_furniture = rise_m > _FURNITURE_M
-    over = np.sum(is_furniture & (_highest_behind(top_deg, column[first]) > top_deg))
-    under = np.sum(is_furniture & (_highest_behind(-bottom_deg, column[first]) > -bottom_deg))
-    return TopView(level_m[tall, :2], column[tall], farthest_m, bool(under > 2 * over + _MIN_FURNITURE_COLUMNS))
+    return TopView(level_m[tall, :2], column[tall], farthest_m)
 
 
 def thin_beams(points_m: np.ndarray, beams_rad: np.ndarray) -> np.ndarray:
-    """The points of beams as far apart and as flat as a VLP-16's. More would join a ceiling's rings into a surface."""
+    """One scan's points without the steep and the closely spaced beams, whose rings on a ceiling form a surface."""
     seen_rad = elevation_rad(points_m)
-    stride = 2 if np.median(np.diff(beams_rad)) < _DENSE_RAD else 1
-    return points_m[(nearest_beam(seen_rad, beams_rad) % stride == 0) & (np.abs(seen_rad) < _STEEPEST_RAD)]
+    on_beam = len(points_m) < _DENSE_POINTS or off_beam_rad(seen_rad, beams_rad) < _BEAM_HALF_WIDTH_RAD
+    return points_m[on_beam & (np.abs(seen_rad) < _STEEPEST_RAD)]
 
 
 def _highest_behind(top_deg: np.ndarray, column: np.ndarray) -> np.ndarray:
