@@ -38,17 +38,17 @@ class _WayUp:
     """Finds people for one of the two ways up, and counts how well they stand on that way's floor."""
 
     def __init__(self, background: LidarBackground | None, upside_down: bool) -> None:
-        self._background, self._upside_down = background, upside_down
+        self._background, self.upside_down = background, upside_down
         self.proof = 0.0  # the summed confidence of the sure bodies whose head or feet are in view
 
     @cached_property
     def faults(self) -> BackgroundFaults | None:
         if self._background is None:
             return None
-        return BackgroundFaults(self._background.upside_down if self._upside_down else self._background)
+        return BackgroundFaults(self._background.upside_down if self.upside_down else self._background)
 
     def find_people(self, name: str, image: RangeImage) -> list[Body]:
-        self.image = image = image.upside_down() if self._upside_down else image
+        self.image = image = image.upside_down() if self.upside_down else image
         if self.faults is None:
             return bodies_by_shape(image)
         background = self.faults.background
@@ -99,15 +99,16 @@ class Labeller:
         return any(map(len, self._places_m))
 
     def _find_people(self, scan: Scan) -> list[Body]:
-        """Only what stands on it tells a floor from a ceiling, so while in doubt, the other way up is tried too."""
+        """The furniture suggests which way is up, or else the extrinsics do. People who arrive can prove it.
+
+        By shape alone they cannot, as something on the ceiling may pass for a person.
+        """
         image, is_first = RangeImage.from_scan(scan, self._rays), not self._places_m
-        if is_first and self._way.faults is None:
-            # By shape alone, something on the ceiling can pass for a person. So the furniture decides, if it can.
-            if way_up := image.way_up():
-                self._way = _WayUp(None, way_up < 0)
-            self._way.proof = _ENOUGH_PROOF
+        if is_first and image.way_up() == (1 if self._way.upside_down else -1):
+            self._way, self._other_way = self._other_way, self._way
         bodies = self._way.find_people(scan.name, image)
-        if self._way.proof < _ENOUGH_PROOF and (is_first or not any(body.is_sure for body in bodies)):
+        is_in_doubt = self._way.faults is not None and self._way.proof < _ENOUGH_PROOF
+        if is_in_doubt and (is_first or not any(body.is_sure for body in bodies)):
             others = self._other_way.find_people(scan.name, image)
             if self._other_way.proof > _CLEARLY_MORE * self._way.proof:
                 self._way, self._other_way, bodies = self._other_way, self._way, others
