@@ -1,8 +1,8 @@
 """Measure the speed and memory of ranging beside the plain chain, and print the table of docs/results/speed.md.
 
-    python -m tools.studies.speed [CAPTURE] [--calibration FILE]
+    python -m tools.studies.speed [CALIBRATION.mat]
 
-CAPTURE is a recorded room; its first valid frame is repeated at full size. Without it the room is simulated.
+TI's calibration file holds a real frame, which is repeated at full size. Without one, the room is simulated.
 The package is first compiled to bytecode, as pip does when it installs one, and as it has done for SciPy.
 Run it on an idle machine. It writes 2.2 GB into the temporary folder.
 """
@@ -35,6 +35,7 @@ from radar_safe.simulation.beat import MOVING_S, STILL_S
 from radar_safe.simulation.board import NOISE_POWER
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.scene import Scene, empty_scene
+from tools.studies.boards import read_room
 from tools.studies.plain_chain import range_doppler_power, read_chirps
 from tools.studies.tables import print_table
 
@@ -57,12 +58,13 @@ class Captures:
     walls_m: np.ndarray
 
 
-def write_captures(recorded: Path | None, calibration_path: Path | None, frames: int, folder: Path) -> Captures:
+def write_captures(recorded: Path | None, frames: int, folder: Path) -> Captures:
     lab = empty_scene("lab", 0)
-    room = lab.frame() if recorded is None else (opened := open_capture(recorded)).frame(opened.select()[0])
-    lab = replace(lab, waveform=replace(room.waveform, loops=LOOPS))
-    calibration = load_calibration(calibration_path) if calibration_path else lab.board.calibration(lab.waveform)
-    clutter = _on_all_channels(room)
+    clutter, calibration = lab.frame().samples, lab.board.calibration(lab.waveform)
+    if recorded is not None:
+        room, calibration = read_room(recorded), load_calibration(recorded)
+        clutter, lab = room.samples.reshape(len(ALL_TX), -1), replace(lab, waveform=room.waveform)
+    lab = replace(lab, waveform=replace(lab.waveform, loops=LOOPS))
     to_board, empty = _board_ratio(lab, calibration), lab.signals(0)
     write_capture(folder / "room", lab.waveform, [clutter] * (frames + 1), QUIET * NOISE_POWER, seed=0)
 
@@ -195,8 +197,7 @@ def _row(name: str, ours: float, reference: float, form: str, reference_name: st
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("capture", nargs="?", type=Path, help="a recorded room")
-    parser.add_argument("--calibration", type=Path, help="its board's calibration; else a simulated board's is used")
+    parser.add_argument("file", nargs="?", type=Path, help="a TI calibration file")
     parser.add_argument("--frames", type=int, default=100, help="of the long run, which shows that memory stays flat")
     parser.add_argument("--repeats", type=int, default=21, help="of each frame's timing")
     arguments = parser.parse_args()
@@ -205,7 +206,7 @@ def main() -> None:
     warnings.simplefilter("ignore", RadarSafeWarning)
     compileall.compile_dir(ROOT / "radar_safe", quiet=1)
     with TemporaryDirectory() as name, threadpool_limits(1):
-        captures = write_captures(arguments.capture, arguments.calibration, arguments.frames, Path(name))
+        captures = write_captures(arguments.file, arguments.frames, Path(name))
         *command, memory = command_rows(captures.room, Path(name, "ranges.csv"))
         rows = [*command, *frame_rows(captures, arguments.repeats), memory]
     print_table(["Work", "radar-safe", "Reference", "Ratio"], rows)
