@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
 from radar_safe.dsp.spectra import sidelobe_power, squared
 from radar_safe.dsp.windows import NOISE_BANDWIDTH_BINS
@@ -101,14 +100,10 @@ class Detector:
 
     def spectrum(self, still: Frame) -> np.ndarray:
         """`(cell, channel)`: any frame with this one's channels, as read, calibrated and in focus as bin 0 is."""
-        return range_spectra(still.samples[self.matched.rows[self.row]] * self._factors).T * self._focus
-
-    def bin_spectrum(self, row: int, cell: np.ndarray) -> np.ndarray:
-        """`(cell, channel)`: the same for these cells of one of the frame's `spectra`."""
-        matched = self.matched
-        chirps = scipy.fft.ifft(matched.frame.spectra[row][matched.rows[self.row]], overwrite_x=True)
-        chirps *= self._factors
-        return scipy.fft.fft(chirps, overwrite_x=True).T[cell] * self._focus[cell] * self._firing_phase[row]
+        return (
+            range_spectra(still.samples[self.matched.rows[self.row]] * self.matched.factors.samples[self.row]).T
+            * self._focus
+        )
 
     def steering(self, found: Detections) -> np.ndarray:
         """`(detection, channel)`, with a mean power of 1. Without angles, it is the still part's own pattern."""
@@ -160,9 +155,7 @@ class Detector:
         row, cell = np.nonzero(over_noise > 1 + WORTH_A_SEARCH / np.sqrt(len(frame.still.tx)))
         strongest = np.sort(np.argsort(-over_noise[row, cell], kind="stable")[:MOST_CELLS])
         row, cell = row[strongest], cell[strongest]
-        amplitude = np.empty((len(row), len(self.row)), np.complex64)
-        for each in np.unique(row).tolist():
-            amplitude[row == each] = self.bin_spectrum(each, cell[row == each])
+        amplitude = self.matched.cells(row, cell).take(self.row, axis=1) * self._focus[cell]
         cells = self._pooled(cell, frame.bins[row], power[row, cell], frame.noise[cell])
         found, source, left = self._paths(cells, amplitude, fastest_m_per_s)
         threshold = BEAM_FACTOR * np.maximum(cells.noise, left) + spurs[row, cell] * self.matched.power_gain
@@ -205,14 +198,6 @@ class Detector:
     @cached_property
     def _still_spectrum(self) -> np.ndarray:
         return np.ascontiguousarray(self.spectrum(self.matched.frame.still))
-
-    @cached_property
-    def _factors(self) -> np.ndarray:
-        return self.matched.factors.samples[self.row]
-
-    @cached_property
-    def _firing_phase(self) -> np.ndarray:
-        return self.matched.firing_phase(self.matched.frame.bins)[:, self.row]
 
     @cached_property
     def _focus(self) -> np.ndarray:

@@ -7,10 +7,11 @@ transform). It is done only on a small patch of the range-Doppler map about each
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from radar_safe.dsp.spectra import phasors, squared
@@ -59,18 +60,38 @@ class MatchedFilter:
         turn_frames = wave.firing_time_s(self.factors.tx) / (wave.loops * wave.loop_period_s)
         return phasors(-2 * np.pi * np.outer(doppler, turn_frames))
 
+    def cells(self, row: np.ndarray, cell: np.ndarray) -> np.ndarray:
+        """`(cell, channel)`: single cells of the frame's `spectra`, like `amplitudes` but with the migration left in.
+
+        A channel's delay is a small shift along range, so a few taps apply the calibration.
+        """
+        taps = np.zeros((len(self.frame.still.tx), 2 * MAIN_LOBE_BINS + 1), np.complex64)
+        taps[self.rows] = self.factors.samples @ _tap_fit(self.grid.waveform.samples)
+        near = sliding_window_view(self.frame.spectra, taps.shape[1], axis=2)[row, :, cell - MAIN_LOBE_BINS]
+        calibrated = np.einsum("ect,ct->ec", near, taps).take(self.rows, axis=1)
+        return calibrated * self.firing_phase(self.frame.bins)[row]
+
     def patches(self, cell: np.ndarray, doppler: np.ndarray) -> np.ndarray:
         """`(echo, channel, Doppler tap, range tap)`: the uncalibrated map about each echo.
 
         Phases refer to the middle of the chirp and of the frame.
         """
         channels, samples = self.frame.still.samples.shape
-        cells = np.rint(cell).astype(int)[:, None] + TAPS
-        patches = np.empty((len(cell), channels, len(TAPS), len(TAPS)), np.complex64)
-        for patch, each, near in zip(patches, doppler.tolist(), cells % samples, strict=True):
-            patch[:] = self._bins_about(each, partial(np.take, indices=near, axis=1)).swapaxes(0, 1)
-        patches *= phasors(np.pi * (cells * (samples - 1) / samples % 2))[:, None, None]
+        first, (row, sign, still_share) = self.centre(cell) - REACH, self._bins_about(doppler)
+        patches = np.zeros((len(cell), channels, len(TAPS), len(TAPS)), np.complex64)
+        echo, tap = np.nonzero(row >= 0)
+        moving = sliding_window_view(self.frame.spectra, len(TAPS), axis=2)
+        patches[echo, :, tap] = moving[row[echo, tap], :, first[echo]]
+        echo, tap = np.nonzero(still_share)
+        still = sliding_window_view(self.frame.still_spectrum, len(TAPS), axis=1).swapaxes(0, 1)
+        patches[echo, :, tap] += still_share[echo, tap, None, None] * still[first[echo]]
+        to_middle = phasors(np.pi * ((first[:, None] + REACH + TAPS) * (samples - 1) / samples % 2))
+        patches *= (sign[:, :, None] * to_middle[:, None])[:, None]
         return patches
+
+    def centre(self, cell: np.ndarray) -> np.ndarray:
+        """The middle cell of each echo's patch."""
+        return np.clip(np.rint(cell).astype(int), REACH, self.grid.waveform.samples - 1 - REACH)
 
     def amplitudes(self, cell: np.ndarray, doppler: np.ndarray, steps: ArrayLike = ((0, 0),)) -> np.ndarray:
         """`(echo, channel, step)`: calibrated, at the middle of chirp and frame, as if all transmitters fired at once.
@@ -79,7 +100,7 @@ class MatchedFilter:
         """
         kernels = []
         for cells_off, bins_off in np.asarray(steps):
-            offset = (np.rint(cell) - cell - cells_off)[:, None, None] + TAPS[:, None]
+            offset = (self.centre(cell) - cell - cells_off)[:, None, None] + TAPS[:, None]
             inverse_dft = phasors(2 * np.pi * offset * INSTANTS) * _taper(offset) / len(TAPS)
             kernels.append(self._keystone(doppler, INSTANTS, bins_off)[:, :, None] * inverse_dft[:, None])
         taps, samples = len(TAPS) ** 2, self.grid.waveform.samples
@@ -110,27 +131,23 @@ class MatchedFilter:
 
     def _chirp(self, doppler: float, combine: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """`(..., sample)`: the uncalibrated chirp at this Doppler bin, of what `combine` makes of `(channel, cell)`."""
-        time = _time(self.factors)
-        keystone = self._keystone(np.array([doppler]), time)[0] / hann(len(time))
-        chirps = scipy.fft.ifft(self._bins_about(doppler, combine), overwrite_x=True)
-        return np.einsum("t...s,ts->...s", chirps, keystone.astype(np.complex64))
+        [rows], [sign], [still_share] = self._bins_about(np.array([doppler]))
+        time, still = _time(self.factors), combine(self.frame.still_spectrum)
+        keystone = (sign[:, None] * self._keystone(np.array([doppler]), time)[0] / hann(len(time))).astype(np.complex64)
+        chirp = scipy.fft.ifft(still) * (still_share @ keystone) if still_share.any() else np.zeros_like(still)
+        for row, weight in zip(rows[rows >= 0], keystone[rows >= 0], strict=True):
+            chirp += scipy.fft.ifft(combine(self.frame.spectra[row])) * weight
+        return chirp
 
-    def _bins_about(self, doppler: float, pick: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """`(tap, ...)`: what `pick` takes from each bin. The still part is in them where it is part of the echo."""
-        frame, loops = self.frame, self.grid.waveform.loops
-        still = pick(frame.still_spectrum)
-        spectra, with_still = np.zeros((len(TAPS), *still.shape), np.complex64), is_slow(doppler, loops)
-        for spectrum, unfolded in zip(spectra, (round(doppler) + TAPS).tolist(), strict=True):
-            folds, folded = divmod(unfolded + loops // 2, loops)
-            folded -= loops // 2
-            if frame.row_of_bin[folded] >= 0:
-                spectrum += pick(frame.spectra[frame.row_of_bin[folded]])
-            if with_still and abs(folded) <= 1:
-                spectrum += still / (1 + abs(folded))
-            # With an even number of loops the middle falls between two, and a bin changes its sign each time it folds.
-            if folds * (loops - 1) % 2:
-                spectrum *= -1
-        return spectra
+    def _bins_about(self, doppler: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`(echo, tap)` each: the bins' rows in `frame.spectra` or -1, their signs, and the still part's share."""
+        loops = self.grid.waveform.loops
+        folds, shifted = np.divmod(np.rint(doppler).astype(int)[:, None] + TAPS + loops // 2, loops)
+        folded = shifted - loops // 2
+        # With an even number of loops the middle falls between two, and a bin changes its sign each time it folds.
+        sign = 1 - 2 * (folds * (loops - 1) % 2)
+        still_share = np.maximum(1 - abs(folded) / 2, 0) * is_slow(doppler, loops)[:, None]
+        return self.frame.row_of_bin[folded], sign.astype(np.float32), still_share.astype(np.float32)
 
     def _keystone(self, doppler: np.ndarray, time: np.ndarray, bins_off: float = 0) -> np.ndarray:
         """`(echo, tap, time)`: what interpolates the bins at each echo's shift, `time` chirps from a chirp's middle."""
@@ -139,7 +156,7 @@ class MatchedFilter:
         return np.sinc(offset) * _taper(offset)
 
 
-def is_slow(doppler: np.ndarray | float, loops: int) -> np.ndarray:
+def is_slow(doppler: np.ndarray, loops: int) -> np.ndarray:
     """Whether an echo's nearest bin is one of the three that hold the still part."""
     return abs(fold(np.rint(doppler), loops)) <= 1
 
@@ -148,6 +165,13 @@ def _time(frame: Frame) -> np.ndarray:
     """`(sample,)` in chirps from the middle."""
     samples = frame.waveform.samples
     return (np.arange(samples) - (samples - 1) / 2) / samples
+
+
+@lru_cache
+def _tap_fit(samples: int) -> np.ndarray:
+    """`(sample, tap)`: from factors along a chirp to the taps that do the same to its spectrum, by least squares."""
+    shifts = phasors(-2 * np.pi * np.outer(TAPS[abs(TAPS) <= MAIN_LOBE_BINS], np.arange(samples) / samples))
+    return hann(samples)[:, None] * np.linalg.pinv(shifts * hann(samples))
 
 
 def _taper(offset_bins: np.ndarray) -> np.ndarray:

@@ -24,16 +24,16 @@ def migration_evidence(matched: MatchedFilter, cell: np.ndarray, slow: np.ndarra
     beam = np.einsum("pc,pcdr->pdr", middle.conj(), patches[:, :, LOBE, LOBE]) / channels
     beam -= np.multiply.outer(noise, np.outer(NOISE_CORRELATION, NOISE_CORRELATION))  # the weights hold noise too
     beam_noise = noise * squared(middle).mean(axis=1) / channels
-    slow_fit, fast_fit = (_point_fit(beam, cell, slow, each * matched.grid.relative_bandwidth) for each in (slow, fast))
+    offsets = slow - np.rint(slow), cell - matched.centre(cell)
+    slow_fit, fast_fit = (_point_fit(beam, offsets, each * matched.grid.relative_bandwidth) for each in (slow, fast))
     misfit = squared(beam).sum(axis=(1, 2)) - np.maximum(slow_fit, fast_fit) - len(NOISE_CORRELATION) ** 2 * beam_noise
     return (fast_fit - slow_fit) / np.maximum(MISFIT_FACTOR * misfit, NOISE_FACTOR * beam_noise)
 
 
-def _point_fit(beam: np.ndarray, cell: np.ndarray, doppler: np.ndarray, migration_cells: np.ndarray) -> np.ndarray:
-    """`(peak,)`: the energy in `beam` `(peak, Doppler tap, range tap)` that a migrating point explains."""
+def _point_fit(beam: np.ndarray, offsets: tuple[np.ndarray, np.ndarray], migration_cells: np.ndarray) -> np.ndarray:
+    """`(peak,)`: the energy in `beam` `(peak, Doppler tap, range tap)` that a migrating point at `offsets` explains."""
     along_doppler, along_range = (
-        phasors(2 * np.pi * np.multiply.outer((at - np.rint(at))[:, None] - TAPS[LOBE], INSTANTS)) * WINDOW
-        for at in (doppler, cell)
+        phasors(2 * np.pi * np.multiply.outer(at[:, None] - TAPS[LOBE], INSTANTS)) * WINDOW for at in offsets
     )
     migration = phasors(2 * np.pi * np.multiply.outer(migration_cells, np.outer(INSTANTS, INSTANTS)))
     point = along_doppler @ migration @ along_range.mT

@@ -112,10 +112,10 @@ class _Search:
     """The steering tables of one array."""
 
     departures: np.ndarray  # (departure,) sines
-    element: tuple[np.ndarray, np.ndarray]  # (channel,) each: its transmitter and its receiver
+    channel: np.ndarray  # (transmitter, receiver); -1 where that channel is left out
     transmit: np.ndarray  # (departure, transmitter)
     receive: np.ndarray  # (receiver, arrival)
-    both: np.ndarray  # (channel, arrival)
+    both: np.ndarray  # (arrival, channel)
     spread: np.ndarray  # (channel, 3), orthonormal: a path, and its first-order change with either direction
 
     def subtract(self, cells: np.ndarray, steering: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,21 +126,20 @@ class _Search:
     def strongest(self, cells: np.ndarray, may_alias: np.ndarray, alias_phase: np.ndarray) -> tuple[np.ndarray, ...]:
         """The departure, arrival, directness, alias and power of the strongest path in each of `(cell, channel)`."""
         rows, channels = np.arange(len(cells)), cells.shape[1]
-        beams = abs(cells @ self.both)
-        beam = beams[:, 1:-1].argmax(axis=1) + 1
+        beams = abs(cells @ self.both.T)
+        beam = np.clip(beams.argmax(axis=1), 1, len(SINES) - 2)
         direct_power = beams[rows, beam] ** 2
         between = vertex(beams[rows, beam - 1], beams[rows, beam], beams[rows, beam + 1]) * (SINES[1] - SINES[0])
 
-        grid = np.zeros((len(cells), self.transmit.shape[1], len(self.receive)), np.complex64)
-        grid[:, *self.element] = cells
-        sent = self.transmit @ grid  # (cell, departure, receiver)
-        tried = np.argsort(-np.vecdot(sent, sent).real, axis=1)[:, :DEPARTURES_TRIED]
+        sent = self.transmit @ (cells.take(self.channel, axis=1) * (self.channel >= 0))  # (cell, departure, receiver)
+        parts = sent.view(np.float32)
+        tried = np.argsort(-np.einsum("cdr,cdr->cd", parts, parts), axis=1)[:, :DEPARTURES_TRIED]
         pairs = abs(sent[rows[:, None], tried].reshape(-1, len(self.receive)) @ self.receive)
         pairs = pairs.reshape(len(cells), tried.shape[1] * len(SINES))
-        best, pair_beam = np.divmod(pairs.argmax(axis=1), len(SINES))
-        pair_power = pairs.max(axis=1) ** 2
+        pair = pairs.argmax(axis=1)
+        (best, pair_beam), pair_power = np.divmod(pair, len(SINES)), pairs[rows, pair] ** 2
 
-        alias_power = squared((cells * self.both.T[pair_beam]) @ alias_phase.T) * may_alias
+        alias_power = squared((cells * self.both[pair_beam]) @ alias_phase.T) * may_alias
         # An alias must clearly beat the direct beam, or explain most of what that leaves.
         to_beat = np.minimum(direct_power / DIRECT_SHARE, (direct_power + channels * np.vecdot(cells, cells).real) / 2)
         alias = alias_power.argmax(axis=1) * (alias_power.max(axis=1) > np.maximum(to_beat, DIRECT_SHARE * pair_power))
@@ -162,11 +161,13 @@ def _search(beams: Beams) -> _Search:
         departures = np.linspace(-period / 2, period / 2, steps, endpoint=False)
     # A body is no point, and its echo is up to a range bin later at one end of the array than at the other.
     slopes = [np.ones(len(receiver)), beams.steering_rad, beams.departure_rad][: 2 + (len(transmit_rad) > 1)]
+    channel = np.full((len(first_tx), len(first_rx)), -1)
+    channel[transmitter, receiver] = np.arange(len(receiver))
     return _Search(
         departures,
-        (transmitter, receiver),
+        channel,
         phasors(-np.outer(departures, transmit_rad)),
         phasors(-np.outer(receive_rad[first_rx], SINES)),
-        phasors(-np.outer(beams.steering_rad, SINES)),
+        phasors(-np.outer(SINES, beams.steering_rad)),
         np.linalg.qr(np.transpose(slopes))[0].astype(np.complex64),
     )

@@ -50,7 +50,7 @@ class Array:
             aside_m2, along_m = np.sum(antennas_m**2, axis=1), mounting * cosines @ antennas_m.T
             calibrated_m = aside_m2 / (2 * self.beams.reflector_m)  # the curve of the reflector's own wavefront
             leg_m = np.sqrt(range_m**2 - 2 * range_m * along_m + aside_m2) - range_m - calibrated_m
-            legs_m.append(leg_m.astype(np.float32)[..., used])
+            legs_m.append(leg_m.astype(np.float32).take(used, axis=-1))
         path_m = legs_m[0] + legs_m[1]
         # From the side, the echo reaches the array's ends in other range bins than its middle.
         return hann_response(path_m / (2 * wave.range_bin_m)) * phasors(2 * np.pi / wave.wavelength_m * path_m)
