@@ -7,6 +7,8 @@ from scipy.spatial import Delaunay, QhullError
 VOXEL_M = 0.15  # the points in a cube of this size are averaged: ten times a LiDAR's noise, so that normals hold
 WIDEST_GAP_DEG = 6.0  # three ring spacings of a VLP-16; a triangle that is wider spans something that was not seen
 LEVEL_DEG = 25.0  # a triangle with less slope is level; this allows for a rig that is carried by hand
+LEAST_DEPTH_M = 0.3  # of the ground below the radar; the triangles that bridge an object's edge point at the radar
+GROUND_M, MOST_PLANES = 0.15, 300  # the ground reaches a kerb's height above its plane, which is one of this many
 
 
 class Mesh:
@@ -46,13 +48,21 @@ class Mesh:
         ways = (radar.compute_point_cloud_distance(lidar), lidar.compute_point_cloud_distance(radar))
         return float(sum(np.mean(distances_m) for distances_m in ways))
 
-    def above_ground_m(self, ceiling: bool = True) -> np.ndarray:
-        """The LiDAR's points `(point, 3)` ahead of the radar, without the level surfaces below it, or any at all."""
-        normals = unit(np.cross(*(self.corners_m[:, at] - self.corners_m[:, 0] for at in (1, 2))))
-        level_m = self.corners_m[abs(normals[:, 2]) > np.cos(np.radians(LEVEL_DEG))].reshape(-1, 3)
-        ground_m, points_m = level_m[level_m[:, 2] < 0] if ceiling else level_m, np.asarray(self.cloud.points)
-        to_ground_m = self.cloud.compute_point_cloud_distance(_cloud(ground_m)) if len(ground_m) else np.inf
-        return points_m[(np.asarray(to_ground_m) > VOXEL_M) & (points_m[:, 0] > 0)]
+    def above_ground_m(self) -> np.ndarray:
+        """The LiDAR's points `(point, 3)` ahead of the radar, without the ground.
+
+        The ground is that plane of a level triangle below the radar in which most other such triangles lie.
+        """
+        points_m, first_m = np.asarray(self.cloud.points), self.corners_m[:, 0]
+        ups = unit(np.cross(self.corners_m[:, 1] - first_m, self.corners_m[:, 2] - first_m))
+        ups *= np.sign(ups[:, 2:])
+        depths_m = -np.sum(ups * first_m, axis=1)
+        level = np.flatnonzero((ups[:, 2] > np.cos(np.radians(LEVEL_DEG))) & (depths_m > LEAST_DEPTH_M))
+        if len(level):
+            tried = level[:: -(-len(level) // MOST_PLANES)]
+            best = tried[np.sum(abs(first_m[level] @ ups[tried].T + depths_m[tried]) < GROUND_M / 2, axis=0).argmax()]
+            points_m = points_m[points_m @ ups[best] + depths_m[best] > GROUND_M]
+        return points_m[points_m[:, 0] > 0]
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

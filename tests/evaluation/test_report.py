@@ -191,6 +191,13 @@ def test_tracks_bridge_a_frame_in_which_the_person_was_missed(tmp_path, no_figur
         write_report(dataset.path, tmp_path, track=True, **QUICK)
 
 
+def test_the_page_counts_the_corrected_labels(dataset, tmp_path, no_figures, monkeypatch):
+    corrected = replace(dataset, scenarios=tuple(replace(each, corrected_labels=2) for each in dataset))
+    monkeypatch.setattr(report, "open_dataset", lambda _: corrected)
+    write_report(dataset.path, tmp_path, **QUICK)
+    assert "Corrected labels: 6 were removed, added or moved" in Page(tmp_path).text
+
+
 def test_advice_names_the_command_that_has_the_option(dataset, tmp_path, no_figures, monkeypatch):
     def rows(*arguments):
         warn("Give the walls with --room.")

@@ -39,10 +39,12 @@ def test_a_ray_between_the_rings_meets_the_surface():
 
 
 def test_chamfer_is_the_sum_of_two_means_without_the_ground():
-    (points_m, on_wall), radar_m = wall_and_floor(), np.array([[9.5, 1, 0], [10.2, -3, 1], [4, 0, 0]])
-    apart_m = cdist(radar_m, points_m[on_wall])
+    points_m, radar_m = wall_and_floor()[0], np.array([[9.5, 1, 0], [10.2, -3, 1], [4, 0, 0]])
+    on_box = (abs(points_m[:, 1] / points_m[:, 0]) < 0.2) & (points_m[:, 2] < -0.05 * points_m[:, 0])
+    points_m[on_box] *= 3 / points_m[on_box, :1]  # a low box 3 m ahead, whose upper edge is no ground
+    apart_m = cdist(radar_m, points_m[points_m[:, 2] > -1.05])
     expected_m = apart_m.min(axis=0).mean() + apart_m.min(axis=1).mean()
-    assert Mesh(points_m).chamfer_m(radar_m) == pytest.approx(expected_m, rel=0.02)
+    assert Mesh(points_m).chamfer_m(radar_m) == pytest.approx(expected_m)
 
 
 @pytest.mark.parametrize("bias_m", [-0.8, 0, 0.06, 0.24])

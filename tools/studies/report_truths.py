@@ -24,7 +24,7 @@ from tools.studies.report import summary_of
 from tools.studies.tables import print_table
 
 OFFSET_M, SLOPE, DISTANCES = 0.04, 0.005, 8
-REFLECTOR_SHARE = (0.1, 1.0)  # of the amplitude of the real frame's strongest echo beyond 1 m
+WEAKER_DB = 20.0  # the reflector is up to this much weaker than the real frame's strongest echo beyond 1 m
 BIAS_M, ROOM_COUNT = 0.06, 6
 YAW_DEG, SHIFT_M, SCENARIOS = 3.0, 0.2, 20
 
@@ -47,10 +47,14 @@ def targets(files: list[Path], seed: int, repeats: int) -> None:
         waveform = replace(waveform, loops=1)
         spectrum = np.sqrt(np.mean(abs(np.fft.fft(room.samples, norm="forward")) ** 2, axis=(0, 1)))
         strongest = spectrum[round(1 / waveform.range_bin_m) : int(0.9 * waveform.samples)].max()
+        # The real channels have a mean delay of their own, which is part of the offset that is put in.
+        board_m = (
+            np.angle(np.vdot(room.response[..., :-1], room.response[..., 1:])) / (2 * np.pi) * waveform.max_range_m
+        )
         for _, folder in folders(repeats):
             taped_m = (np.linspace(2, 12, DISTANCES) + rng.uniform(-0.5, 0.5, DISTANCES)).round(3)
-            counts = strongest * np.exp(rng.uniform(*np.log(REFLECTOR_SHARE), 1))
-            seen_m = OFFSET_M + (1 + SLOPE) * taped_m
+            counts = strongest * 10 ** (-rng.uniform(0, WEAKER_DB, 1) / 20)
+            seen_m = OFFSET_M - board_m + (1 + SLOPE) * taped_m
             signals = [board.signals(waveform, np.array([[at_m, 0, 0]]), counts) for at_m in seen_m]
             summary = summary_of(targets_dataset(folder, waveform, signals, taped_m, frames=1))
             fits.append(summary["runs"][0]["fit"])

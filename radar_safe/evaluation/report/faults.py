@@ -85,8 +85,8 @@ SHIFTS_M = (_steps(1.5, 0.05)[:, None] + 1j * _steps(1.5, 0.1)).ravel()
 TURNS_DEG = _steps(180, 1.0)
 FAULTS = (
     Fault("slope", _steps(1.4, 0.0025), 0.005, lambda size, r, azimuth: (r * np.exp(size), azimuth), _slope),
-    Fault("extrinsics", _steps(2, 0.02), 0.1, lambda size, *at: misplaced(*at, bias_m=size), _bias),
-    Fault("extrinsics", SHIFTS_M, 0.1 + 0.2j, lambda size, *at: misplaced(*at, shift_m=size), _shift),
-    Fault("extrinsics", TURNS_DEG, 2.0, lambda size, *at: misplaced(*at, turn_deg=size), _turn),
+    Fault("extrinsics", _steps(2, 0.02), 0.1, lambda size, r, azimuth: misplaced(r, azimuth, bias_m=size), _bias),
+    Fault("extrinsics", SHIFTS_M, 0.1 + 0.2j, lambda size, r, azimuth: misplaced(r, azimuth, shift_m=size), _shift),
+    Fault("extrinsics", TURNS_DEG, 2.0, lambda size, r, azimuth: misplaced(r, azimuth, turn_deg=size), _turn),
     Fault("upside down", np.array([0, 1]), 0, lambda size, r, azimuth: (r, azimuth * (1 - 2 * size)), _mirror),
 )

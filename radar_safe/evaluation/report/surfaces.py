@@ -1,6 +1,7 @@
 """The LiDAR's surfaces as the truth: each radar point is compared with the surface on its own ray."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ class Surfaces(Truth):
     def __init__(self, scenarios: Sequence[Scenario], scoring: Scoring) -> None:
         super().__init__(scenarios, scoring)
         self.centre_m = 0.0
-        self.counts: list[dict[str, float]] = []  # for each frame and method
+        self.counts: list[dict[str, Any]] = []  # for each frame and method
 
     def prepare(self, frames: Iterable[Ranged]) -> list[Ranged]:
         frames = list(frames)
@@ -60,13 +61,13 @@ class Surfaces(Truth):
             self.counts.append(counts | {"method": method, "key": frame.scenario.key, "chamfer_m": chamfer_m[method]})
         return table.assign(trial=(table["azimuth_deg"] + 180) // SECTOR_DEG)
 
-    def findings(self, run: Run) -> dict[str, dict[str, object]]:
+    def findings(self, run: Run) -> dict[str, dict[str, Any]]:
         frames = self._by_scenario(run[1])
         sums, clouds = frames.sum(), frames["chamfer_m"].count().to_numpy()
         echoes, in_a_frame = sums["echoes"].to_numpy(), frames["echoes"].mean().to_numpy()
         scores = {name: intervals.rate(sums[name].to_numpy(), echoes, in_a_frame) for name in (*SHARES, "chance")}
         scores["chamfer_m"] = intervals.positive_mean(sums["chamfer_m"].to_numpy(), clouds)
-        totals = {"chance_matches": float(sums["chance"].sum()), "centre_m": self.centre_m}
+        totals: dict[str, Any] = {"chance_matches": float(sums["chance"].sum()), "centre_m": self.centre_m}
         return {"surfaces": {name: score._asdict() for name, score in scores.items()} | totals}
 
     def diagnoses(self) -> list[Diagnosis]:

@@ -16,6 +16,7 @@ from radar_safe.radar.profile import power_profile
 from radar_safe.support.top_view import TopView
 
 _BLUE, _RED, _GREEN, _ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"  # from Okabe and Ito's palette
+_HIGHEST_M = 1.0  # above the radar; the LiDAR's rings on a ceiling would cover the room
 _MARKS: dict[str, dict[str, Any]] = {
     "matched": {"color": _BLUE, "marker": "v", "linestyle": "", "label": "Matched detection"},
     "false alarm": {"color": _RED, "marker": "x", "linestyle": "", "markersize": 5, "label": "False detection"},
@@ -84,7 +85,8 @@ def draw_top_view(panel: Axes, case: Case) -> None:
     if scenario.truth == SURFACES:
         from radar_safe.evaluation.mesh import Mesh
 
-        cloud_m = Mesh(scenario.points_m(case.row)).above_ground_m(ceiling=False)
+        cloud_m = Mesh(scenario.points_m(case.row)).above_ground_m()
+        cloud_m = cloud_m[cloud_m[:, 2] < _HIGHEST_M]
         view.plot(cloud_m[:, 0], cloud_m[:, 1], **_LINES["cloud"], rasterized=True)
     else:
         view.walls(scenario.walls_m())
