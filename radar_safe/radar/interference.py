@@ -19,7 +19,7 @@ MOST_AT_LIMIT = 0.03  # of the values, in three chirps of four: more are at the 
 WIDEST_SPREAD = 0.4  # one receiver's noise has 0.36; more comes from a mover's rise and fall
 MOST_COHERENCE = 0.35  # over two loops; a steady mover has 1, and bursts in 48 chirps reach 0.3 by chance
 SETTLING = 0.25  # of the first loop's chirps; on a real chip, their first samples swing 20 dB out of the rest
-COUNTED = 2**14  # samples, or at least half as many, give the distribution of the power
+COUNTED = 2**14  # about half as many values are enough to show their distribution
 CLEAN_SHARE = 0.2  # where fewer of a sample's loops, or of all its chirps, seem clean, those are taken to be hit too
 SPAN = 256  # loops or samples that are predicted together
 ORDER = 24  # of the linear prediction; it can follow nearly as many Doppler or beat frequencies
@@ -34,6 +34,22 @@ class Mended:
 
     def __str__(self) -> str:
         return f"{self.hit.sum()} of {self.hit.size} chirps"
+
+
+def is_calm(values: np.ndarray) -> bool:
+    """A quick test on one receiver's `(loop, tx, sample, I and Q)`: no step between loops is too large for noise."""
+    if len(values) == 1:
+        return False
+    steps = np.diff(values, axis=0)  # 16-bit words may wrap round, but not so that all of a burst's steps are small
+    steps[0, :, : int(SETTLING * values.shape[2])] = 0
+    smaller, _ = np.array_split(_sorted_sizes(steps), 2)
+    deviation = smaller.mean() / 0.325  # the mean size of the smaller half of normal values, in deviations
+    return bool(max(float(steps.max()), -float(steps.min())) < DEVIATIONS * deviation)
+
+
+def _sorted_sizes(values: np.ndarray) -> np.ndarray:
+    """An even choice of them. The stride is odd, so that it takes I and Q, and all samples of a chirp."""
+    return np.sort(np.abs(values.ravel(order="K")[:: 1 + 2 * (values.size // COUNTED)], dtype=np.float32))
 
 
 def find_bursts(chirps: np.ndarray, slots: int) -> np.ndarray:
@@ -93,7 +109,7 @@ def _floor(power: np.ndarray) -> tuple[float, float]:
 
     Both are extrapolated from the 10th and 30th percentiles, so that over half of the samples may be hit.
     """
-    some = np.sort(power.ravel()[:: 1 + 2 * (power.size // COUNTED)])
+    some = _sorted_sizes(power)
     lower, upper = np.cbrt(some[[len(some) // 10, 3 * len(some) // 10]]).tolist()
     deviation = (upper - lower) / 0.757  # those percentiles lie 1.281 and 0.524 deviations under the median
     middle = upper + 0.524 * deviation

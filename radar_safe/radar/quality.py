@@ -73,9 +73,8 @@ def clipped_share(chirps: np.ndarray) -> np.ndarray:
     return (np.abs(chirps.view(np.float32)) >= FULL_SCALE).mean(axis=(0, 2))
 
 
-def is_unsigned(chirps: np.ndarray) -> bool:
-    """Whether the values crowd at both ends of the range of an unsigned 16-bit word, and not in its middle."""
-    values = chirps.view(np.float32)
+def is_unsigned(values: np.ndarray) -> bool:
+    """Whether I and Q crowd at both ends of the range of an unsigned 16-bit word, and not in its middle."""
     return bool(values.min() >= 0 and 2**15 < values.max() < 2**16 and (abs(values - 2**15) > 2**14).mean() > 0.5)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from radar_safe.radar.antennas import channels, name_channels
 from radar_safe.radar.formats.reader import Reader
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.interference import Mended, find_bursts, mend
+from radar_safe.radar.interference import Mended, find_bursts, is_calm, mend
 from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.quality import FULL_SCALE, check_iq, clipped_share, dead_channels, is_unsigned, noisy_channels
 from radar_safe.radar.settings.model import Settings
@@ -143,15 +143,13 @@ class Capture:
 
 @lru_cache(maxsize=1)
 def _mended(capture: Capture, index: int) -> Mended | None:
-    """Interference reaches all receivers, so a clean frame is told from one of them, of typical strength."""
-    slots, receivers = len(capture.waveform.slot_tx), len(capture.settings.receivers)
-    first_loop = capture.reader.chirps(index, slice(1)).reshape(slots, receivers, -1)
-    if is_unsigned(first_loop):  # each change of sign would pass for a burst
+    """Interference reaches all receivers, so one of them is enough to show that a frame is clean."""
+    values, slots = capture.reader.one_receiver(index), len(capture.waveform.slot_tx)
+    if is_unsigned(values):  # each change of sign would pass for a burst
         cause = "I and Q run from 0 to 65535, as signed words do when read as unsigned, which makes false echoes"
         warn(f"{cause}; subtract 65536 from the values over 32767", capture.path)
         return None
-    typical = int(np.argsort(abs(first_loop[0]).sum(axis=1))[receivers // 2])
-    if not find_bursts(capture.reader.chirps(index, receivers=slice(typical, typical + 1)), slots).any():
+    if is_calm(values) or not find_bursts(values.astype(np.float32, order="C").view(np.complex64)[..., 0], slots).any():
         return None
     chirps = capture.reader.chirps(index)
     hit = find_bursts(chirps, slots)

@@ -12,7 +12,6 @@ from radar_safe.radar.settings.model import Settings
 from radar_safe.support.errors import RadarSafeError
 
 BLOCK_LOOPS = 16  # 0.8 MB of one chip's default chirps, which stay in the processor's cache
-ALL = slice(None)
 _INT16_MAX = 2**15 - 1
 
 
@@ -30,17 +29,24 @@ class Reader(ABC):
         """The mean over loops `(channel, sample)`, and the largest size of an I or Q value in any loop."""
         stored = self.stored(index)
         sums, peaks = zip(*map(sum_loops, stored), strict=True)
-        return self._arrange([total[None] for total in sums], ALL)[0] * np.float32(1 / len(stored[0])), max(peaks)
+        return self._arrange([total[None] for total in sums])[0] * np.float32(1 / len(stored[0])), max(peaks)
 
-    def chirps(self, index: int, loops: slice = ALL, receivers: slice = ALL) -> np.ndarray:
+    def chirps(self, index: int, loops: slice = slice(None)) -> np.ndarray:
         """`(loop, channel, sample)` complex64."""
-        return self._arrange([values[loops] for values in self.stored(index)], receivers)
+        return self._arrange([values[loops] for values in self.stored(index)])
 
-    def _arrange(self, stored: list[np.ndarray], receivers: slice) -> np.ndarray:
+    def one_receiver(self, index: int) -> np.ndarray:
+        """`(loop, tx, sample, I and Q)` as stored, of a receiver whose strength is typical, and so not a dead one."""
+        stored, rows = self.stored(index), self.settings.schedule.rows
+        strength = np.concatenate([abs(values[0, rows[0]].astype(np.float32)).sum(axis=(1, 2)) for values in stored])
+        file, lane = divmod(np.argsort(strength)[len(strength) // 2], stored[0].shape[2])
+        return _take_chirps(stored[file][:, :, lane], rows)
+
+    def _arrange(self, stored: list[np.ndarray]) -> np.ndarray:
         """One receiver is converted at a time, so that the only large array is the result."""
         schedule, length = self.settings.schedule, self.settings.waveform.samples
         lanes = [lane for values in stored for lane in np.moveaxis(values, 2, 0)]
-        order = np.argsort(self.settings.array.receivers or range(len(lanes)))[receivers]
+        order = np.argsort(self.settings.array.receivers or range(len(lanes)))
         parts = np.empty((len(stored[0]), len(schedule.rows), len(order), length, 2), np.float32)
         for place, lane in enumerate(order):
             values = _take_chirps(lanes[lane], schedule.rows)
@@ -54,7 +60,8 @@ def _take_chirps(values: np.ndarray, rows: tuple[int, ...]) -> np.ndarray:
     """Where I and Q lie side by side they are moved as one item, which is several times faster."""
     if values.strides[-1] != values.itemsize:
         return values[:, list(rows)]
-    return values.view(f"V{2 * values.itemsize}")[:, list(rows)].view(values.dtype)
+    pair = np.dtype({2: np.int32, 4: np.int64}.get(values.itemsize, f"V{2 * values.itemsize}"))
+    return values.view(pair)[:, list(rows)].view(values.dtype)
 
 
 def map_words(path: Path, offset: int, shape: tuple[int, ...]) -> np.ndarray:
