@@ -11,6 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from radar_safe.dataset.file import is_dataset, open_dataset
 from radar_safe.lidar.plot import read_labels
+from radar_safe.radar.capture import Capture
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.support import top_view
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
@@ -27,7 +28,7 @@ PAGE = marked("a page of `radar-safe view`", '<meta name="generator" content="ra
 
 
 def write_view(
-    path: PathLike,
+    path: PathLike | Capture,
     out: PathLike,
     *,
     method: str = "safe",
@@ -52,27 +53,27 @@ def write_view(
     """Write one page for looking through a capture or a dataset, and return its path. It opens offline.
 
     Args:
-        path: a capture, or a dataset, whose labels can then be corrected on the page.
+        path: a capture, what `open_capture` returned, or a dataset, whose labels can then be corrected on the page.
         out: the HTML file to write.
         method, weights, jobs, scheduler, progress: as in `range_capture`.
         frames, per_antenna, calibration, background, people, track, moving: as in `range_capture`, for a capture.
         settings, range_offset_m, room, extrinsics, upside_down: the same. A dataset holds its own.
         labels: a table from `radar-safe label`, to show in a capture's top view.
     """
-    path, out = Path(path), Path(out)
+    out = Path(out)
     if out.suffix.lower() not in (".html", ".htm"):
         raise RadarSafeError(out, "would not open in a browser", "End its name with .html")
     options = RangeOptions(
         method, per_antenna, people, weights, range_offset_m, settings, upside_down, moving, track=track
     )
     run = partial(run_tasks, jobs=jobs, scheduler=scheduler, progress=progress)
-    if path.is_file() and (path.suffix.lower() in (".h5", ".hdf5") or is_dataset(path)):
+    if not isinstance(path, Capture) and _is_dataset(Path(path)):
         given = (frames, calibration, background, settings, room, labels, extrinsics, upside_down)
         if per_antenna or track or range_offset_m or any(each is not None for each in given):
             cause = "is a dataset, which holds its own frames, calibration, background and walls"
             raise RadarSafeError(path, cause, "Of the options of `range`, give only --method and --weights")
         check_output(out, PAGE, [path, weights])
-        name, data = path.name, dataset_data(open_dataset(path), options.load(None, None), run)
+        name, data = Path(path).name, dataset_data(open_dataset(path), options.load(None, None), run)
     else:
         if extrinsics and not (labels or room):
             raise RadarSafeError(extrinsics, "only places the LiDAR's labels and scans", "Add --labels or --room")
@@ -87,6 +88,11 @@ def write_view(
     with output(out, PAGE) as file:
         file.write_text(_render(name, data), encoding="utf-8", errors="replace")
     return out
+
+
+def _is_dataset(path: Path) -> bool:
+    """Any other HDF5 file counts too, so that the error says what it lacks."""
+    return path.is_file() and (path.suffix.lower() in (".h5", ".hdf5") or is_dataset(path))
 
 
 def _render(name: str, data: dict[str, Any]) -> str:
