@@ -1,6 +1,7 @@
 // The page of a capture. capture.py makes its data.
 
 const TRAIL_S = 2; // of a track, behind its mark
+const MOST_POINTABLE = 5000; // rows that show their values in range against time; more would slow the opening
 const rows = records(data.rows);
 const labels = records(data.labels);
 const layers = new Map(data.history.layers);
@@ -25,27 +26,40 @@ function trackLines(paths, across, up) {
 
 function drawHistory() {
   const [source, span_db] = layers.get($("layer").value);
-  const values = { ...marks(rows, "time_s", "range_m"), marker: {}, mode: "lines", line: { width: 0 } };
+  const pointable = rows.length <= MOST_POINTABLE ? rows : [];
+  const values = { ...marks(pointable, "time_s", "range_m"), marker: {}, mode: "lines", line: { width: 0 } };
   const starts = { ...marks(column(tracks, 0), "time_s", "range_m"), mode: "text", textposition: "top right" };
   const traces = [values, ...trackLines(tracks, "time_s", "range_m"), { ...starts, text: numbers }];
-  const dot = { color: style.row, width: data.frames.length > 200 ? 2 : 4 };
   draw("history", [...traces, colourBar(span_db)], {
     xaxis: axis("Time (s)", data.history.time_s),
     yaxis: axis("Range (m)", [0, data.reach_m]),
     images: [image(source, data.history.time_s, data.range_m)],
-    shapes: tracks.length ? [] : [dots(rows, "time_s", "range_m", dot)],
     showlegend: false,
   });
 }
 
-// The cursor is no part of the plot, so that moving it draws none of the rows again.
-function placeCursor() {
+const shareOf = ({ range: [start, end] }, value) => (value - start) / (end - start);
+
+// The rows and the cursor lie over the plot, as Plotly would take seconds to draw so many marks.
+function drawOverlay() {
   const { left, top, width, height } = plotBox("history");
   const panel = $("time").getBoundingClientRect();
-  const [start_s, end_s] = $("history").layout.xaxis.range;
-  const share = (data.frames[player.at].time_s - start_s) / (end_s - start_s);
-  $("cursor").hidden = share < 0 || share > 1;
-  $("cursor").style = `left: ${left - panel.left + share * width}px; top: ${top - panel.top}px; height: ${height}px`;
+  $("overlay").style =
+    `left: ${left - panel.left}px; top: ${top - panel.top}px; width: ${width}px; height: ${height}px`;
+  const canvas = Object.assign($("rows"), { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  const pen = Object.assign(canvas.getContext("2d"), { fillStyle: style.row });
+  const { xaxis, yaxis } = $("history").layout;
+  const size = devicePixelRatio * (data.frames.length > 200 ? 1.5 : 3);
+  for (const row of tracks.length ? [] : rows) {
+    const across = shareOf(xaxis, row.time_s) * canvas.width;
+    const down = (1 - shareOf(yaxis, row.range_m)) * canvas.height;
+    pen.fillRect(across - size / 2, down - size / 2, size, size);
+  }
+  placeCursor();
+}
+
+function placeCursor() {
+  $("cursor").style.left = `${100 * shareOf($("history").layout.xaxis, data.frames[player.at].time_s)}%`;
 }
 
 function drawAbove(frame, here) {
@@ -89,7 +103,8 @@ showWarnings(data.warnings);
 $("layer").onchange = drawHistory;
 drawHistory();
 goTo(0);
-$("history").on("plotly_afterplot", placeCursor);
+drawOverlay();
+$("history").on("plotly_afterplot", drawOverlay);
 onClick("history", (time_s) => {
   const gaps_s = data.frames.map((frame) => Math.abs(frame.time_s - time_s));
   goTo(gaps_s.indexOf(Math.min(...gaps_s)));

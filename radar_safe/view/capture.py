@@ -21,9 +21,9 @@ from radar_safe.view import packing
 MOST_FRAMES = 1000
 MOST_ROWS = 60_000  # a browser draws these in about a second
 SCALE_FRAMES = 3  # spread over the recording; they set the colours for all, so that playing does not flicker
-TOP_PIXELS = 300  # from the radar to the range limit: about one for each range bin of TI's default chirp
-MOST_TIME_PIXELS = 2000
 PROFILE_MARGIN_DB = (-5, 8)  # under and over the profiles of those frames
+TOP_PIXELS = 300  # from the radar to the range limit: about one for each range bin of TI's default chirp
+MOST_TIME_PIXELS = 2000  # about a screen's width
 Span = tuple[float, float]
 
 
@@ -67,10 +67,10 @@ def capture_data(
         "labels": packing.table(pd.DataFrame() if labels is None else labels),
         "walls_m": [] if options.walls_m is None else options.walls_m.tolist(),
         "limits_m": _limits_m(placed, maps),
-        "from_above": "top" in spans_db or labels is not None,
+        "from_above": ("top" in spans_db or labels is not None) and not options.per_antenna,
         "reach_m": maps.reach_m(rows),
         "power_db": np.quantile([list(each.profiles_db.values()) for each in samples], [0.01, 1]) + PROFILE_MARGIN_DB,
-        "fastest_m_per_s": 1.1 * np.abs([*maps.velocity_m_per_s, *rows.get("velocity_m_per_s", [])]).max(),
+        "fastest_m_per_s": 1.1 * np.nanmax(np.abs([*maps.velocity_m_per_s, *rows.get("velocity_m_per_s", [])])),
         "range_m": _outer_edges(maps.range_m),
         "velocity_m_per_s": _outer_edges(maps.velocity_m_per_s) if "doppler" in spans_db else None,
         "spans_db": spans_db,
@@ -143,7 +143,7 @@ def _within_limits(pictured: list[Pictured], rows: pd.DataFrame) -> list[Picture
     return [pictured[at] for at in packing.spread(len(pictured), int(len(pictured) / excess))]
 
 
-def _limits_m(rows: pd.DataFrame, maps: FrameMaps) -> Any:
+def _limits_m(rows: pd.DataFrame, maps: FrameMaps) -> np.ndarray:
     """A row without an azimuth counts as straight ahead."""
     places_m = np.column_stack(ahead_and_left_m(*rows.astype(float).fillna(0).to_numpy().T))
     walls_m = np.empty((0, 2)) if maps.options.walls_m is None else maps.options.walls_m.reshape(-1, 2)

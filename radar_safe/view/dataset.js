@@ -14,6 +14,10 @@ const HINTS = {
   add: "Click the side of the torso that faces the radar.",
   move: "Click a label, and then its new place.",
 };
+const NOT_EDITABLE =
+  data.truth === "people"
+    ? "No scan is stored, so nothing can be edited. If there is a LiDAR recording, build the dataset again."
+    : `The truth is ${data.truth}, so nothing can be edited.`;
 let scenario, frame, points; // those that are shown
 let held; // the label that is being moved
 let saved = csv();
@@ -45,8 +49,15 @@ function listLabel(label) {
   return item;
 }
 
-// A label, or any other place, as the radar sees it and from its right.
-function drawSides(place) {
+// Many dots as one shape of very short strokes, which draws far faster than markers do.
+function dots(rows, across, up, line, name) {
+  const path = rows.map((row) => `M${row[across]},${row[up]}L${row[across]},${row[up]}`).join("");
+  return { type: "path", path, line, layer: "between", name, showlegend: Boolean(name), visible: rows.length > 0 };
+}
+
+// The label at a place, or whatever else is there, as the radar sees it and from its right.
+function drawSides(pointed) {
+  const place = labelAt(labelsOf(scenario, frame), pointed) ?? { x_m: pointed.x_m, y_m: pointed.y_m };
   const azimuth_rad = Math.atan2(place.y_m, place.x_m);
   const turned = ({ x_m, y_m, z_m }) => ({
     front: (x_m - place.x_m) * Math.sin(azimuth_rad) - (y_m - place.y_m) * Math.cos(azimuth_rad),
@@ -86,7 +97,7 @@ function drawScan(labels, rows) {
     const within = points.filter((point) => band === HEIGHTS.find(({ top_m }) => point.z_m - frame.floor_m < top_m));
     return dots(within, "y_m", "x_m", { color: band.color, width: 3 }, band.name);
   });
-  drawTop(scenario, traces, { shapes, uirevision: data.scenarios.indexOf(scenario) + 1 });
+  drawTop(scenario, traces, { shapes });
 }
 
 function refresh(message) {
@@ -95,7 +106,7 @@ function refresh(message) {
   const line = { type: "line", yref: "paper", y0: 0, y1: 1, line: { color: style.label } };
   const shapes = labels.map(({ range_m }) => ({ ...line, x0: range_m, x1: range_m }));
   $("labels").replaceChildren(...labels.map(listLabel));
-  $("hint").textContent = message ?? (scenario.editable ? HINTS[tool()] : scenario.caveat);
+  $("hint").textContent = message ?? (scenario.editable ? HINTS[tool()] : NOT_EDITABLE);
   $("top").classList.toggle("editing", tool() !== "look");
   $("undo").disabled = !clicks.length;
   $("save").classList.toggle("unsaved", csv() !== saved);
@@ -110,6 +121,7 @@ function edit(action, place, target) {
   if (!edits.length) return refresh(action === "add" ? "There is a label here already." : "There is no label here.");
   clicks.push(edits);
   refresh();
+  drawSides(target ?? place);
 }
 
 function undo() {
@@ -138,9 +150,9 @@ function choose(chosen, scan) {
   $("profile").parentNode.hidden = scenario.editable;
   $("every").parentNode.hidden = !scenario.editable || scenario.frames.length < 2;
   showWarnings(scenario.warnings);
+  for (const id of ["top", "profile", "front", "side"]) Plotly.purge(id); // they forget their zoom and their size
   player.frames = scenario.frames;
   goTo(player.frames.findIndex((each) => (scan ? each.scan === scan : labelsOf(scenario, each).some(isDoubtful))));
-  for (const plot of document.querySelectorAll("section:not([hidden]) .js-plotly-plot")) Plotly.Plots.resize(plot);
 }
 
 // The address `view.html#NAME` opens the scenario of that name.
@@ -182,7 +194,7 @@ addEventListener("beforeunload", (event) => csv() !== saved && event.preventDefa
 $("top").addEventListener("pointermove", (event) => {
   if (!scenario.editable || event.buttons || !event.target.matches(".nsewdrag")) return;
   const [y_m, x_m] = pointedAt("top", event);
-  drawSides(labelAt(labelsOf(scenario, frame), { x_m, y_m }) ?? { x_m, y_m });
+  drawSides({ x_m, y_m });
 });
 onClick("top", (y_m, x_m) => {
   const moved = held;

@@ -25,12 +25,8 @@ from radar_safe.view import packing
 
 TOLERANCE = Tolerance.of(0.25, by_position=True)  # the default of `report`
 POINT_BYTES = 8  # three 16-bit numbers in Base64
-FRAME_BYTES = 8000  # of labels, rows and profiles, with room to spare
+FRAME_BYTES = 12_000  # of labels, rows and profiles: twice what a frame of a busy road takes
 MOST_POINTS = 20_000  # of one scan: all that a VLP-16 has in a radar's view
-NO_SCAN = (
-    "No scan is stored, so these labels cannot be edited here. "
-    "If the scenario has a LiDAR recording, build the dataset again with this release."
-)
 STRAY_SHARE = 0.01  # of a scan's points on each side, such as reflections under the floor and returns through a door
 
 
@@ -65,8 +61,9 @@ def _scenario_data(chosen: RangeOptions, share_bytes: int, scenario: Scenario) -
     labels = [scenario.labels(row) for row in range(scenario.frame_count)]
     shown = _shown_rows(labels, share_bytes // (FRAME_BYTES + POINT_BYTES * most_points))
     editable = scenario.truth == PEOPLE and scenario.most_points > 0
-    walls_m, pose, scans = scenario.walls_m(), scenario.extrinsics(), scenario.scan_names()
-    frames, places_m = [], [np.empty((0, 2)) if walls_m is None else walls_m.reshape(-1, 2)]
+    pose, scans = scenario.extrinsics(), scenario.scan_names()
+    walls_m = np.empty((0, 2, 2)) if options.walls_m is None else options.walls_m
+    frames, places_m = [], [walls_m.reshape(-1, 2)]
     with collect_warnings() as warned:
         for row in shown:
             source, index, points_m = scenario.source(), scenario.source_index(row), scenario.points_m(row)
@@ -84,14 +81,11 @@ def _scenario_data(chosen: RangeOptions, share_bytes: int, scenario: Scenario) -
         "people": scenario.people,
         "doubts": doubtful + miscounted,
         "disagreements": max(frame["disagreements"] for frame in frames),
-        "caveat": NO_SCAN
-        if scenario.truth == PEOPLE
-        else f"The truth is {scenario.truth}, so nothing can be edited here.",
         "editable": editable,
         "from_above": scenario.truth != TARGETS or scenario.has_calibration,
         "warnings": list(dict.fromkeys([*scenario.warnings, *map(str, warned)])),
         "frames": frames,
-        "walls_m": [] if walls_m is None else walls_m.tolist(),
+        "walls_m": walls_m,
         "limits_m": limits_m(np.concatenate(places_m), wave.max_range_m),
         "range_m": np.array([-0.5, wave.samples - 0.5]) * wave.range_bin_m,
         "pose": {"rotation": pose.rotation, "position_m": pose.position_m, "range_bias_m": pose.range_bias_m},

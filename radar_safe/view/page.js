@@ -12,9 +12,16 @@ const LONGEST_PAUSE_MS = 500; // between two frames that are played
 const CLICK_PX = 5; // a pointer that moves farther is dragging
 
 const column = (rows, name) => rows.map((row) => row[name]);
-const records = ({ columns, data }) => data.map((row) => Object.fromEntries(row.map((cell, i) => [columns[i], cell])));
 const counted = (count, name) => `${count} ${name}${count === 1 ? "" : "s"}`;
 const colourOf = (row) => (row.track ? style.tracks[(row.track - 1) % style.tracks.length] : style.row);
+
+function records({ columns, data }) {
+  return data.map((cells) => {
+    const row = {};
+    columns.forEach((name, i) => (row[name] = cells[i]));
+    return row;
+  });
+}
 
 function hundredths(base64) {
   const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
@@ -51,7 +58,8 @@ function draw(id, traces, layout) {
   };
   const modeBarButtons = [["zoomIn2d", "zoomOut2d", "resetScale2d"]];
   const config = { responsive: true, scrollZoom: true, displaylogo: false, doubleClick: false, modeBarButtons };
-  Plotly.react(id, traces, { ...common, ...layout }, config);
+  const filled = traces.filter((trace) => trace.y.length);
+  Plotly.react(id, filled, { ...common, ...layout }, config);
 }
 
 function axis(text, range, more) {
@@ -74,12 +82,6 @@ function lines(paths, across, up, line, name) {
   const points = paths.flatMap((path) => [...path, {}]);
   const legend = { name, showlegend: Boolean(name && paths.length) };
   return { x: column(points, across), y: column(points, up), mode: "lines", line, hoverinfo: "skip", ...legend };
-}
-
-// Many dots as one shape of very short strokes, which draws far faster than markers do.
-function dots(rows, across, up, line, name) {
-  const path = rows.map((row) => `M${row[across]},${row[up]}L${row[across]},${row[up]}`).join("");
-  return { type: "path", path, line, layer: "between", name, showlegend: Boolean(name), visible: rows.length > 0 };
 }
 
 // The traces of rows from above: a mark at each position or azimuth, and an arc for a row that has neither.

@@ -15,6 +15,10 @@ PIXEL = """([id, across, up]) => {
   const plot = document.getElementById(id), box = plot.getBoundingClientRect(), {xaxis, yaxis} = plot._fullLayout;
   return [box.left + xaxis._offset + xaxis.l2p(across), box.top + yaxis._offset + yaxis.l2p(up)];
 }"""
+IS_PAINTED = """([x, y]) => {
+  const canvas = document.getElementById("rows"), box = canvas.getBoundingClientRect();
+  return canvas.getContext("2d").getImageData(x - box.left, y - box.top, 1, 1).data[3] > 0;
+}"""
 TRACE = "([id, name]) => document.getElementById(id).data.find((trace) => trace.name === name)"
 
 pytestmark = [
@@ -46,7 +50,7 @@ def pixel(page, x_m, y_m):
 
 def marks(page, name):
     """`(mark, xy)` in the top view."""
-    trace = page.evaluate(TRACE, ["top", name])
+    trace = page.evaluate(TRACE, ["top", name]) or {"x": [], "y": []}
     return np.column_stack([trace["y"], trace["x"]])
 
 
@@ -78,6 +82,8 @@ def test_a_capture_is_stepped_through_and_shows_a_rows_values(page, walk, tmp_pa
     assert position.text_content() == "Frame 4 at 0.40 s"
     cursor = page.locator("#cursor").bounding_box()
     assert cursor["x"] == pytest.approx(page.evaluate(PIXEL, ["history", 0.4, 2])[0], abs=2)
+    for time_s, range_m, painted in ((0.2, 3.28, True), (0.2, 4.5, False)):
+        assert page.evaluate(IS_PAINTED, page.evaluate(PIXEL, ["history", time_s, range_m])) == painted
     page.locator("#slider").fill("2")
     assert position.text_content() == "Frame 3 at 0.30 s"
     page.click("#play")
@@ -102,6 +108,8 @@ def test_labels_are_edited_saved_and_built_into_the_dataset(page, campaign, name
     page.get_by_text(f"The label at {before[1].labels(0)['range_m'][1]:.2f} m").wait_for()
     assert 0.8 < page.evaluate("document.getElementById('front').data[0].y[0]") < 1.5  # a torso over the floor
 
+    whole_m = page.evaluate("document.getElementById('top').layout.yaxis.range")
+    page.click("#top [data-title='Zoom out']")  # clicks must still land, and edits must keep the zoom
     added_m, moved_m = [9.0, 1.5], middle_m + np.array([0.5, -0.5])
     for key, *places_m in (("r", near_m), ("a", added_m), ("a", added_m), ("m", middle_m, moved_m), ("c", far_m)):
         page.keyboard.press(key)
@@ -109,8 +117,9 @@ def test_labels_are_edited_saved_and_built_into_the_dataset(page, campaign, name
             page.mouse.click(*pixel(page, *place_m))
     page.get_by_role("button", name="Remove").first.click()
     page.click("#undo")
+    assert np.ptp(page.evaluate("document.getElementById('top').layout.yaxis.range")) > 1.5 * np.ptp(whole_m)
     shown_m = marks(page, "Labels")
-    np.testing.assert_allclose(shown_m, [moved_m, far_m, added_m], atol=0.04)
+    np.testing.assert_allclose(shown_m, [moved_m, far_m, added_m], atol=0.08)
     shown_ranges_m = [float(text.split()[0]) for text in page.locator("#labels b").all_text_contents()]
     page.keyboard.press("ArrowRight")
     np.testing.assert_allclose(marks(page, "Labels"), positions_m(before[1], 1), atol=1e-3)

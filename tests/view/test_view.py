@@ -58,9 +58,9 @@ def test_a_page_that_would_be_too_large_has_fewer_frames(walk, tmp_path, data_of
 
 
 def test_a_large_dataset_is_thinned_and_keeps_its_doubtful_frames(campaign, tmp_path, data_of, monkeypatch):
-    monkeypatch.setattr(packing, "MOST_BYTES", 40_000)
+    monkeypatch.setattr(packing, "MOST_BYTES", 60_000)
     data = data_of(write_view(campaign / "dataset.h5", tmp_path / "a.html", **QUICK))
-    assert "Thinned to 2 of 4" in data["notes"][0] and len(str(data["scenarios"])) < 40_000
+    assert "Thinned to 2 of 4" in data["notes"][0] and len(str(data["scenarios"])) < 60_000
     labels = [np.ones(1, LABEL) for _ in range(10)]
     labels[7]["confidence"] = 0.2
     assert dataset._shown_rows(labels, 3) == [0, 4, 7]
