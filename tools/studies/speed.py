@@ -114,6 +114,9 @@ def frame_rows(captures: Captures, repeats: int) -> list[list[str]]:
         for index in range(1, frames + 1):
             range_doppler_power(read_chirps(capture.path, index, wave.loops, wave.samples))
 
+    def one_frame(capture: Capture, options: RangeOptions) -> None:
+        range_frames(replace(capture), options, [1])  # a copy, which remembers nothing of the last run
+
     def whole(capture: Capture, options: RangeOptions) -> None:
         tasks = plan_tasks(capture, None, options)
         tables = [range_frames(capture, options, task) for task in tasks]
@@ -121,11 +124,11 @@ def frame_rows(captures: Captures, repeats: int) -> list[list[str]]:
             track_tasks(capture, tasks, tables)
 
     one = {
-        "Plain `range`": partial(range_frames, room, RangeOptions(), [1]),
-        "`--calibration`": partial(range_frames, room, RangeOptions(calibration=calibration), [1]),
-        "`--moving`, three walkers": partial(range_frames, captures.walking, RangeOptions(moving=True), [1]),
-        "`points`, five walkers": partial(range_frames, captures.crowded, points, [1]),
-        "`--per-antenna`": partial(range_frames, room, RangeOptions(per_antenna=True), [1]),
+        "Plain `range`": partial(one_frame, room, RangeOptions()),
+        "`--calibration`": partial(one_frame, room, RangeOptions(calibration=calibration)),
+        "`--moving`, three walkers": partial(one_frame, captures.walking, RangeOptions(moving=True)),
+        "`points`, five walkers": partial(one_frame, captures.crowded, points),
+        "`--per-antenna`": partial(one_frame, room, RangeOptions(per_antenna=True)),
     }
     every = {
         "`--people`, five who stand": partial(whole, captures.standing, people),

@@ -22,7 +22,7 @@ from radar_safe.ranging.detections.migration import migration_evidence
 from radar_safe.ranging.detections.paths import Cells, measure_along, path_steering, resolve_paths
 from radar_safe.ranging.detections.peaks import RangeDopplerMap
 from radar_safe.ranging.detections.table import Detections
-from radar_safe.ranging.moving.frame import DopplerFrame, floor_along_range, fold, searched_cells
+from radar_safe.ranging.moving.frame import FAINT_DEVIATIONS, DopplerFrame, floor_along_range, fold, searched_cells
 
 WALKING_M_PER_S = 2.5  # a hand or foot at a brisk walk
 TRAFFIC_M_PER_S = 15.0  # a car in a town
@@ -136,10 +136,10 @@ class Detector:
         cell, least_noise = np.arange(len(power)), frame.noise / NOISE_BANDWIDTH_BINS
         spurs = np.where(searched_cells(frame.still), sidelobe_power(power) + self.map.sidelobes[0], np.inf)
         if self.beams is None:
-            noise, threshold = floor_along_range(power, channels, least_noise)
+            noise, threshold = floor_along_range(power, channels, FAINT_DEVIATIONS, least_noise)
             return self._pooled(cell, 0 * cell, power, noise).take(power > threshold + spurs)
         found, source, left = self._paths(self._pooled(cell, 0 * cell, power, least_noise), self._still_spectrum, 0)
-        noise, _ = floor_along_range(left, channels, least_noise * gain / channels)
+        noise, _ = floor_along_range(left, channels, FAINT_DEVIATIONS, least_noise * gain / channels)
         threshold = BEAM_FACTOR * np.maximum(noise, left) + spurs * gain
         return replace(found, noise=noise[source]).take(found.power > threshold[source])
 

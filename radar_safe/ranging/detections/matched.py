@@ -47,7 +47,7 @@ class MatchedFilter:
             factors = replace(factors, samples=factors.samples * phasors(2 * np.pi * shift_cells * _time(still)))
             beams = beams_of(factors, calibration, fewest_elements)
         rows = np.flatnonzero(np.isin(channel_numbers(still.tx, still.rx), channel_numbers(factors.tx, factors.rx)))
-        return cls(frame, factors, rows, Grid(still.waveform, shift_cells), beams)
+        return cls(frame, factors, rows, Grid(frame.waveform, shift_cells), beams)
 
     @cached_property
     def power_gain(self) -> float:

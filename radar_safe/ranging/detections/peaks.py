@@ -21,7 +21,7 @@ class RangeDopplerMap:
     @cached_property
     def moving(self) -> np.ndarray:
         """Without the still part, and with the noise in the bins that hold nothing."""
-        power = np.tile(self.frame.noise, (self.frame.still.waveform.loops, 1))
+        power = np.tile(self.frame.noise, (self.frame.waveform.loops, 1))
         power[self.frame.bins] = mean_power(self.frame.spectra) + TINY
         return power
 

@@ -13,6 +13,7 @@ from radar_safe.radar.antennas import channel_numbers
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
+from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.leakage import search_band
 from radar_safe.support.errors import RadarSafeError
 
@@ -20,7 +21,8 @@ FEWEST_LOOPS = 2 * MAIN_LOBE_BINS  # fewer Doppler bins cannot hold the window's
 QUIET_SHARE = 0.25  # the quantile that shows the noise: people, limbs and ghosts can fill over half of the bins
 FLOOR_REACH = 24  # range bins to each side; a body is about 10 deep at TI's chirp
 DEVIATIONS = 6.0  # normal noise passes this once in a billion cells, and a full frame has 16,000
-HOLD_DEVIATIONS = (5.0, 3.5)  # to hold a first bin, and then others: a beam finds there what pooled power only hints
+FAINT_DEVIATIONS = 5.0  # for the few cells of one Doppler bin, and for storing any bin at all
+HOLD_DEVIATIONS = 3.5  # to store further bins: a beam finds there what pooled power only hints at
 LEAST_FACTOR = 1.6  # over the floor, however many channels are averaged: no receiver's floor is flatter
 SKIRT_FACTOR = 50.0  # phase noise is common to all channels, so it is exponential: this is e^-14 over its quartile
 MOST_SKIRT = 1e-3  # of a still echo's power: the most that its phase noise is taken to put into a Doppler bin
@@ -48,9 +50,14 @@ class DopplerFrame:
         return cls(frame, np.empty(0, int), np.empty((0, *frame.samples.shape), np.complex64), noise, noise)
 
     @cached_property
+    def waveform(self) -> Waveform:
+        """A frame of too few loops counts as one of just enough, in which nothing moves."""
+        return replace(self.still.waveform, loops=max(self.still.waveform.loops, FEWEST_LOOPS))
+
+    @cached_property
     def row_of_bin(self) -> np.ndarray:
         """`(bin,)`: where each Doppler bin is in `spectra`, or -1. A signed bin is its own index."""
-        rows = np.full(self.still.waveform.loops, -1)
+        rows = np.full(self.waveform.loops, -1)
         rows[self.bins] = np.arange(len(self.bins))
         return rows
 
@@ -116,7 +123,7 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     noise, spread, spurs = _background(power, mean_power(scipy.fft.fft(windowed_still)))
     threshold = noise * max(over_median(DEVIATIONS, spread), LEAST_FACTOR) + spurs
     highest = ((power - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
-    first, others = (highest > over_median(deviations, spread) for deviations in HOLD_DEVIATIONS)
+    first, others = (highest > over_median(deviations, spread) for deviations in (FAINT_DEVIATIONS, HOLD_DEVIATIONS))
     if not first.any():
         return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold)
     held = np.flatnonzero(others | np.roll(others, 1) | np.roll(others, -1))
@@ -151,12 +158,13 @@ def searched_cells(frame: Frame) -> np.ndarray:
     return (frequency >= low) & (frequency <= high)
 
 
-def floor_along_range(power: np.ndarray, channels: int, least: np.ndarray | float = 0) -> tuple[np.ndarray, np.ndarray]:
+def floor_along_range(
+    power: np.ndarray, channels: int, deviations: float, least: np.ndarray | float = 0
+) -> tuple[np.ndarray, np.ndarray]:
     """The noise under `power` `(cell,)`, which is a mean over `channels`, and the threshold for that power."""
     spread = noise_spread(channels)
-    quiet = ordered_floor(power, min(FLOOR_REACH, len(power) // 2), QUIET_SHARE)
-    noise = np.maximum(quiet / over_median(NormalDist().inv_cdf(QUIET_SHARE) - spread, spread), least)
-    return noise, noise * max(over_median(HOLD_DEVIATIONS[0], spread), LEAST_FACTOR)
+    noise = np.maximum(_low_along_range(power) / over_median(NormalDist().inv_cdf(QUIET_SHARE) - spread, spread), least)
+    return noise, noise * max(over_median(deviations, spread), LEAST_FACTOR)
 
 
 def _doppler_window(loops: int) -> np.ndarray:
@@ -167,13 +175,16 @@ def _doppler_window(loops: int) -> np.ndarray:
 def _background(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
     """From `power` `(bin, cell)`: the noise `(cell,)`, the spread of its cube root, and a bound on spurs `(cell,)`."""
     quiet = np.sort(power, axis=0)[int(QUIET_SHARE * len(power))]
-    floor = ordered_floor(quiet, min(FLOOR_REACH, len(quiet) // 2), quantile=0.4)
-    floor = np.maximum(floor, ROUNDING * still_power.max() + 1e-30)
+    floor = np.maximum(_low_along_range(quiet), ROUNDING * still_power.max() + TINY)
 
-    # Movers spoil only the upper half of the distribution.
-    low, median = np.cbrt(np.quantile(power / floor, [0.16, 0.5]))
-    spread = min(1 - low / median, 1 / 3) if median > 0 else 0.0  # a single channel has the widest, a third
-    noise = floor * max(median**3, 1)
+    # Movers spoil only the upper half of the distribution. A single channel has the widest spread.
+    low, median = np.quantile(power / floor, [NormalDist().cdf(-1), 0.5])
+    spread = min(1 - np.cbrt(low / median), noise_spread(1)) if median > 0 else 0.0
+    noise = floor * max(median, 1)
 
     skirt = np.minimum(SKIRT_FACTOR * np.maximum(quiet - noise, 0), MOST_SKIRT * still_power)
     return noise, spread, skirt + DYNAMIC_RANGE * power.max()
+
+
+def _low_along_range(power: np.ndarray) -> np.ndarray:
+    return ordered_floor(power, min(FLOOR_REACH, len(power) // 2), QUIET_SHARE)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.dsp.spectra import hann_response, squared
-from radar_safe.ranging.beams import FEWEST_ELEMENTS
+from radar_safe.ranging.beams import FEWEST_ELEMENTS, LEAST_SIDELOBE
 from radar_safe.ranging.detections.detector import BEAM_FACTOR, TRAFFIC_M_PER_S, Detector
 from radar_safe.ranging.detections.matched import is_slow
 from radar_safe.ranging.detections.table import Detections
@@ -87,7 +87,8 @@ def _direct_paths(
 ) -> tuple[Detections, np.ndarray]:
     """The paths that have a place, in the order of their cells, and the cell of each."""
     paths, source = detector.split(cells, amplitude, np.where(np.rint(cells.doppler), TRAFFIC_M_PER_S, 0))
-    kept = np.flatnonzero(paths.direct & (paths.power > BEAM_FACTOR * paths.noise))
+    least = np.maximum(BEAM_FACTOR * paths.noise, LEAST_SIDELOBE**2 * paths.power[source])
+    kept = np.flatnonzero(paths.direct & (paths.power > least))
     beside = abs(paths.arrival[kept, None] - paths.arrival[kept]) < APART_BEAMS * array.beam_width
     kept = kept[~np.tril(beside & (source[kept, None] == source[kept]), -1).any(axis=1)]
     kept = kept[np.argsort(source[kept], kind="stable")]

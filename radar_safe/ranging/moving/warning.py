@@ -2,27 +2,35 @@
 
 import numpy as np
 
-from radar_safe.dsp.cfar import ordered_floor
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
-from radar_safe.ranging.moving.frame import FEWEST_LOOPS, FLOOR_REACH, mean_power, on_channels, searched_cells
+from radar_safe.ranging.moving.frame import FEWEST_LOOPS, floor_along_range, mean_power, on_channels, searched_cells
 
-DEVIATIONS, RIPPLE = 7.0, 1.1  # of the noise in a mean over channels, and of a real floor about its local median
+DEVIATIONS = 7.0  # of the noise, which must not pass in thousands of frames
 OVER_STILL = 0.1  # of the still power at the same range; breathing and phase noise stay far below it
 OF_STRONGEST = 1e-5  # of the strongest still echo's power, whose phase noise reaches other ranges too
 
 
 def something_moves(capture: Capture, frame: Frame) -> bool:
     """Whether the middle loop holds an echo that `frame`, the mean over loops, has lost."""
-    loops = capture.waveform.loops
-    if loops < FEWEST_LOOPS or not len(middle := capture.reader.chirps(frame.index, slice(loops // 2, loops // 2 + 1))):
+    middle = slice(capture.waveform.loops // 2, capture.waveform.loops // 2 + 1)
+    if capture.waveform.loops < FEWEST_LOOPS or not _holds_more(
+        capture.reader.chirps(frame.index, middle), capture, frame
+    ):
         return False
-    lost = mean_power(range_spectra(on_channels(middle, *capture.channels, frame)[0] - frame.samples))
-    floor = ordered_floor(lost, min(FLOOR_REACH, len(lost) // 2), quantile=0.5)
-    excess = lost - floor * RIPPLE * (1 + DEVIATIONS / (3 * np.sqrt(len(frame.tx)))) ** 3
+    mended = capture.mended(frame.index)  # interference is no mover
+    return mended is None or _holds_more(mended.chirps[middle], capture, frame)
+
+
+def _holds_more(loop: np.ndarray, capture: Capture, frame: Frame) -> bool:
+    """`loop` is `(1, channel, sample)`, or empty if the file holds only the mean."""
+    if not len(loop):
+        return False
+    lost = mean_power(range_spectra(on_channels(loop, *capture.channels, frame)[0] - frame.samples))
     searched = searched_cells(frame)
-    if excess[searched].max() <= 0:
+    excess = (lost - floor_along_range(lost, len(frame.tx), DEVIATIONS)[1])[searched]
+    if excess.max() <= 0:
         return False
     still = mean_power(range_spectra(frame.samples))[searched]
-    return bool((excess[searched] > OVER_STILL * still + OF_STRONGEST * still.max()).any())
+    return bool((excess > OVER_STILL * still + OF_STRONGEST * still.max()).any())

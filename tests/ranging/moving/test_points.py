@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from radar_safe import RadarSafeError, RadarSafeWarning, load_calibration, open_capture
-from radar_safe.ranging.moving.frame import doppler_frame
+from radar_safe.ranging.moving.frame import DopplerFrame, doppler_frame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import POINT_COLUMNS, frame_rows
 from radar_safe.ranging.source import FrameSource
@@ -64,3 +64,14 @@ def test_a_real_board_with_nothing_before_it_gives_no_points(shared):
     source = FrameSource([0.0], lambda _: mean, doppler=lambda _: doppler_frame(chirps, mean))
     calibration = load_calibration(shared / "data/radar/scenes/clean_a.mat")
     assert frame_rows(source, 0, RangeOptions(moving=True, points=True, calibration=calibration)).empty
+
+
+@pytest.mark.parametrize("loops", [1, 2])
+def test_a_frame_without_doppler_bins_gives_its_still_points(bench, loops):
+    targets = [Target(3.0, 0, 20, 8, 20), Target(3.0, 0, -10, -5, 10)]
+    _, mean = bench.chirps(targets, loops=loops)
+    source = FrameSource([0.0], lambda _: mean, doppler=lambda _: DopplerFrame.of_still(mean))
+    rows = frame_rows(source, 0, RangeOptions(moving=True, points=True, calibration=bench.calibration))
+    errors = score(rows, targets)
+    assert len(rows) == 2 and all((errors[name].abs() < limit).all() for name, limit in LIMITS.items()), errors
+    assert sorted(rows["power_db"]) == pytest.approx([20, 26], abs=0.5)
