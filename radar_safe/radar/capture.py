@@ -77,12 +77,10 @@ def _open(path: Path, given: Path | None) -> Capture:
 def _open_array(path: Path, given: Path | None) -> Capture:
     if is_ti_calibration(path):
         raise RadarSafeError(path, "is a TI calibration, not a capture", "Give it with --calibration")
-    own = path.with_suffix(".toml")
-    if not own.is_file():
+    if not (own := path.with_suffix(".toml")).is_file():
         return open_arrays(path, {0: path}, _settings(given, [path.parent]))
     settings = read_settings(given or own)
-    if given:
-        check_against_own(settings, [own])
+    check_against_own(settings, [own] if given else [])
     return open_arrays(path, {0: path}, settings)
 
 

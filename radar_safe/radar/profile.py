@@ -1,4 +1,4 @@
-"""Plain windowed range spectra, for making and checking calibrations."""
+"""Plain windowed range spectra, and the part of them that holds echoes."""
 
 import numpy as np
 
@@ -6,10 +6,20 @@ from radar_safe.dsp.spectra import squared, windowed_spectra
 from radar_safe.dsp.windows import hann
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
+from radar_safe.support.errors import RadarSafeError
 
 CLEAR_DB = 15  # over the median of the profile
 LEAKAGE_M = 0.35  # single channels of real boards have their leakage peak as far out as 0.28 m
-NEAREST_M, NEAREST_BINS = 0.6, 3.5  # a real board's leakage is 50 dB down by 0.6 m; the window spreads it 3.5 bins
+NEAREST_M, PEAK_BINS = 0.6, 2.5  # a real board's leakage is 50 dB down by 0.6 m, unless the window spreads it farther
+
+
+def search_band(waveform: Waveform) -> tuple[float, float]:
+    """The beat frequencies that are received and are clear of the leakage and its mirror, in cycles per sample."""
+    nearest = max(NEAREST_M, LEAKAGE_M + PEAK_BINS * waveform.range_bin_m) / waveform.max_range_m
+    if nearest > 0.4:
+        cause = f"spans only {waveform.max_range_m:.2f} m, all of it within the board's own leakage"
+        raise RadarSafeError("waveform", cause, "Check the slope and the sample rate")
+    return nearest, min(1 - nearest, waveform.passband)
 
 
 def range_spectra(samples: np.ndarray, padding: int = 1) -> np.ndarray:
@@ -25,9 +35,8 @@ def power_profile(frame: Frame, padding: int = 8) -> tuple[np.ndarray, np.ndarra
 
 def clear_peaks(power: np.ndarray, waveform: Waveform, nearest_m: float = 0.0) -> np.ndarray:
     """The cells of a range profile that hold clear echoes, strongest first, away from the leakage and its mirror."""
-    range_m = np.arange(len(power)) / len(power) * waveform.max_range_m
-    leakage_m = max(NEAREST_M, NEAREST_BINS * waveform.range_bin_m)
-    inside = (range_m > max(nearest_m, leakage_m)) & (range_m < waveform.max_range_m - leakage_m)
+    frequency, (low, high) = np.arange(len(power)) / len(power), search_band(waveform)
+    inside = (frequency > max(low, nearest_m / waveform.max_range_m)) & (frequency < high)
     clear = power > np.median(power) * 10 ** (CLEAR_DB / 10)
     cells = np.flatnonzero(inside & clear & (power > np.roll(power, 1)) & (power >= np.roll(power, -1)))
     return cells[np.argsort(-power[cells])]

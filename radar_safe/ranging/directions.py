@@ -3,14 +3,14 @@
 import numpy as np
 
 from radar_safe.dsp.peaks import vertex
-from radar_safe.dsp.spectra import phasors, squared
-from radar_safe.dsp.windows import hann
+from radar_safe.dsp.spectra import TINY, phasors, squared
+from radar_safe.dsp.windows import NOISE_BANDWIDTH_BINS, hann
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import LIGHT_M_PER_S
 from radar_safe.ranging.beams import SINES, Beams
 
-CLOSE_BINS = 1.5  # farther apart, the estimator separates two echoes well without their directions
-APART_BEAMS = 1.5  # in beam widths; closer directions pull at each other, and the pooled ranges are then the better
+CLOSE_BINS = NOISE_BANDWIDTH_BINS  # a peak's width; the estimator separates wider pairs well without their directions
+APART_BEAMS = NOISE_BANDWIDTH_BINS  # likewise; closer directions pull at each other, and the pooled ranges are better
 MOST_OVERLAP = 0.5  # of two steering vectors, which a grating lobe can make alike however far apart they point
 OFFSETS_BINS = np.linspace(-0.5, 0.5, 21)  # where an echo is looked for in its own beam
 
@@ -22,10 +22,7 @@ def azimuth_sines(frame: Frame, beams: Beams, frequency: np.ndarray) -> np.ndarr
     analysis = basis.conj() * hann(samples)
     gram = analysis @ basis.T + 1e-6 * np.eye(len(frequency), dtype=np.float32)
     amplitude = np.linalg.solve(gram, analysis @ frame.samples[beams.rows].T)  # (echo, channel)
-    level = np.log(squared(amplitude @ beams.weights.T) + 1e-30)  # (echo, beam)
-    echo, beam = np.arange(len(level)), level[:, 1:-1].argmax(axis=1) + 1
-    between = vertex(level[echo, beam - 1], level[echo, beam], level[echo, beam + 1])
-    return SINES[beam] + between * (SINES[1] - SINES[0])
+    return _summits(np.log(squared(amplitude @ beams.weights.T) + TINY), SINES)
 
 
 def separate_by_direction(frame: Frame, beams: Beams, frequency: np.ndarray, sine: np.ndarray) -> np.ndarray:
@@ -63,8 +60,12 @@ def _peak_bins(signals: np.ndarray, frequency: np.ndarray) -> np.ndarray:
     sample = np.arange(samples)
     shifted = signals * hann(samples) * np.exp(-2j * np.pi * np.outer(frequency, sample))
     power = squared(shifted @ phasors(-2 * np.pi / samples * np.outer(sample, OFFSETS_BINS)))
-    echo, cell = np.arange(len(power)), power.argmax(axis=1)
-    if np.isin(cell, [0, len(OFFSETS_BINS) - 1]).any():
+    if np.isin(power.argmax(axis=1), [0, len(OFFSETS_BINS) - 1]).any():
         return np.zeros(len(power))
-    between = vertex(power[echo, cell - 1], power[echo, cell], power[echo, cell + 1])
-    return OFFSETS_BINS[cell] + between * (OFFSETS_BINS[1] - OFFSETS_BINS[0])
+    return _summits(power, OFFSETS_BINS)
+
+
+def _summits(curves: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Where each of `curves` `(echo, cell)` is highest on the even `grid`, between cells and away from its ends."""
+    echo, cell = np.arange(len(curves)), curves[:, 1:-1].argmax(axis=1) + 1
+    return grid[cell] + vertex(*(curves[echo, cell + side] for side in (-1, 0, 1))) * (grid[1] - grid[0])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from radar_safe.dsp.spectra import TINY
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.beams import beams_of
 from radar_safe.ranging.directions import azimuth_sines, separate_by_direction
@@ -38,7 +39,7 @@ def range_frame(frame: Frame, options: RangeOptions) -> pd.DataFrame:
         "time_s": np.full(len(tones), frame.time_s),
         "range_m": tones.frequency * waveform.max_range_m,
         "beat_hz": tones.frequency * waveform.sample_rate_hz,
-        "power_db": 10 * np.log10(np.maximum(tones.power, 1e-30)),
+        "power_db": 10 * np.log10(np.maximum(tones.power, TINY)),
         "snr_db": tones.snr_db,
         "range_std_m": tones.frequency_std * waveform.max_range_m,
         "azimuth_deg": np.degrees(np.arcsin(sine)),

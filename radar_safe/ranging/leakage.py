@@ -8,25 +8,14 @@ import numpy as np
 from radar_safe.dsp.cfar import local_floor, tapered_periodogram
 from radar_safe.dsp.windows import dpss_basis
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import LEAKAGE_M, NEAREST_M
+from radar_safe.radar.profile import LEAKAGE_M, search_band
 from radar_safe.radar.waveform import Waveform
-from radar_safe.support.errors import RadarSafeError
-from radar_safe.tones.result import Band, Tones
+from radar_safe.tones.result import Tones
 
-_RESIDUE_BINS, _RESIDUE_SHARE = 6, 1e-6  # see `is_residue`
+__all__ = ["is_residue", "remove_leakage", "replace_leakage", "search_band"]
+
+_RESIDUE_BINS, _RESIDUE_SHARE = 6, 1e-6  # from the band's ends, and of the strongest echo's power; 10 dB to spare
 _NOISE_CHANNELS = 16  # enough to measure the noise to a few per cent
-
-
-def search_band(waveform: Waveform) -> Band:
-    """The beat frequencies clear of the leakage and its mirror, in cycles per sample.
-
-    The limit is in metres for a fine waveform and in bins for a coarse one, where a peak's own width matters more.
-    """
-    nearest = max(NEAREST_M, LEAKAGE_M + 2.5 * waveform.range_bin_m) / waveform.max_range_m
-    if nearest > 0.4:
-        cause = f"spans only {waveform.max_range_m:.2f} m, all of it within the board's own leakage"
-        raise RadarSafeError("waveform", cause, "Check the slope and the sample rate")
-    return nearest, min(1 - nearest, waveform.passband)
 
 
 def remove_leakage(frame: Frame) -> Frame:
@@ -58,11 +47,11 @@ def _basis(waveform: Waveform) -> np.ndarray:
 def _unit_filling(channels: int, waveform: Waveform) -> np.ndarray:
     """`(channel, sequence)`: the part of white noise of power 1 that `remove_leakage` takes out."""
     draws = np.random.default_rng(0).standard_normal((channels, 2 * waveform.samples), np.float32)
-    return draws.view(np.complex64) @ _basis(waveform) * np.float32(np.sqrt(0.5))
+    return draws.view(np.complex64) @ _basis(waveform) / np.float32(np.sqrt(2))
 
 
 def is_residue(tones: Tones, waveform: Waveform) -> np.ndarray:
-    """Which tones may be the trace of `remove_leakage`: it bends an echo's sidelobes at the band's ends, 70 dB down."""
+    """Which tones may come from `remove_leakage`: cutting an echo's sidelobes leaves peaks there, 70 dB under it."""
     low, high = search_band(waveform)
     from_end_bins = np.minimum(tones.frequency - low, high - tones.frequency) * waveform.samples
     return (from_end_bins < _RESIDUE_BINS) & (tones.power < _RESIDUE_SHARE * tones.power.max(initial=0))
