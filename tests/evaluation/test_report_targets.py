@@ -77,7 +77,25 @@ def test_doubtful_scenarios_are_named_and_do_not_bend_the_line(dataset, tmp_path
     fit = summary["runs"][0]["fit"]
     assert (fit["left_out"], fit["range_offset_m"]["value"]) == (["s5"], pytest.approx(0.05))
     assert fit["frame_scatter_m"] == pytest.approx(2**0.5 * 1e-3)
+    assert {case["scenario"] for case in summary["worst_scenarios"][:3]} == {"s1", "s3", "s5"}
     assert "They match" in page and "the slope may be zero" in page
+
+
+def test_a_target_with_a_velocity_takes_the_echo_that_moves_with_it(dataset, tmp_path, monkeypatch, no_figures):
+    stored, taped_m = type(dataset.scenarios[0]).labels, iter(TAPED_M.repeat(2))
+
+    def labels(scenario, row):
+        records = stored(scenario, row)
+        records["velocity_m_per_s"] = 1.0
+        return records
+
+    def rows(*_):
+        found = {"range_m": next(taped_m) + np.array([0, 0.1]), "power_db": [40, 20], "velocity_m_per_s": [-0.8, 1.1]}
+        return pd.DataFrame(found).assign(snr_db=10.0, azimuth_deg=np.nan)
+
+    monkeypatch.setattr(type(dataset.scenarios[0]), "labels", labels)
+    monkeypatch.setattr(scoring, "frame_rows", rows)
+    assert write_report(dataset.path, tmp_path, **QUICK)["bias_m"][0] == pytest.approx(0.1)
 
 
 def test_no_echo_at_all_still_gives_a_page(dataset, tmp_path, monkeypatch, no_figures):
@@ -102,7 +120,7 @@ def test_the_fit_is_the_textbooks_however_many_frames_repeat_it():
 def test_the_line_is_found_among_stronger_clutter_and_the_targets_own_ghost(seed):
     rng = np.random.default_rng(seed)
     offset_m, slope, clutter_m = rng.uniform(-1, 2), rng.uniform(-0.05, 0.05), rng.uniform(0.5, 15, 30)
-    amplitude = np.append([1, 0.3], rng.lognormal(-1, 1, 30))
+    amplitude = np.append([1, 0.3], rng.lognormal(1, 1, 30))
     places = [
         Candidates(
             at_m, np.append((offset_m + (1 + slope) * at_m) * np.array([1, 2]), clutter_m) - at_m, amplitude, 0.03

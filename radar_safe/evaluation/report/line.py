@@ -1,7 +1,7 @@
 """The straight line of a target's error against its range: finding it among the room's echoes, and fitting it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -14,6 +14,7 @@ from radar_safe.evaluation.report.intervals import Score
 USUAL_OFFSET_M, USUAL_SLOPE = 0.3, 0.01  # the scales of their Cauchy priors; a board's delay is about 0.1 m
 LEAST_SLOPE = -0.6  # at -1 the line follows an echo that stays where it is, which is the room's
 MOST_PLACES, STRONGEST, NEAREST = 24, 8, 4  # lines are tried through these echoes of this many places
+ROOM_SHARE = 0.03  # of its amplitude, that an echo of the room keeps: a target can stand at the same range
 LEAST_SPAN_M = 1.0  # over less, 1 cm of error is a slope of 1 %
 OUTLIER_DEVIATIONS, PLACES_FOR_OUTLIERS = 5.0, 5
 NORMAL_PER_MAD = 1.4826
@@ -47,6 +48,7 @@ def find_line(places: Sequence[Candidates], span_m: float, reach_m: float) -> tu
     Chance would spread the echoes over `span_m`. Two lines hold other echoes if they are mostly `reach_m` apart.
     """
     places = sorted(places, key=lambda place: place.label_m)[:: -(-len(places) // MOST_PLACES) or 1]
+    places = [_without_room(place, places, reach_m) for place in places]
     lines = [(0.0, 0.0), *((error_m, 0.0) for place in places for error_m in place.likely_errors_m())]
     for near, far in zip(places, places[len(places) // 2 :], strict=False):
         if far.label_m - near.label_m >= LEAST_SPAN_M:
@@ -61,6 +63,17 @@ def find_line(places: Sequence[Candidates], span_m: float, reach_m: float) -> tu
     best = evidence.argmax()
     is_other = np.sum(abs(expected_m - expected_m[:, [best]]) > reach_m, axis=0) > len(places) / 2
     return offsets_m[best], slopes[best], bool(np.any(evidence[is_other] > evidence[best] - CLEAR))
+
+
+def _without_room(place: Candidates, places: Sequence[Candidates], reach_m: float) -> Candidates:
+    """Weaken the echoes that are mostly there too while the target stands elsewhere."""
+    room = []
+    for other in places:
+        if abs(other.label_m - place.label_m) > reach_m:
+            apart_m = (place.label_m + place.error_m)[:, None] - (other.label_m + other.error_m)
+            room.append(np.max(other.amplitude * (abs(apart_m) < place.deviation_m), axis=1))
+    new = place.amplitude - (np.median(room, axis=0) if room else 0)
+    return replace(place, amplitude=np.maximum(new, ROOM_SHARE * place.amplitude))
 
 
 def outliers(matches: pd.DataFrame, least_m: float) -> pd.Index:

@@ -53,7 +53,11 @@ class Results:
         return table
 
     def worst_cases(self) -> list[Case]:
-        return [self.worst_frame[position] for position in self.tallies[self.scoring.runs[0]].worst(WORST_SCENARIOS)]
+        cases = [self.worst_frame[position] for position in self.tallies[self.scoring.runs[0]].worst_first()]
+        if isinstance(self.truth, Targets):  # their errors are mostly the offset, so the doubtful ones come first
+            named = {name for doubt in self.truth.diagnoses() for name in doubt.scenarios}
+            cases.sort(key=lambda case: case.scenario.name not in named)
+        return cases[:WORST_SCENARIOS]
 
     def summary(self, dataset: Dataset, seed: int) -> dict[str, Any]:
         scenarios = self.selection.scenarios

@@ -82,11 +82,11 @@ class Tally:
                 summary[f"by_{by}"].append(label | group)
         return summary
 
-    def worst(self, count: int) -> list[int]:
-        """The scenarios with the most misses and false detections a signal, and then the largest RMSE."""
+    def worst_first(self) -> list[int]:
+        """The scenarios, by their misses and false detections a signal, and then by their RMSE."""
         sums = self.sums[:, 0]
         mistakes = (sums["missed"] + sums["false"]) / sums["signals"]
-        return np.lexsort((-sums["square"] / np.maximum(sums["matched"], 1), -mistakes))[:count].tolist()
+        return np.lexsort((-sums["square"] / np.maximum(sums["matched"], 1), -mistakes)).tolist()
 
     def _groups(self) -> Iterator[tuple[str, dict[str, float], np.ndarray, int]]:
         """Each group's kind, its name as keys of summary.json, its scenarios and its cell."""
