@@ -132,7 +132,7 @@ def mend(chirps: np.ndarray, hit: np.ndarray) -> Mended:
     _predict(cube.transpose(1, 3, 0, 2), (hit & ~always).transpose(1, 2, 0))
     _predict(cube.swapaxes(2, 3), np.broadcast_to(always, hit.shape))
     cube += still
-    return Mended(chirps, hit.any(axis=2))
+    return Mended(chirps, hit.max(axis=2))
 
 
 def _predict(series: np.ndarray, missing: np.ndarray) -> None:

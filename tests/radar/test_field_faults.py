@@ -120,6 +120,14 @@ def test_a_mover_does_not_tilt_the_measured_drift(store):
     assert left_deg(BOARD.refitted(frame), true_rad) < 3
 
 
+def test_fewer_antennas_are_corrected_or_left_alone(store):
+    true_rad = drift_rad([0, 20, -20, 10], [0, 20, -20, 10])
+    frame = store(cube_of(ROOM) * np.exp(1j * true_rad)[..., None]).frame(0)
+    left = np.exp(1j * true_rad[0]) / BOARD.refitted(frame.take(frame.tx < 3)).response[0]
+    assert np.degrees(np.angle(left / left.mean()).std()) < 2
+    assert BOARD.refitted(frame.take(frame.rx == 5)) is BOARD
+
+
 def test_a_large_drift_is_named(store):
     frame = store(cube_of(ROOM) * np.exp(1j * drift_rad([0, 50, -50, 25], [0, 50, -50, 25]))[..., None]).frame(0)
     with pytest.warns(RadarSafeWarning, match="temperature"):

@@ -70,9 +70,9 @@ class Echoes:
 
 def chip_drift(echoes: Echoes) -> np.ndarray | None:
     """Each channel's drift `(tx, rx)` in radians, or None if the echoes do not clearly show one."""
-    if not len(echoes.values):
-        return None
     used = np.r_[np.isin(range(TRANSMITTERS), echoes.frame.tx), np.isin(range(RECEIVERS), echoes.frame.rx)]
+    if not len(echoes.values) or (_BY_CHIP & used).sum(axis=1).max() < CHIP_RX:  # fewer leave the direction open
+        return None
     height = np.bincount(_UP[used & _IS_TX]).argmax()
     row = used & ~(_IS_TX & (height != _UP))  # the other transmitters see the elevation too
     antennas, rest = _factorise(echoes.values, row)
