@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isclose
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,16 +13,18 @@ from radar_safe.radar.antennas import channel_numbers, name_channels
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import Waveform
+from radar_safe.ranging.moving.frame import DopplerFrame, searched_cells
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 
-if TYPE_CHECKING:
-    from radar_safe.ranging.moving.frame import DopplerFrame
-
 STEADY = 0.02  # the least relative change expected of any echo; it keeps the leakage from ruling the fit
-CLEAR = 4.0  # a range bin holds clutter when it has this much of the quietest bins' power
-CHANGED, POOR_FIT = 0.15, 0.3  # warn when the second share of the clutter bins has changed by the first
+CHANGED = 0.15  # of an echo's amplitude; real frames minutes apart differ by less, once the drift is taken out
+CLEAR = 10.0  # a range bin holds clutter when it has this many times the power of the quiet ones
 STRAY = 10.0  # a channel with this many times the others' misfit is dead or clipping in one of the recordings
+LOW_QUANTILE = 0.15  # people only add power to a bin, and their shadows only add change, so the low ones are typical
+DRIFT_FITS = 3  # the third still mends a board that was restarted in between
+TINY = 1e-20  # a power far under any noise, for frames of zeros
+STALE, RECORD_AGAIN = "the background no longer fits the capture", "Record it again, with the radar where it is now"
 _CHIRP = {
     "samples": "samples per chirp",
     "slope_hz_per_s": "slope in Hz/s",
@@ -33,6 +34,17 @@ _CHIRP = {
 }
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """A frame and the background, on the channels that work in both recordings."""
+
+    frame: Frame
+    empty: Frame  # the background as it was recorded
+    room: Frame  # the same after each channel's drift
+    new: Frame  # the frame less that
+    change: float  # the share of its amplitude by which the clutter has typically changed
+
+
 @dataclass(frozen=True, eq=False)
 class Background:
     """An empty room's frames, uncalibrated as they were read."""
@@ -40,7 +52,7 @@ class Background:
     frame: Frame  # their mean
     source: PathLike = "background"  # its name in messages
     frames: tuple[Frame, ...] = ()  # a few of them, which show what sways in the empty room
-    doppler: "DopplerFrame | None" = None  # the Doppler bins of the first of those, which show what spins there
+    doppler: DopplerFrame | None = None  # the Doppler bins of the first of those, which show what spins there
 
     @classmethod
     def from_frames(cls, frames: Iterable[Frame], source: PathLike = "background") -> "Background":
@@ -67,25 +79,35 @@ class Background:
                 raise RadarSafeError(self.source, cause, "Record the empty room with the capture's settings")
 
     def subtract(self, frame: Frame) -> Frame:
-        """What is new in `frame`, on the channels that the background has too."""
-        return self.split(frame)[0]
+        """What is new in `frame`, with a warning if the background fits it badly."""
+        compared = self.compare(frame)
+        if compared.change > CHANGED:
+            warn(f"{STALE}, so furniture may be listed. {RECORD_AGAIN}", self.source)
+        return compared.new
 
     def split(self, frame: Frame, *, check_fit: bool = True) -> tuple[Frame, Frame]:
-        """What is new in `frame`, and the background as it stands in `frame` after each channel's drift."""
+        compared = self.compare(frame)
+        return compared.new, compared.room
+
+    def compare(self, frame: Frame) -> Comparison:
         new, old = self._pair(frame)
         spectrum, room = range_spectra(frame.samples[new]), self._spectrum[old]
-        gain, misfit = _drift(spectrum, room)
-        valid = misfit <= STRAY * np.median(misfit) + 0.1
+        gain = fit_drift(spectrum, room)
+        valid = _works_alike(squared(spectrum - gain * room), room)
         if (lost := np.setdiff1d(np.arange(len(frame.tx)), new[valid])).size:
             names = name_channels(frame.tx[lost], frame.rx[lost])
             warn(f"{self.source}: leaving out {names}, missing there or not working alike in both recordings.")
-        if check_fit and not _fits(spectrum[valid], room[valid], gain[valid]):
-            warn(
-                f"{self.source}: the background no longer fits the capture, so furniture may be listed as people. "
-                "Record the empty room again, with the radar where it is now."
-            )
-        frame, clutter = frame.take(new[valid]), gain[valid] * self.frame.samples[old[valid]]
-        return replace(frame, samples=frame.samples - clutter), replace(frame, samples=clutter)
+        searched = searched_cells(frame)
+        change = _typical_change(spectrum[valid][:, searched], (gain * room)[valid][:, searched])
+        frame, empty = frame.take(new[valid]), self.frame.samples[old[valid]]
+        room = gain[valid] * empty
+        return Comparison(
+            frame,
+            replace(frame, samples=empty),
+            replace(frame, samples=room),
+            replace(frame, samples=frame.samples - room),
+            change,
+        )
 
     @cached_property
     def _spectrum(self) -> np.ndarray:
@@ -102,48 +124,36 @@ class Background:
         return new, old
 
 
-def _drift(spectrum: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each channel's complex gain `(channel, 1)` from `room` to `spectrum`, both `(channel, bin)`, and its misfit.
+def holds_clutter(power: np.ndarray) -> np.ndarray:
+    """Which bins of a range profile `(bin,)` hold more than noise."""
+    return power > CLEAR * np.quantile(power, LOW_QUANTILE)
+
+
+def fit_drift(spectrum: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Each channel's complex gain `(channel, 1)` from `room` to `spectrum`, both `(channel, bin)`.
 
     A bin counts by the inverse of what the last fit left there, starting from no drift at all. So people, their shadows
-    and moved things hardly pull the fit.
-    Bins of mere noise do not count: they would pull every gain toward zero.
+    and moved things hardly pull the fit. Bins of mere noise do not count: they would pull every gain toward zero.
     """
+    clutter = holds_clutter(squared(room).mean(axis=0))
+    spectrum, room = spectrum[:, clutter], room[:, clutter]
     cross, power = spectrum * room.conj(), squared(room)
-    pooled = power.mean(axis=0)
-    steady = STEADY**2 * pooled + 1e-9 * pooled.mean() + 1e-20
-    clutter = _holds_clutter(pooled).astype(np.float32)
-    weight = clutter / (squared(spectrum - room).mean(axis=0) + steady)
-    for _ in range(3):
-        gain = ((cross @ weight) / np.maximum(power @ weight, 1e-20))[:, None].astype(np.complex64)
-        left = squared(spectrum - gain * room)
-        weight = clutter / (left.mean(axis=0) + steady)
-    return gain, np.mean(left / (median(left.T) + steady + CHANGED**2 * power), axis=1)
+    steady, gain = STEADY**2 * power.mean(axis=0), np.ones((len(room), 1), np.complex64)
+    for _ in range(DRIFT_FITS):
+        weight = 1 / (squared(spectrum - gain * room).mean(axis=0) + steady)
+        gain = ((cross @ weight + TINY) / (power @ weight + TINY))[:, None]
+    return gain
 
 
-def _holds_clutter(power: np.ndarray) -> np.ndarray:
-    return power > CLEAR * np.quantile(power, 0.1)
+def _works_alike(left: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """`(channel,)`: whether the power `left` `(channel, bin)` after subtracting `room` is like the other channels'."""
+    misfit = np.mean(left / (median(left.T) + CHANGED**2 * squared(room) + TINY), axis=1)
+    return misfit <= STRAY * np.median(misfit) + CHANGED
 
 
-def _fits(spectrum: np.ndarray, room: np.ndarray, gain: np.ndarray) -> bool:
-    """Whether the gains look like drift, and most clutter bins' patterns over the channels are still in `spectrum`.
-
-    People add to a bin without taking its pattern away, and their shadows take it away without putting another in its
-    place. So a full room does not count as a changed one.
-    """
-    if not gain.any():  # a room without echoes, or a frame without samples
-        return True
-    size, room = abs(gain), gain * room
-    power, left = squared(room).mean(axis=0), squared(spectrum - room).mean(axis=0)
-    clutter = _holds_clutter(power) & (power > 0.1 * left)
-    if not clutter.any():
-        return bool(np.median(left) <= 10 * np.median(power))
-    kept = np.mean(spectrum * room.conj(), axis=0)
-    change = abs(kept - power)[clutter] / power[clutter]
-    replaced = (squared(spectrum).mean(axis=0) - abs(kept) > abs(kept - power) / 2)[clutter]
-    chance = np.sqrt(4 * left[clutter] / power[clutter] / len(room))  # what an unrelated echo may seem to change
-    strong = power > 300 * np.quantile(left, 0.1)
-    if strong.any() and np.quantile(left[strong] / power[strong], 0.1) > CHANGED**2:
-        return False  # hardly any strong echo cancels
-    scattered = abs(size - np.median(size)) > 2 * CHANGED * np.median(size)
-    return bool(max(np.mean(replaced & (change > CHANGED + chance)), scattered.mean()) <= POOR_FIT)
+def _typical_change(spectrum: np.ndarray, room: np.ndarray) -> float:
+    """The change in each bin is measured along the room's own pattern over the channels, to which people add little."""
+    power = squared(room).mean(axis=0)
+    clutter = holds_clutter(power)
+    kept = np.mean(spectrum * room.conj(), axis=0)[clutter] / power[clutter]
+    return float(np.quantile(abs(kept - 1), LOW_QUANTILE)) if clutter.any() else 0.0

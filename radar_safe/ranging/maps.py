@@ -135,13 +135,10 @@ class FrameMaps:
 
 def rejected_bodies(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
     """The bodies of a frame that are not people, with `range_m`, `azimuth_deg` and the `reason`."""
-    from radar_safe.ranging.people.finder import find_candidates
-    from radar_safe.ranging.people.ghosts import find_ghosts
+    from radar_safe.ranging.people.finder import find_bodies
 
-    found = find_candidates(source, index, options)
-    ghosts = found.bodies.take(find_ghosts(found.bodies, options, found.paths, found.bent_power(found.bodies)))
-    place = {"range_m": ghosts.range_m - options.range_offset_m, "azimuth_deg": np.degrees(np.arcsin(ghosts.sine))}
-    return pd.DataFrame(place).assign(reason="ghost")
+    bodies = find_bodies(source, index, options)
+    return bodies[~bodies["person"]]
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:

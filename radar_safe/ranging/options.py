@@ -12,9 +12,11 @@ from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture, open_capture
 from radar_safe.ranging.background import Background
+from radar_safe.ranging.moving.frame import FEWEST_LOOPS, read_doppler
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 from radar_safe.tones.methods import check_method
+from radar_safe.tones.weights_file import read_header
 
 BACKGROUND_FRAMES = 32  # spread over the empty room's capture; more would add time but remove no noise that matters
 KEPT_FRAMES = 8  # of the empty room, beside their mean; datasets hold the same ones
@@ -34,6 +36,7 @@ class RangeOptions:
     moving: bool = False
     points: bool = False  # one row per direction, with its elevation; it needs `moving` and a calibration
     track: bool = False  # links the people of all frames afterwards
+    people_weights: PathLike | None = None  # `load` moves a people model here from `weights`
     walls_m: np.ndarray | None = field(default=None, repr=False)  # (wall, end, xy) in the radar's frame
     calibration: Calibration | None = field(default=None, repr=False)
     background: Background | None = field(default=None, repr=False)
@@ -65,6 +68,10 @@ class RangeOptions:
         if not (calibration is None or isinstance(calibration, Calibration)):
             calibration = load_calibration(calibration)
         loaded = replace(self, calibration=calibration, files=tuple(files))
+        if self.weights is not None and read_header(self.weights)[0] == "people":
+            if not self.people:
+                raise RadarSafeError(self.weights, "holds a model of who is a person", "Add --people")
+            loaded = replace(loaded, weights=None, people_weights=self.weights)
         if self.points and calibration is None:
             raise RadarSafeError("calibration", "is needed for directions", "Give the board's channel calibration")
         if room is not None:
@@ -90,11 +97,7 @@ def read_background(capture: Capture, *, moving: bool = False) -> Background:
     indices, read = capture.select(None), cache(capture.frame)
     mean = Background.from_frames(map(read, _spread(indices, BACKGROUND_FRAMES)), capture.path)
     background = replace(mean, frames=tuple(map(read, _spread(indices, KEPT_FRAMES))))
-    if not moving:
-        return background
-    from radar_safe.ranging.moving.frame import FEWEST_LOOPS, read_doppler
-
-    if len(capture.reader.chirps(indices[0], slice(FEWEST_LOOPS))) < FEWEST_LOOPS:
+    if not moving or len(capture.reader.chirps(indices[0], slice(FEWEST_LOOPS))) < FEWEST_LOOPS:
         return background
     return replace(background, doppler=read_doppler(capture, read(indices[0])))
 

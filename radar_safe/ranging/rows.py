@@ -34,10 +34,6 @@ def frame_rows(source: FrameSource, index: int, options: RangeOptions) -> pd.Dat
 
 
 def _people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    if options.moving:
-        from radar_safe.ranging.moving.walkers import find_walkers
-
-        return find_walkers(source, index, options)
     from radar_safe.ranging.people.finder import find_people
 
     return find_people(source, index, options)

@@ -17,7 +17,7 @@ from radar_safe.radar.waveform import LIGHT_M_PER_S
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people import sway
-from radar_safe.ranging.people.finder import find_candidates, find_people
+from radar_safe.ranging.people.finder import find_people, survey
 from radar_safe.ranging.people.mirrors import depth_behind_m
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
@@ -77,8 +77,8 @@ def assert_at(found, *expected):
 
 def test_a_one_way_bounce_is_a_path_with_two_directions_and_no_body():
     body = 5 - 0.3j
-    found = find_candidates(FrameSource.of_frames([record(FURNITURE + one_way(body))]), 0, OPTIONS)
-    strongest = found.paths.take(np.argsort(-found.paths.power)[:2])
+    found = survey(FrameSource.of_frames([record(FURNITURE + one_way(body))]), 0, OPTIONS)
+    strongest = found.echoes.found.take(np.argsort(-found.echoes.found.power)[:2])
     assert not strongest.direct.any() and not len(found.bodies)
     assert sorted(strongest.arrival) == pytest.approx(np.sin(np.angle([body, image_of(body)])), abs=0.01)
     assert strongest.range_m == pytest.approx((abs(body) + abs(image_of(body))) / 2, abs=0.04)
@@ -95,7 +95,7 @@ def test_a_person_and_their_three_bounces_are_one_row(walls_m):
 def test_a_bounce_that_the_transmitters_cannot_tell_from_a_direct_echo_is_removed():
     body = 5.0 + 0.455j  # the sine of its image is 0.488 more, which is one period of the transmitters' beam
     source = FrameSource.of_frames([record(FURNITURE + mirrored(body))])
-    assert len(find_candidates(source, 0, OPTIONS).bodies) >= 4
+    assert len(survey(source, 0, OPTIONS).bodies) >= 4
     assert_at(find(mirrored(body)), body)
 
 

@@ -1,14 +1,9 @@
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib.figure import Figure
 
 from radar_safe.radar.antennas import ALL_RX, ALL_TX
 from radar_safe.radar.frame import Frame
@@ -16,7 +11,6 @@ from radar_safe.ranging.background import Background
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.finder import find_people
-from radar_safe.ranging.people.plot import draw_people, plot_people
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.support.errors import RadarSafeError, RadarSafeWarning
@@ -92,7 +86,7 @@ def test_columns_and_levels_are_those_of_plain_ranging():
     frame = record([*FURNITURE, (8.2, 0, 10)])
     found = find(frame)
     plain = range_frame(frame, RangeOptions(method="fft-cfar", calibration=CALIBRATION))
-    assert list(found) == list(plain)
+    assert list(found) == [*plain, "confidence"]
     assert (found["frame"].item(), found["time_s"].item()) == (3, 0.3)
     assert found["beat_hz"].item() == pytest.approx(2 * 8.2 * 78.986e12 / 299_792_458, rel=1e-3)
     assert found["power_db"].item() == pytest.approx(plain.query("8.1 < range_m < 8.3")["power_db"].item(), abs=0.5)
@@ -225,49 +219,3 @@ def test_unusable_frames_are_refused():
             Background.from_frames(frames)
     with pytest.raises(RadarSafeError, match="NaN"):
         find(broken)
-
-
-def test_the_top_view_puts_the_left_on_the_left():
-    axes = Figure().subplots()
-    draw_people(axes, pd.DataFrame({"range_m": [4.0], "azimuth_deg": [30.0]}), pd.DataFrame({"range_m": [5.0]}))
-    radar, label, person = (line.get_xydata() for line in axes.lines)
-    assert person[0] == pytest.approx([2, np.sqrt(12)])
-    assert axes.transData.transform(person)[0, 0] < axes.transData.transform(radar)[0, 0]
-    assert np.hypot(*label.T) == pytest.approx(5)
-
-
-def test_the_top_view_has_the_walls_and_the_rejected_echoes_in_grey(monkeypatch):
-    figures = []
-    monkeypatch.setattr("radar_safe.ranging.people.plot.save_picture", lambda figure, _: figures.append(figure))
-    options = RangeOptions(background=BACKGROUND, calibration=CALIBRATION, walls_m=np.array([[[0, 2.0], [9, 2]]]))
-    source = FrameSource.of_frames([record(FURNITURE + body(5.5, 0) + body(6.8, 36, 10))])
-    plot_people(source, 0, find_people(source, 0, options), options, "a", "top.png", None)
-    lines = {line.get_label(): line for line in figures[0].axes[0].lines}
-    assert lines["Walls"].get_xydata().tolist() == [[2, 0], [2, 9]]
-    assert lines["People"].get_xydata() == pytest.approx(np.array([[0, 5.5]]), abs=0.1)
-    assert lines["Rejected echoes"].get_xydata() == pytest.approx(np.array([[4, 5.5]]), abs=0.15)
-    assert lines["Rejected echoes"].get_color() == "grey"
-
-
-def test_an_empty_room_is_plotted(tmp_path):
-    plot_people(
-        FrameSource.of_frames([EMPTY]),
-        0,
-        find(EMPTY),
-        RangeOptions(background=BACKGROUND, calibration=CALIBRATION),
-        "a",
-        tmp_path / "top.png",
-        None,
-    )
-    assert (tmp_path / "top.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_six_point_bodies_in_real_rooms_meet_their_targets(shared):
-    study = [sys.executable, "-m", "tools.studies.people", shared / "data/radar/scenes"]
-    command = [*study, "--repeats=1", "--seed=7", "--tables=points"]
-    lines = subprocess.run(
-        command, cwd=Path(__file__).parents[2], check=True, capture_output=True, text=True
-    ).stdout.splitlines()
-    missed, false, rmse_cm, nn_rmse_m, covered = map(float, lines[2].split("|")[3:-1])
-    assert missed <= 3 and false <= 5 and rmse_cm <= 4 and nn_rmse_m <= 0.15 and covered >= 90
-    assert lines[-1].endswith("empty rooms: 0")

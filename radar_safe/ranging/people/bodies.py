@@ -1,35 +1,40 @@
 """From direct echoes to bodies."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from radar_safe.ranging.people.paths import Paths
-from radar_safe.ranging.people.shadows import added_power
+from radar_safe.ranging.detections.table import Detections
 
-SPREAD_M = 0.2  # the rms distance of a body's echoes from its middle
-CORE_M = 0.35  # the echoes this near the middle give the body's place and power
-# How far from the middle a body's echoes lie: any, and those under half as dense, such as a hand or a foot.
-REACH_M = (0.5, 0.68)
-LEAST_REACH_BINS = 3.0  # with a coarse chirp, one echo fills the window's whole main lobe
-POOLED_REACH_M = (0.25, 0.45)  # by range alone, where a wider reach would swallow the neighbours
+HALF_WIDTH_M = 0.2  # of a trunk; also the rms distance of a body's echoes from its middle
+DEPTH_M = 0.35  # the echoes this near to a body's middle give its place and its power
+REACH_M = 0.68  # from the middle to a hand or a foot
+CLOSEST_M = 0.5  # two people's middles are at least this far apart
+LEAST_REACH_BINS = 3  # with a coarse chirp, one echo fills the window's whole main lobe
+TORSO_M_PER_S = 0.25  # rms: how far the velocities of the trunk's own echoes lie from the body's median
 
 
 @dataclass(frozen=True)
 class Bodies:
-    """What may be people. Every field is `(body,)`; powers are in squared ADC counts of one channel."""
+    """What may be people. Every field but `parts` is `(body,)`."""
 
     range_m: np.ndarray  # as the radar reads it, before any range offset
-    sine: np.ndarray  # of azimuth; NaN for pooled power
-    power: np.ndarray  # summed over the body's cells, which fluctuates far less than its strongest echo does
-    added_power: np.ndarray  # the part of that which no dimming or delay of the empty room's echoes can give
+    sine: np.ndarray  # of azimuth; NaN without angles
+    velocity_m_per_s: np.ndarray  # the torso's
     noise: np.ndarray  # in the beam and cell of its strongest echo
+    parts: np.ndarray  # (body, detection): 1 for the detections near its middle, and 0 for the others
 
     def __len__(self) -> int:
         return len(self.range_m)
 
+    @cached_property
+    def place_m(self) -> np.ndarray:
+        return place_m(self.range_m, self.sine)
+
     def take(self, index: np.ndarray) -> "Bodies":
-        return Bodies(*(values[index] for values in vars(self).values()))
+        kept = (self.range_m, self.sine, self.velocity_m_per_s, self.noise, self.parts)
+        return Bodies(*(values[index] for values in kept))
 
 
 def place_m(range_m: np.ndarray, sine: np.ndarray) -> np.ndarray:
@@ -38,33 +43,52 @@ def place_m(range_m: np.ndarray, sine: np.ndarray) -> np.ndarray:
     return range_m * (np.sqrt(1 - sine**2) + 1j * sine)
 
 
-def group_bodies(paths: Paths, range_bin_m: float, clutter: np.ndarray | None = None) -> Bodies:
-    """The direct `paths`, gathered where they lie densest. `clutter` `(path,)` is the empty room's amplitude."""
-    echoes = paths.take(paths.direct)
-    room = np.zeros(len(echoes.cell)) if clutter is None else clutter[paths.direct]
-    power, azimuth_rad = echoes.power, np.arcsin(echoes.arrival)
-    added = added_power(echoes.amplitude, room)
-    weight = np.sqrt(np.sqrt(power) * np.sqrt(added)) + 1e-30  # an amplitude, so that no one glint rules
-    along_m = (echoes.range_m[:, None] - echoes.range_m) / max(LEAST_REACH_BINS * range_bin_m / REACH_M[1], 1.0)
-    across_m = (azimuth_rad[:, None] - azimuth_rad) * echoes.range_m
-    apart_m = np.sqrt(along_m**2 + across_m**2)
-    density = np.exp(-0.5 * (apart_m / SPREAD_M) ** 2) @ weight
-    free, rows = np.ones(len(power), bool), []
+def body_scale(sine: np.ndarray) -> float:
+    """Without angles everyone stands in one line, where a body's full reach would swallow its neighbours."""
+    return 1 / 2 if np.isnan(sine).any() else 1
+
+
+def group_bodies(found: Detections, alive: np.ndarray) -> Bodies:
+    """The direct detections, gathered where they lie densest. `alive` is the power of each that may be a person's."""
+    weight = np.sqrt(np.sqrt(found.power * alive)) * found.direct  # an amplitude, so that no one glint rules
+    rows, parts = [], _gather(found, weight)
+    for own in parts:
+        share = weight[own] / weight[own].sum()
+        velocity_m_per_s = _torso_velocity(found.velocity_m_per_s[own], share)
+        noise = found.noise[own][found.power[own].argmax()]
+        rows.append((share @ found.range_m[own], share @ found.arrival[own], velocity_m_per_s, noise))
+    range_m, sine, velocity_m_per_s, noise = np.reshape(rows, (len(rows), 4)).T
+    return Bodies(range_m, sine, velocity_m_per_s, noise, parts.astype(float))
+
+
+def _gather(found: Detections, weight: np.ndarray) -> np.ndarray:
+    """`(body, detection)` bool. A walker fills one place in many Doppler bins, so each place is taken once."""
+    used = np.flatnonzero(weight)
+    key = found.cell[used] + 1j * np.nan_to_num(found.arrival[used])
+    _, first, place = np.unique(key, return_index=True, return_inverse=True)
+    apart_m = _apart_m(found.take(used[first]))
+    density = np.exp(-((apart_m / HALF_WIDTH_M) ** 2) / 2) @ np.bincount(place, weight[used])
+    free, cores = np.ones(len(first), bool), []
     for middle in np.argsort(-density):
-        if not free[middle]:
-            continue
-        core = free & (apart_m[middle] < CORE_M)
-        free &= apart_m[middle] >= np.where(density < density[middle] / 2, REACH_M[1], REACH_M[0])
-        share, strongest = weight * core / (weight @ core), np.argmax(power * core)
-        range_m, sine = share @ echoes.range_m, share @ echoes.arrival
-        rows.append((range_m, sine, power @ core, added @ core, echoes.noise[strongest]))
-    return Bodies(*np.array(rows, float).reshape(-1, 5).T)
+        if free[middle]:
+            cores.append(free & (apart_m[middle] < DEPTH_M))
+            free &= apart_m[middle] >= np.where(density < density[middle] / 2, REACH_M, CLOSEST_M)
+    parts = np.zeros((len(cores), len(found)), bool)
+    parts[:, used] = np.reshape(cores, (len(cores), len(first)))[:, place]
+    return parts
 
 
-def group_pooled(peaks: Paths) -> Bodies:
-    """Each body's strongest peak of pooled power."""
-    power, kept = peaks.power, np.zeros(len(peaks.cell), bool)
-    for peak in np.argsort(-power):
-        reach_m = np.where(power[peak] < power / 4, POOLED_REACH_M[1], POOLED_REACH_M[0])
-        kept[peak] = not (kept & (abs(peaks.range_m - peaks.range_m[peak]) < reach_m)).any()
-    return Bodies(peaks.range_m, peaks.arrival, power, power, peaks.noise).take(kept)
+def _apart_m(found: Detections) -> np.ndarray:
+    """`(detection, detection)`."""
+    range_m, azimuth_rad = found.range_m.astype(np.float32), np.arcsin(np.nan_to_num(found.arrival), dtype=np.float32)
+    coarseness = LEAST_REACH_BINS * found.grid.waveform.range_bin_m / REACH_M
+    along_m = (range_m[:, None] - range_m) / max(coarseness, body_scale(found.arrival))
+    return np.sqrt(along_m**2 + ((azimuth_rad[:, None] - azimuth_rad) * range_m) ** 2)
+
+
+def _torso_velocity(velocity_m_per_s: np.ndarray, weight: np.ndarray) -> float:
+    """Hands and feet swing about the torso's velocity, as much faster as slower, so the torso's is near the median."""
+    order = np.argsort(velocity_m_per_s)
+    median_m_per_s = velocity_m_per_s[order][np.searchsorted(np.cumsum(weight[order]), 1 / 2)]
+    trunk = weight * np.exp(-(((velocity_m_per_s - median_m_per_s) / TORSO_M_PER_S) ** 2) / 2)
+    return float(trunk @ velocity_m_per_s / trunk.sum())

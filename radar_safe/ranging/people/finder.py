@@ -1,4 +1,4 @@
-"""One row per person: paths are gathered into bodies, ghosts are removed, and an estimator ranges each torso."""
+"""From frames to people. `survey` is the whole path to the decision, and `find_people` ranges those whom it accepts."""
 
 from dataclasses import dataclass, replace
 
@@ -6,112 +6,109 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.dsp.windows import hann
-from radar_safe.radar.frame import Frame
-from radar_safe.ranging.background import Background
-from radar_safe.ranging.beams import Beams, beams_of
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people import sway
-from radar_safe.ranging.people.bodies import CORE_M, Bodies, group_bodies, group_pooled, place_m
-from radar_safe.ranging.people.detection import detect_paths, detect_pooled
-from radar_safe.ranging.people.ghosts import find_ghosts
-from radar_safe.ranging.people.paths import Paths
-from radar_safe.ranging.people.torso import fit_torsos
+from radar_safe.ranging.people.bodies import CLOSEST_M, Bodies, body_scale, group_bodies
+from radar_safe.ranging.people.contrast import Contrast, subtract_room
+from radar_safe.ranging.people.echoes import Echoes, find_echoes
+from radar_safe.ranging.people.evidence import COLUMNS, REASONS, gather_evidence
+from radar_safe.ranging.people.model import Network, probability, read_model
+from radar_safe.ranging.people.notices import warn_of_doubts
+from radar_safe.ranging.people.restless import restless_power
+from radar_safe.ranging.people.torso import find_torsos, measure_outlines
 from radar_safe.ranging.source import FrameSource
-from radar_safe.support.errors import RadarSafeError, warn
 
-FEWEST_ELEMENTS = 12  # a shorter row has too few separate beams to measure its noise across them
-CLOSEST_TORSOS_M = 0.45  # two people stand at least a body's width apart
+LEAST_CONFIDENCE = 0.5  # a body is listed when it is more likely a person than not
+LEAST_WITHOUT_ANGLES = 0.15  # then a ghost can seldom be told from a person, and it is better to list both
+LEAST_TRACKED_CONFIDENCE = 0.05  # a track may pass through such a body, but none starts from it
 
 
 @dataclass(frozen=True)
-class Candidates:
-    """What is new and still in a frame, before ghosts are removed."""
+class Survey:
+    """All the bodies of one frame, whether they are people or not."""
 
-    new: Frame  # calibrated, and without the background
-    beams: Beams | None  # None where only pooled power can be had
-    paths: Paths
+    contrast: Contrast
+    echoes: Echoes
     bodies: Bodies
-    clutter: np.ndarray | None = None  # (path,): the empty room's amplitude along each path
-    bent: np.ndarray | None = None  # (path,): the power that may be the empty room's, bent round someone's edge
-    room: Frame | None = None  # the empty room, calibrated, where there are beams
+    evidence: np.ndarray  # (body, column)
 
-    def bent_power(self, bodies: Bodies) -> np.ndarray:
-        """`(body,)`: the sum of `bent` over the paths of each of `bodies`."""
-        if self.bent is None:
-            return np.zeros(len(bodies))
-        apart_m = abs(place_m(bodies.range_m, bodies.sine)[:, None] - place_m(self.paths.range_m, self.paths.arrival))
-        return (apart_m < CORE_M) @ self.bent
+
+def survey(source: FrameSource, index: int, options: RangeOptions) -> Survey:
+    contrast = subtract_room(source, index, options)
+    echoes = find_echoes(contrast)
+    bodies = group_bodies(echoes.found, echoes.alive)
+    restless = restless_power(bodies, options.background, options.calibration)
+    evidence = gather_evidence(contrast, echoes, bodies, restless, options.walls_m, options.range_offset_m)
+    return Survey(contrast, echoes, bodies, evidence)
 
 
 def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    """The people in a frame, at their torsos' ranges, with the columns of `range_frame`.
-
-    Without a background, people are what sways between nearby frames. Azimuth is NaN without a calibration.
-    """
-    found = find_candidates(source, index, options)
-    ghosts = find_ghosts(found.bodies, options, found.paths, found.bent_power(found.bodies))
-    return people_rows(found, found.bodies.take(~ghosts), options)
-
-
-def find_candidates(source: FrameSource, index: int, options: RangeOptions) -> Candidates:
-    """The bodies that the background, or else the nearby frames, do not hold. It warns of what may go wrong."""
-    frame, calibration = source.frame(index), options.calibration
-    if not np.isfinite(frame.samples).all():
-        raise RadarSafeError(f"frame {frame.index}", "holds NaN or infinite samples", "Leave it out")
-    new, clutter = options.background.split(frame) if options.background else _swaying(source, index)
-    swaying, beams = options.background is None, None
-    if calibration is not None:
-        new, clutter = calibration.apply(new), clutter and calibration.apply(clutter)
-        beams = beams_of(new, calibration, FEWEST_ELEMENTS)
-        if beams is None and calibration.gives_angles(frame.waveform):
-            warn("Too few channels lie side by side to form beams; people are found by pooled power, without azimuth.")
-    if beams is None:
-        warn("Ghosts may remain: without azimuths, a person's echo by way of a wall cannot be told from a person.")
-        peaks = detect_pooled(new, clutter, swaying=swaying)
-        return Candidates(new, None, peaks, group_pooled(peaks))
-    if options.walls_m is None:
-        warn("Ghosts may remain: a person's echo by way of a wall can pass for a person. Give the walls with --room.")
-    paths, along, bent = detect_paths(new, clutter, beams, swaying=swaying)
-    bodies = group_bodies(paths, frame.waveform.range_bin_m, along)
-    return Candidates(new, beams, paths, bodies, along, bent, None if swaying else clutter)
+    """One row for each person, nearest first: the columns of plain `range`, a velocity if asked, and a confidence."""
+    model = read_model(options.people_weights)
+    seen = survey(source, index, options)
+    confidence = probability(model.decision(seen.evidence)[:, 0])
+    listed = is_listed(confidence, seen.evidence)
+    warn_of_doubts(seen.contrast, seen.echoes, seen.bodies, seen.evidence, listed, options)
+    if options.track:
+        listed = confidence > LEAST_TRACKED_CONFIDENCE
+    return _rows(seen.contrast, seen.bodies.take(listed), confidence[listed], model.torso, options)
 
 
-def people_rows(found: Candidates, people: Bodies, options: RangeOptions) -> pd.DataFrame:
-    """The rows of `people`, who are some of the bodies in `found`, nearest first."""
-    frame, waveform = found.new, found.new.waveform
-    torsos = fit_torsos(frame, found.room, found.beams, people, options)
-    people = replace(people, range_m=torsos.range_m)
-    listed = np.flatnonzero(distinct(people) if found.beams else ~np.isnan(people.range_m))
-    listed = listed[np.argsort(people.range_m[listed])]
-    people = people.take(listed)
-    sample_noise = people.noise * (len(found.beams.rows) if found.beams else 1) / np.sum(hann(waveform.samples) ** 2)
+def find_bodies(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+    """Every body at its middle, with whether it is a `person`, and else the `reason` that counts most against it."""
+    decision, seen = read_model(options.people_weights).decision, survey(source, index, options)
+    confidence = probability(decision(seen.evidence)[:, 0])
+    listed = is_listed(confidence, seen.evidence)
     return pd.DataFrame(
         {
-            "frame": np.full(len(people), frame.index),
-            "time_s": np.full(len(people), frame.time_s),
-            "range_m": people.range_m,
-            "beat_hz": people.range_m / waveform.max_range_m * waveform.sample_rate_hz,
-            "power_db": 10 * np.log10(torsos.power[listed]),
-            "snr_db": 10 * np.log10(torsos.power[listed] / sample_noise),
-            "range_std_m": torsos.std_m[listed],
-            "azimuth_deg": np.degrees(np.arcsin(people.sine)),
+            "range_m": seen.bodies.range_m - options.range_offset_m,
+            "azimuth_deg": np.degrees(np.arcsin(seen.bodies.sine)),
+            "velocity_m_per_s": seen.bodies.velocity_m_per_s,
+            "confidence": confidence,
+            "person": listed,
+            "reason": np.where(listed, "", _reasons(seen.evidence, decision)),
         }
     )
 
 
-def _swaying(source: FrameSource, index: int) -> tuple[Frame, Frame | None]:
-    """What has changed since the frames shortly before and after, and what those hold."""
-    neighbours = [source.frame(other) for other in sway.neighbours(source, index)]
-    cause, remedy = "Without a background, furniture cannot be told from people", "Record the empty room as one."
-    if not neighbours:
-        warn(f"{cause}, and a single frame shows no sway: furniture is listed too. {remedy}")
-        return source.frame(index), None
-    warn(f"{cause} who keep still: only what sways between frames is listed, a fan or a curtain too. {remedy}")
-    return Background.from_frames(neighbours, "neighbours").split(source.frame(index), check_fit=False)
+def is_listed(confidence: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+    return confidence > np.where(evidence[:, COLUMNS.index("has_angles")], LEAST_CONFIDENCE, LEAST_WITHOUT_ANGLES)
 
 
-def distinct(people: Bodies) -> np.ndarray:
-    """Which have a range, and no stronger one at the same torso: a body's far ends can pass for two bodies."""
-    place = place_m(people.range_m, people.sine)
-    same = abs(place[:, None] - place) < CLOSEST_TORSOS_M
-    return ~np.isnan(people.range_m) & ~(same & (people.power > people.power[:, None])).any(axis=1)
+def _reasons(evidence: np.ndarray, decision: Network) -> np.ndarray:
+    """`(body,)`: the evidence that would help each body most if it were a usual person's."""
+    is_replaced = np.array([np.isin(COLUMNS, names) for names in REASONS.values()])  # (reason, column)
+    log_odds = decision(np.where(is_replaced, decision.usual, evidence[:, None]))[..., 0]
+    return np.array(list(REASONS))[log_odds.argmax(axis=1)]
+
+
+def _rows(
+    contrast: Contrast, people: Bodies, confidence: np.ndarray, torso: Network, options: RangeOptions
+) -> pd.DataFrame:
+    frame = contrast.detector.matched.frame.still
+    waveform = frame.waveform
+    range_m = std_m = power = np.empty(0)
+    if len(people):
+        outlines = measure_outlines(contrast, people)
+        (range_m, std_m), power = find_torsos(outlines, people, waveform, torso, options), outlines.power
+    sample_noise = people.noise * len(contrast.detector.row) / np.sum(hann(waveform.samples) ** 2)
+    columns = {
+        "frame": np.full(len(people), frame.index),
+        "time_s": np.full(len(people), frame.time_s),
+        "range_m": range_m,
+        "beat_hz": range_m / waveform.max_range_m * waveform.sample_rate_hz,
+        "power_db": 10 * np.log10(power),
+        "snr_db": 10 * np.log10(power / sample_noise),
+        "range_std_m": std_m,
+        "azimuth_deg": np.degrees(np.arcsin(people.sine)),
+        **({"velocity_m_per_s": people.velocity_m_per_s} if options.moving else {}),
+        "confidence": confidence,
+    }
+    listed = np.flatnonzero(_is_distinct(replace(people, range_m=range_m), confidence))
+    listed = listed[np.argsort(range_m[listed])]
+    return pd.DataFrame({name: column[listed] for name, column in columns.items()})
+
+
+def _is_distinct(torsos: Bodies, confidence: np.ndarray) -> np.ndarray:
+    """Which have a range, and no surer one at the same torso: a body's far ends can pass for two bodies."""
+    is_same = abs(torsos.place_m[:, None] - torsos.place_m) < CLOSEST_M * body_scale(torsos.sine) ** 2
+    return np.isfinite(torsos.range_m) & ~(is_same & (confidence > confidence[:, None])).any(axis=1)

@@ -1,28 +1,19 @@
-"""Walls as mirrors: those of a map, and those that the bounces in a frame give away.
+"""Walls and panels as mirrors: those of a map, and those that the bounces in a frame give away.
 
 Places are complex numbers, x + jy, in metres. A body at distance d with its image at d' gives two one-way bounces at
 the range (d + d') / 2. One leaves toward the body and arrives from the image, and the other goes the opposite way.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from radar_safe.dsp.spectra import wrap
-from radar_safe.ranging.people.bodies import Bodies, place_m
-from radar_safe.ranging.people.paths import Paths
+from radar_safe.ranging.detections.table import Detections
+from radar_safe.ranging.people.bodies import CLOSEST_M, DEPTH_M, HALF_WIDTH_M, REACH_M, Bodies
+from radar_safe.ranging.people.ghosts import closeness
 
 NEAREST_WALL_M = 0.1  # an outline that passes nearer than this has the radar mounted on it
 WALL_END_M = 0.3  # how far a wall is taken to run on past its ends, which closes the corners of a scanned room
 SINE_ERROR = 0.015  # of a path's direction, from the search's steps and the calibration
-HALF_WIDTH_M = 0.15  # how far to the side of a body's middle its glints lie
-HALF_DEPTH_M = 0.2  # the same along range
-OWN_ECHOES_M = 0.55  # how far behind a body's middle its feet and its floor bounce lie
-LEAST_IMAGE_ASIDE_M = 0.5  # an image nearer to the body's own line of sight cannot be told from the body
-TWIN_BEHIND_M = 0.35  # a bounce less far behind its body has the body's own echoes in its cells
-TWIN_RANGE_M, TWIN_SINE = 0.1, 0.02  # how well the two ways round one bounce agree
-WEAKEST_BOUNCE = 10 ** (-22 / 10)  # of a body's power: plasterboard met head-on, where the antennas are weak too
-SAME_NORMAL_RAD, SAME_PLANE_M = 0.2, 0.3  # how well the walls that two people's bounces show must agree
 
 
 def depth_behind_m(place: np.ndarray, walls_m: np.ndarray | None) -> np.ndarray:
@@ -45,85 +36,64 @@ def wall_planes(walls_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return point, point / abs(point)
 
 
-def departure_gap(one: np.ndarray, other: np.ndarray, period: float) -> np.ndarray:
-    """How far apart two sines are for the transmitters, whose beam repeats."""
-    return abs(wrap((one - other) / period)) * period if np.isfinite(period) else np.zeros(np.shape(one - other))
+def one_way_bounces(found: Detections, bodies: Bodies, causes: np.ndarray, period: float) -> np.ndarray:
+    """`(body, cause)`: the power of the weaker of the two bounces that would make the body the cause's image.
 
-
-@dataclass(frozen=True)
-class Bounces:
-    """A frame's paths, and which bodies' directions they share."""
-
-    paths: Paths
-    bodies: Bodies
-    leaves: np.ndarray  # (path, body) bool: whether it may have left toward the body
-    arrives: np.ndarray  # (path, body) bool: whether it came from the body's direction
-
-    @classmethod
-    def among(cls, paths: Paths, bodies: Bodies) -> "Bounces":
-        tolerance = SINE_ERROR + HALF_WIDTH_M / bodies.range_m
-        leaves = departure_gap(paths.departure[:, None], bodies.sine, paths.departure_period) < tolerance
-        return cls(paths, bodies, leaves, abs(paths.arrival[:, None] - bodies.sine) < tolerance)
-
-    def between(self, body: int) -> np.ndarray:
-        """`(other body,)`: the power of the one-way bounces that would make each other body this one's image."""
-        range_m, power = self.bodies.range_m, self.paths.power
-        halfway = abs(self.paths.range_m[:, None] - (range_m[body] + range_m) / 2) < HALF_DEPTH_M
+    `causes` are the indices of those worth trying. `period` is that of the transmitters' beam, in sine.
+    """
+    tolerance = SINE_ERROR + HALF_WIDTH_M / bodies.range_m
+    leaves = _departure_gap(found.departure[:, None], bodies.sine, period) < tolerance  # (detection, body)
+    arrives = abs(found.arrival[:, None] - bodies.sine) < tolerance
+    power = np.zeros((len(bodies), len(bodies)))
+    for cause in causes:
+        near = np.flatnonzero(leaves[:, cause] | arrives[:, cause])
+        behind_m = bodies.range_m - bodies.range_m[cause]
+        halfway = abs(found.range_m[near, None] - (bodies.range_m - behind_m / 2)) < HALF_WIDTH_M
         # A bounce can pass for a direct echo, but halfway to a near neighbour lie the two bodies' own echoes.
-        halfway &= ~self.paths.direct[:, None] | (range_m > range_m[body] + 2 * OWN_ECHOES_M)
-        out = (power * self.leaves[:, body]) @ (self.arrives & halfway)
-        back = (power * self.arrives[:, body]) @ (self.leaves & halfway)
-        return np.minimum(out, back)
+        halfway &= ~found.direct[near, None] | (behind_m > 2 * CLOSEST_M)
+        out = (found.power * leaves[:, cause])[near] @ (arrives[near] & halfway)
+        back = (found.power * arrives[:, cause])[near] @ (leaves[near] & halfway)
+        is_aside = abs(bodies.sine - bodies.sine[cause]) * bodies.range_m[cause] > CLOSEST_M
+        power[:, cause] = np.minimum(out, back) * (behind_m > 0) * is_aside
+    return power
 
-    def twins(self, body: int) -> np.ndarray:
-        """`(other body,)`: the power of the opposite way round, if the other is a one-way bounce off this body.
 
-        Such a bounce passes for a direct echo when its two directions are a period of the transmitters' beam apart.
-        One way round then seems to stand behind the body, and the other in the direction of its image.
-        """
-        paths, range_m, sine = self.paths, self.bodies.range_m, self.bodies.sine
-        if np.isinf(paths.departure_period):
-            return np.zeros(len(sine))
-        aliased = departure_gap(sine, sine[body], paths.departure_period) < 2 * SINE_ERROR
-        in_line = abs(sine - sine[body]) < paths.departure_period / 2
-        behind = paths.range_m > range_m[body] + TWIN_BEHIND_M
-        level = behind[:, None] & (abs(paths.range_m[:, None] - range_m) < HALF_DEPTH_M)
-        back = (paths.power * self.arrives[:, body]) @ (self.leaves & level)
-        out = (paths.power * self.leaves[:, body] * ~self.arrives[:, body]) @ level
-        unpaired = np.maximum(out - (paths.power * self.arrives[:, body] * ~paths.direct) @ level, 0)
-        return np.where(in_line, unpaired, back) * (aliased & (range_m > range_m[body] + TWIN_BEHIND_M))
+def aliased_bounce(bodies: Bodies, period: float) -> np.ndarray:
+    """`(body, cause)`, up to 1: where a one-way bounce off the cause would pass for a direct echo.
 
-    def mirrors(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A point and the outward normal of each wall on which the bounces of two of `people` `(body,)` agree.
+    The transmitters stand two wavelengths apart, so they cannot tell directions that differ by `period` in sine.
+    """
+    gap = _departure_gap(bodies.sine[:, None], bodies.sine, period)
+    is_behind = bodies.range_m[:, None] > bodies.range_m + DEPTH_M
+    return np.nan_to_num(closeness(gap, SINE_ERROR + HALF_WIDTH_M / bodies.range_m) * is_behind)
 
-        One person's word is not enough: a ghost taken for a person would put a wall through the middle of the room.
-        """
-        votes = [(person, image) for person in np.flatnonzero(people).tolist() for image in self._images(person)]
-        voter, image = np.array([vote[0] for vote in votes], int), np.array([vote[1] for vote in votes], complex)
-        body = place_m(self.bodies.range_m[voter], self.bodies.sine[voter])
-        normal = np.exp(1j * np.angle(image - body))
-        point = image * ((image + body) / 2 / normal).real / (image / normal).real  # where the bounce meets the wall
-        turn_rad = np.angle(normal[:, None] / normal)
-        offset_m = ((point[:, None] - point) / (normal * np.exp(0.5j * turn_rad))).real
-        agree = (abs(turn_rad) < SAME_NORMAL_RAD) & (abs(offset_m) < SAME_PLANE_M)
-        agree = agree[(agree & (voter[:, None] != voter)).any(axis=1)]
-        return agree @ point / agree.sum(axis=1), np.exp(1j * np.angle(agree @ normal))
 
-    def _images(self, body: int) -> list[complex]:
-        """Where a body's images lie, by the one-way bounces that are seen both ways round."""
-        paths, range_m, sine = self.paths, self.bodies.range_m[body], self.bodies.sine[body]
-        aside = abs(paths.arrival - sine) * range_m > LEAST_IMAGE_ASIDE_M
-        out = paths.take(~paths.direct & self.leaves[:, body] & aside & (paths.range_m > range_m))
-        back = paths.take(~paths.direct & self.arrives[:, body])
-        twin = abs(out.range_m[:, None] - back.range_m) < TWIN_RANGE_M
-        twin &= departure_gap(out.arrival[:, None], back.departure, paths.departure_period) < TWIN_SINE
-        image_m = 2 * out.range_m - range_m
-        share = np.minimum(out.power, twin @ back.power) * (image_m / range_m) ** 2 / self.bodies.power[body]
-        place, images = place_m(image_m, out.arrival), []
-        while share.any():
-            apart_m = abs(place - place[share.argmax()])
-            weight = share * (apart_m < LEAST_IMAGE_ASIDE_M)
-            if weight.sum() > WEAKEST_BOUNCE:
-                images.append(weight @ place / weight.sum())
-            share = share * (apart_m > 2 * LEAST_IMAGE_ASIDE_M)
-        return images
+def twin_power(found: Detections, bodies: Bodies, period: float) -> np.ndarray:
+    """`(body,)`: the power of the opposite way round, if the body is such a bounce. It lies at the same range."""
+    is_level = abs(found.range_m - bodies.range_m[:, None]) < HALF_WIDTH_M
+    is_elsewhere = abs(found.arrival - bodies.sine[:, None]) > period / 2
+    leaves = _departure_gap(found.departure, bodies.sine[:, None], period) < 2 * SINE_ERROR
+    return (is_level & is_elsewhere & leaves) @ found.power
+
+
+def shown_planes(place: np.ndarray, body: np.ndarray, cause: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Like `wall_planes`, for the mirrors that would make each `body` the image of its `cause`, both indices."""
+    normal = np.exp(1j * np.angle(place[body] - place[cause]))
+    return (place[body] + place[cause]) / 2, normal
+
+
+def images(place: np.ndarray, point: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """`(body, plane, cause)`, up to 1: where a body lies beyond a plane, at the image of a cause."""
+    beyond_m = depth_beyond_m(place, point, normal)
+    mirrored = place[:, None] - 2 * beyond_m * normal
+    return closeness(abs(mirrored[..., None] - place), REACH_M) * (beyond_m > HALF_WIDTH_M)[..., None]
+
+
+def depth_beyond_m(place: np.ndarray, point: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """`(body, plane)`."""
+    return ((place[:, None] - point) / normal).real
+
+
+def _departure_gap(one: np.ndarray, other: np.ndarray, period: float) -> np.ndarray:
+    """How far apart two sines are for the transmitters. A lone transmitter tells no directions apart."""
+    return abs(wrap((one - other) / period)) * period if np.isfinite(period) else 0 * (one - other)

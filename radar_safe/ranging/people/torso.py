@@ -1,8 +1,7 @@
 """The torso's range within a body, and how sure it is.
 
-The strongest echo is often a limb, or a bounce off the floor. But little of a body lies in front of the torso's
-surface, and most of it behind. So the body's outline along range says where the torso is, and the tone that the
-estimator finds there, in the beam on that body, gives the range.
+The strongest echo is often a limb, or a bounce off the floor. So the body's outline along range is measured in a fan of
+beams, and the model reads the torso's place from it. Where `--method` finds a tone there, the tone gives the range.
 """
 
 from dataclasses import dataclass, replace
@@ -12,132 +11,128 @@ import numpy as np
 
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import hann
-from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 from radar_safe.ranging.beams import Beams
-from radar_safe.ranging.leakage import remove_leakage, replace_leakage, search_band
+from radar_safe.ranging.leakage import remove_leakage
+from radar_safe.ranging.moving.frame import DopplerFrame
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people.bodies import Bodies
-from radar_safe.ranging.people.shadows import without_shadows
+from radar_safe.ranging.people.bodies import DEPTH_M, HALF_WIDTH_M, LEAST_REACH_BINS, REACH_M, Bodies, body_scale
+from radar_safe.ranging.people.contrast import Contrast
+from radar_safe.ranging.people.model import Network
 from radar_safe.tones.methods import estimate_each
 
-DEPTH_M, POOLED_DEPTH_M = 0.4, 0.22  # half the patch about a body's middle
-LEAST_DEPTH_BINS = 1.5
-ASIDE_M = np.linspace(-0.25, 0.25, 11)  # the patch's beams; the middle one is the beam on the body
-STEP_BINS = 1 / 6
+ASIDE_M = np.linspace(-HALF_WIDTH_M, HALF_WIDTH_M, 9)  # the fan's beams; the middle one is the beam on the body
+STEPS_PER_BIN = 6
 TAPER = 0.1  # the power of the Hann window: nearly none, as sharpness matters and only this body is near
+SIDELOBES = 0.1  # of the strongest amplitude; the outline is what stands over them
+NOISE_MARGIN = 2.5  # and over this many times the noise's amplitude
+SHARES = np.arange(1, 20, 2) / 20  # of an outline, at whose ranges the model gets it
 KEPT_BINS = 64  # the estimator gets this many range bins about the body, which makes it several times faster
-OUTLINE = 0.1  # of the strongest amplitude; the patch's sidelobes lie under it
-OUTLINE_NOISE = 2.5  # and of the noise's amplitude
-# The share of the outline that lies in front of the torso at 5 m, and its fall for each factor of e in range. Farther
-# off, the legs and the floor's bounce come into the antennas' beam, all of them behind the torso.
-FRONT_SHARE, FRONT_SHARE_FALL = 0.29, 0.085
-TRUNK_M = 0.13  # rms, to the side of the body's middle; beams count less beyond it, where the arms and wall bounces are
-# The outline's front edge does not depend on how much lies behind the torso. Its share, how far it lies in front of the
-# torso (the main lobe's foot, and an arm), and its weight in the mean of the two ranges:
-EDGE_SHARE, EDGE_M, EDGE_WEIGHT = 0.04, 0.08, 0.2
-POWER_SHARE = 0.15  # of the power, left out at each end when the body's depth is measured
-TONE_BINS = 0.3  # a tone this near the outline's torso is the torso's; one farther off is another part's
-POINT_BINS = 1.2  # power within this depth is that of one point, such as a reflector, whose main lobe has 0.8
-POSE_STD_M = 0.036  # an arm in front of the torso cannot be told from it
-STD_PER_DEPTH = 0.1  # of the depth of the outline's front half
+TONE_BINS = 0.3  # a tone this near the model's torso is the torso's; one farther off is another part's
 
 
 @dataclass(frozen=True)
-class Torsos:
-    """Every field is `(body,)`. The range is NaN where the estimator finds no tone on the body."""
+class Outlines:
+    """The first axis of every array is the body."""
 
-    range_m: np.ndarray
-    std_m: np.ndarray
-    power: np.ndarray  # of the body's strongest echo, in one channel
-
-
-def fit_torsos(new: Frame, room: Frame | None, beams: Beams | None, bodies: Bodies, options: RangeOptions) -> Torsos:
-    """The torsos of `bodies` in the calibrated frame `new`, from which the empty `room` has been subtracted."""
-    if not len(bodies):
-        return Torsos(*np.empty((3, 0)))
-    waveform = new.waveform
-    depth_m = max(DEPTH_M if beams else POOLED_DEPTH_M, LEAST_DEPTH_BINS * waveform.range_bin_m)
-    offset_m, zoom = _zoom(waveform, depth_m)
-    if beams:
-        row = np.array([each.samples[beams.rows] for each in (new, room) if each is not None])
-        fans = [_fan(row, waveform, beams, *place) for place in zip(bodies.range_m, bodies.sine, strict=True)]
-        signals = _centred(remove_leakage(replace(new, samples=np.stack(fans, axis=1))).samples, bodies, waveform)
-        patches = signals @ zoom  # (new or room, body, beam, offset)
-        amplitude = abs(patches[0]) if room is None else without_shadows(*patches)
-        tones_m = _beam_tones_m(signals[0, :, len(ASIDE_M) // 2], waveform, depth_m, options)
-    else:
-        samples = replace_leakage(new.take(np.flatnonzero(new.samples.any(axis=1)))).samples
-        power = squared(_centred(samples[None], bodies, waveform) @ zoom).mean(axis=1, keepdims=True)
-        amplitude = np.sqrt(np.maximum(power - bodies.noise[:, None, None], 0))
-        found = estimate_each(samples[None], options.method, band=search_band(waveform), weights=options.weights)[0]
-        tones_m = list(found.frequency * waveform.max_range_m - bodies.range_m[:, None])
-    noise = bodies.noise / (1 if beams else np.sqrt(len(new.samples)))
-    rows = [
-        _torso(*body, offset_m, waveform.range_bin_m)
-        for body in zip(amplitude, noise, bodies.range_m, tones_m, strict=True)
-    ]
-    range_m, std_m = np.transpose(rows)
-    power = np.maximum(amplitude.max(axis=(1, 2)).astype(float) ** 2, bodies.noise)
-    return Torsos(range_m, np.hypot(std_m, waveform.range_bin_m / 2 * np.sqrt(bodies.noise / power)), power)
+    centre_m: np.ndarray  # the range that halves the outline
+    unit_m: float  # of the model's lengths: a body's depth, or more for a chirp too coarse to show it
+    shape: np.ndarray  # (body, input): what the model is given
+    power: np.ndarray  # of the strongest echo, in one channel
+    signals: np.ndarray  # (body, snapshot, sample): the beam on the body or else all channels, about its middle
 
 
-def _torso(
-    amplitude: np.ndarray, noise: float, middle_m: float, tones_m: np.ndarray, offset_m: np.ndarray, bin_m: float
-) -> tuple[float, float]:
-    """The range and its standard deviation, from a patch `(beam, offset)` and tones, both about `middle_m`."""
-    tones_m = tones_m[abs(tones_m) < offset_m[-1] + bin_m]
-    if not len(tones_m) or not amplitude.any():
-        return np.nan, np.nan
-    floor = np.clip(OUTLINE_NOISE * np.sqrt(noise), OUTLINE * amplitude.max(), amplitude.max() / 2)
-    above = np.maximum(amplitude - floor, 0)
-    front_share = FRONT_SHARE - FRONT_SHARE_FALL * np.log(np.clip(middle_m, 2, 14) / 5)
-    aside_m = ASIDE_M if len(above) > 1 else np.zeros(1)  # pooled power has no beams
-    outline = np.exp(-0.5 * (aside_m / TRUNK_M) ** 2) @ np.sqrt(above)
-    front_m, outline_m, half_m = _quantiles(outline, offset_m, [EDGE_SHARE, front_share, 0.5])
-    power_m, last_m = _quantiles((amplitude**2 * (above > 0)).sum(axis=0), offset_m, [POWER_SHARE, 1 - POWER_SHARE])
-    torso_m = outline_m + EDGE_WEIGHT * (front_m + EDGE_M - outline_m)
-    if last_m - power_m < POINT_BINS * bin_m:
-        torso_m = (power_m + last_m) / 2
-    tone_m = tones_m[abs(tones_m - torso_m).argmin()]
-    if abs(tone_m - torso_m) < TONE_BINS * bin_m:
-        torso_m = tone_m
-    return middle_m + torso_m, float(np.hypot(POSE_STD_M, STD_PER_DEPTH * (half_m - front_m)))
+def measure_outlines(contrast: Contrast, bodies: Bodies) -> Outlines:
+    detector, waveform = contrast.detector, contrast.detector.matched.grid.waveform
+    unit_m = max(DEPTH_M, LEAST_REACH_BINS * waveform.range_bin_m)
+    offset_m, zoom = _zoom(waveform, max(REACH_M * body_scale(bodies.sine), unit_m))
+    still, rows, signals = _still_samples(contrast), [], []
+    for range_m, sine, velocity, noise in zip(
+        bodies.range_m, bodies.sine, bodies.velocity_m_per_s, bodies.noise, strict=True
+    ):
+        stands = abs(velocity) < detector.matched.grid.bin_m_per_s / 2
+        samples = still if stands else detector.samples(velocity)[None]
+        samples = _fan(samples, waveform, detector.beams, range_m, sine) if detector.beams else samples[:1]
+        samples = remove_leakage(replace(detector.matched.factors, samples=samples)).samples
+        samples = samples * phasors(-2 * np.pi * (range_m / waveform.max_range_m * np.arange(waveform.samples) % 1))
+        if detector.beams:
+            amplitude = _without_shadows(*samples @ zoom)
+            signals.append(samples[0, None, len(ASIDE_M) // 2])
+        else:
+            power = squared(samples[0] @ zoom).mean(axis=0, keepdims=True) - noise * len(detector.row)
+            amplitude = np.sqrt(np.maximum(power, noise))
+            signals.append(samples[0])
+        rows.append([amplitude.max() ** 2, *_quantiles_m(amplitude, noise, offset_m)])
+
+    power, *quantiles_m = np.array(rows, float).T
+    centre_m = np.median(quantiles_m[: len(SHARES)], axis=0)
+    lengths = (np.array([*quantiles_m, 0 * centre_m]) - centre_m) / unit_m
+    circumstances = [np.log(bodies.range_m), abs(bodies.velocity_m_per_s) > 0.2, np.isnan(bodies.sine)]
+    circumstances += [np.minimum(np.log(power / bodies.noise), 8), 0 * power + waveform.range_bin_m / unit_m]
+    return Outlines(bodies.range_m + centre_m, unit_m, np.array([*lengths, *circumstances]).T, power, np.array(signals))
 
 
-def _quantiles(profile: np.ndarray, offset_m: np.ndarray, shares: list[float]) -> np.ndarray:
-    return np.interp(shares, (np.cumsum(profile) - profile / 2) / profile.sum(), offset_m)
+def find_torsos(
+    outlines: Outlines, bodies: Bodies, waveform: Waveform, model: Network, options: RangeOptions
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ranges and their standard deviations. A range is NaN where `--method` finds no tone on the body."""
+    offset, log_std = model(outlines.shape).T
+    range_m = outlines.centre_m + offset * outlines.unit_m
+    for body, tones_m in enumerate(_tones_m(outlines, waveform, options)):
+        apart_m = min(bodies.range_m[body] + tones_m - range_m[body], key=abs, default=np.nan)
+        if not abs(apart_m) > TONE_BINS * waveform.range_bin_m:
+            range_m[body] += apart_m
+    return range_m, np.exp(log_std) * outlines.unit_m
 
 
-def _fan(row: np.ndarray, waveform: Waveform, beams: Beams, range_m: float, sine: float) -> np.ndarray:
+def _still_samples(contrast: Contrast) -> np.ndarray:
+    """`(new or room, channel, sample)`, calibrated. The room is there only if it is the empty one."""
+    new = contrast.detector
+    if contrast.room is None or not contrast.is_background:
+        return new.samples(0)[None]
+    room = replace(new, matched=replace(new.matched, frame=DopplerFrame.of_still(contrast.room)))
+    return np.array([new.samples(0), room.samples(0)])
+
+
+def _fan(samples: np.ndarray, waveform: Waveform, beams: Beams, range_m: float, sine: float) -> np.ndarray:
     """Close beams `(..., beam, sample)` across a body, from the samples `(..., channel, sample)` of `beams.rows`."""
     # The wavelength shrinks by 3 % over the default chirp, enough to smear an echo that comes from the side.
     time_s = (np.arange(waveform.samples) - (waveform.samples - 1) / 2) / waveform.sample_rate_hz
     rise = 1 + waveform.slope_hz_per_s * time_s * waveform.wavelength_m / LIGHT_M_PER_S
-    steered = row * phasors(np.multiply.outer(-sine * beams.steering_rad, rise, dtype=np.float32))
+    steered = samples * phasors(np.multiply.outer(-sine * beams.steering_rad, rise, dtype=np.float32))
     return (beams.steer(ASIDE_M / range_m) * beams.focus(np.array([range_m])).T) @ steered
 
 
-def _centred(signals: np.ndarray, bodies: Bodies, waveform: Waveform) -> np.ndarray:
-    """`(..., body, snapshot, sample)`, with each body's middle moved to zero range."""
-    cycles = np.outer(bodies.range_m / waveform.max_range_m, np.arange(waveform.samples)) % 1
-    return signals * phasors(-2 * np.pi * cycles)[:, None]
+def _without_shadows(new: np.ndarray, room: np.ndarray | None = None) -> np.ndarray:
+    """The size of the complex amplitudes `new`, less what the body's shadow has taken from the empty `room`'s."""
+    if room is None:
+        return abs(new)
+    dimmed = np.clip(-(new * room.conj()).real / (squared(room) + np.finfo(np.float32).tiny), 0, 1)
+    return abs(new + dimmed * room)
 
 
-@lru_cache(maxsize=4)
+def _quantiles_m(amplitude: np.ndarray, noise: float, offset_m: np.ndarray) -> np.ndarray:
+    """The offsets at `SHARES` of two outlines of the fan `(beam, offset)`: one of all echoes, one of the strong."""
+    floor = np.clip(NOISE_MARGIN * np.sqrt(noise), SIDELOBES * amplitude.max(), amplitude.max() / 2)
+    above = np.maximum(amplitude - floor, 0) / amplitude.max()
+    trunk = hann(len(above)) @ np.array([np.sqrt(above), above**2])  # the arms and wall bounces lie to the side
+    return np.concatenate([np.interp(SHARES, (np.cumsum(each) - each / 2) / each.sum(), offset_m) for each in trunk])
+
+
+@lru_cache
 def _zoom(waveform: Waveform, depth_m: float) -> tuple[np.ndarray, np.ndarray]:
     """Fine steps of range about zero, and the transform `(sample, offset)` to them."""
-    reach = round(depth_m / (STEP_BINS * waveform.range_bin_m))
-    offset_bins, window = np.arange(-reach, reach + 1) * STEP_BINS, hann(waveform.samples) ** TAPER
+    reach = round(depth_m * STEPS_PER_BIN / waveform.range_bin_m)
+    offset_bins, window = np.arange(-reach, reach + 1) / STEPS_PER_BIN, hann(waveform.samples) ** TAPER
     transform = phasors(-2 * np.pi * np.outer(np.arange(waveform.samples), offset_bins / waveform.samples))
     return offset_bins * waveform.range_bin_m, transform * (window / window.sum())[:, None]
 
 
-def _beam_tones_m(signals: np.ndarray, waveform: Waveform, depth_m: float, options: RangeOptions) -> list[np.ndarray]:
-    """The ranges that the estimator finds in each of the centred beams `(body, sample)`."""
+def _tones_m(outlines: Outlines, waveform: Waveform, options: RangeOptions) -> list[np.ndarray]:
+    """The ranges that the estimator finds on each body, from its middle."""
     kept = min(KEPT_BINS, waveform.samples)
-    narrow = np.fft.ifft(np.fft.fft(signals)[:, np.fft.fftfreq(kept, 1 / kept).round().astype(int)])
+    narrow = np.fft.ifft(np.fft.fft(outlines.signals)[..., np.fft.fftfreq(kept, 1 / kept).round().astype(int)])
     span_m = kept * waveform.range_bin_m
-    edge = min((depth_m + 3 * waveform.range_bin_m) / span_m, 0.5)
-    found = estimate_each(narrow[:, None], options.method, band=(-edge, edge), weights=options.weights)
+    edge = min((outlines.unit_m + LEAST_REACH_BINS * waveform.range_bin_m) / span_m, 1 / 2)
+    found = estimate_each(narrow, options.method, band=(-edge, edge), weights=options.weights)
     return [tones.frequency * span_m for tones in found]

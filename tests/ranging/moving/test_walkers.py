@@ -58,7 +58,7 @@ def test_one_frame_without_a_background_lists_a_walker_beside_far_stronger_furni
 @pytest.mark.parametrize("calibrated", [True, False])
 def test_an_empty_room_has_no_rows(bench, background, calibrated):
     rows = bench.rows(bench.chirps([WALL]), calibrated, people=True, background=background)
-    assert rows.empty and list(rows)[-1] == "velocity_m_per_s"
+    assert rows.empty and list(rows)[-2:] == ["velocity_m_per_s", "confidence"]
 
 
 def test_walkers_in_a_corridor_are_listed_without_their_ghosts():
