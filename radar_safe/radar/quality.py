@@ -21,8 +21,8 @@ def dead_channels(samples: np.ndarray, transmitters: int) -> np.ndarray:
 
     One channel can be weak by chance, as its leakage may nearly cancel; all of an antenna's channels cannot.
     """
-    varying = (samples - samples[:, :1]).view(np.float32)  # exactly zero on a constant channel
-    power = np.einsum("cs,cs->c", varying, varying, dtype=np.float64).reshape(transmitters, -1)
+    varying = samples - samples[:, :1]  # exactly zero on a constant channel
+    power = np.vecdot(varying, varying).real.reshape(transmitters, -1)
     floor = median(power.ravel()) * 10 ** (-DEAD_ANTENNA_DB / 10)
     return ((power <= 0) | (power.max(axis=0) < floor) | (power.max(axis=1, keepdims=True) < floor)).ravel()
 

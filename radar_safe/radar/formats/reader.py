@@ -38,7 +38,7 @@ class Reader(ABC):
     def one_receiver(self, index: int) -> np.ndarray:
         """`(loop, tx, sample, I and Q)` as stored, of a receiver whose strength is typical, and so not a dead one."""
         stored, rows = self.stored(index), self.settings.schedule.rows
-        strength = np.concatenate([abs(values[0, rows[0]].astype(np.float32)).sum(axis=(1, 2)) for values in stored])
+        strength = abs(np.concatenate([values[0, rows[0], ..., 0] for values in stored], dtype=np.float32)).sum(axis=1)
         file, lane = divmod(np.argsort(strength)[len(strength) // 2], stored[0].shape[2])
         return _take_chirps(stored[file][:, :, lane], rows)
 
