@@ -12,6 +12,7 @@ FULL_SCALE = 32752  # counts; the largest 12-bit sample, shifted up to 16 bits
 DEAD_ANTENNA_DB = 20  # under the typical channel
 NOISY_DB = 10  # over the typical floor; on seven real frames no channel was more than 3.2 dB over
 IMAGE_DB, IMAGE_BINS = 35, 0.75  # under its echo, and from its mirrored place: a calibration shifts both a little
+LONE_BINS = 8  # to the next echo; real rooms and streets with movers have rows closer together than this
 SWAPPED_DB = 13  # the leakage's mirror over the leakage; one real single chip has 10 dB, and real cascades -7 to -20
 SWAPPED_FAR_DB = 5  # enough if the echoes, too, are stronger in the far half of the span than in the near half
 
@@ -56,9 +57,10 @@ def check_iq(samples: np.ndarray, size: np.ndarray, waveform: Waveform, source: 
 
 
 def check_images(beat_hz: np.ndarray, power_db: np.ndarray, waveform: Waveform) -> None:
-    """Warn of an echo that lies where unequal I and Q put the image of a far stronger one."""
-    range_m = beat_hz / waveform.sample_rate_hz * waveform.max_range_m
-    mirrored = abs(range_m[:, None] + range_m - waveform.max_range_m) < IMAGE_BINS * waveform.range_bin_m
+    """Warn of a lone echo where unequal I and Q put a far stronger one's image. In a crowd, it may be chance."""
+    bins = beat_hz / waveform.sample_rate_hz * waveform.samples
+    range_m, lone = bins * waveform.range_bin_m, (abs(bins[:, None] - bins) < LONE_BINS).sum(axis=1) == 1
+    mirrored = lone & (abs(bins[:, None] + bins - waveform.samples) < IMAGE_BINS)
     for strong, weak in np.argwhere(mirrored & (power_db[:, None] - power_db > IMAGE_DB))[:1]:
         warn(
             f"the echo at {range_m[weak]:.1f} m may be only the receiver's I/Q image of the far stronger one at "

@@ -30,12 +30,19 @@ def store(tmp_path):
     return lambda cube, extra="": saved(tmp_path / f"{len(list(tmp_path.iterdir()))}.npy", cube, extra)
 
 
+def test_interference_is_not_taken_for_a_mover(store):
+    cube, _ = crossed(cube_of(ROOM, loops=8), 10_000, 60, 0.3)
+    with pytest.warns(RadarSafeWarning, match="interference"):  # any other warning is an error
+        assert len(range_capture(store(cube))) == len(ROOM)
+
+
 def test_targets_come_back_from_under_interference(store):
     cube, hit = crossed(cube_of([(4, 10, 100), (7, -20, 10), (5.5, 25, 10, 1.0)], loops=16), 10_000, 3, 0.3)
     capture, said = store(cube), f"interference from another radar hit {hit.sum()} of 192 chirps"
-    with pytest.warns(RadarSafeWarning, match=said):
+    with pytest.warns(RadarSafeWarning, match=f"{said}|something strong is moving") as told:
         points, still = point_cloud(capture, BOARD), range_capture(capture, method="fft-cfar")
         assert f"it hit {hit.sum()} of 192 chirps" in describe(capture.path)["interference"]
+    assert said in str(told[0].message)
     found = points[["range_m", "azimuth_deg", "velocity_m_per_s"]]
     assert_allclose(found, [(4, 10, 0), (5.5, 25, 1), (7, -20, 0)], atol=0.2)
     assert_allclose(still.nlargest(2, "power_db").range_m, [4, 7], atol=0.02)
@@ -171,6 +178,7 @@ def test_an_image_is_named(store):
     cube = cube_of([(1.5, 15, 5000)])
     with pytest.warns(RadarSafeWarning, match="13.7 m may be only the receiver's I/Q image .* at 1.5 m"):
         range_capture(store(cube + 0.01 * cube.conj()), calibration=BOARD)
+    assert len(range_capture(store(cube_of([(1.5, 15, 5000), (13.68, 0, 50), (13.2, 0, 50)])))) == 3
 
 
 def test_exchanged_i_and_q_are_noticed_and_put_right(store, strongest):
