@@ -270,7 +270,9 @@ def used_weights(monkeypatch):
 
     def spy(source, index, options):
         used[options.method] = options.weights and options.weights.name
-        return frame_rows(source, index, replace(options, method="fft-cfar", weights=None))
+        if options.people:
+            used["people"] = options.people_weights.name
+        return frame_rows(source, index, replace(options, method="fft-cfar", weights=None, people_weights=None))
 
     monkeypatch.setattr(scoring, "frame_rows", spy)
     return used
@@ -286,6 +288,15 @@ def test_each_method_has_its_weights_and_what_they_saw_is_left_out(cli, dataset,
     assert set(pd.read_csv(tmp_path / "errors.csv")["scenario"]) == {NAMES[2]}
     assert summary_of(tmp_path)["dataset"]["excluded"] == NAMES[:2]
     assert all("on 2 of the 3 scenarios" in text and "excluded" in text for text in (result.err, Page(tmp_path).text))
+
+
+def test_a_people_model_is_scored_on_what_it_has_not_seen(dataset, tmp_path, no_figures, used_weights):
+    save_weights(tmp_path / "p", "people", {}, seen_record(dataset.scenarios[:2], []))
+    scores = write_report(dataset.path, tmp_path, weights=tmp_path / "p", split="all", **QUICK)
+    assert (scores["mode"][0], used_weights) == ("people", {"people": "p", "fft-cfar": None})
+    assert summary_of(tmp_path)["dataset"]["excluded"] == NAMES[:2]
+    with pytest.raises(RadarSafeError, match="--no-people"):
+        write_report(dataset.path, tmp_path, weights=tmp_path / "p", split="all", people=False, **QUICK)
 
 
 def test_weights_that_saw_everything_or_keep_no_record(dataset, tmp_path, no_figures, used_weights):

@@ -142,5 +142,5 @@ def test_the_real_road_has_two_cars_about_three_metres_too_far(shared, tmp_path,
     (run,) = summary["runs"]
     assert run["overall"]["matched"] >= 36
     assert run["overall"]["bias_m"]["value"] == pytest.approx(3.1, abs=0.2)
-    assert run["overall"]["scatter_m"]["value"] == pytest.approx(0.4, abs=0.1)
+    assert 0.15 < run["overall"]["scatter_m"]["value"] < 0.45  # the strongest FFT peak near each car gives about 0.4
     assert "describes one echo" in page

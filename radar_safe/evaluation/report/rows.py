@@ -76,7 +76,9 @@ def range_stored(scenario: Scenario, row: int, scoring: Scoring) -> pd.DataFrame
 
     blocks = [pd.DataFrame({"profile_snr_db": np.interp(scenario.labels(row)["range_m"], *new_profile)})]
     for mode, method in scoring.runs:
-        options = mode_options(replace(stored, method=method, weights=scoring.weights.get(method)), mode, scenario)
+        options = replace(mode_options(stored, mode, scenario), method=method, weights=scoring.weights.get(method))
+        if options.people:
+            options = replace(options, people_weights=scoring.weights.get(PEOPLE))
         for tx, rx, found in _detect(source, index, options, scoring.antennas):
             found = found.assign(profile_snr_db=np.interp(found["range_m"].to_numpy(float), *profile))
             blocks.append(signal_rows(found, mode, method, tx, rx))

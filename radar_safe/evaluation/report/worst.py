@@ -108,7 +108,7 @@ def _profiles(case: Case) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     range_m, power = power_profile(frame)
     powers = {"profile": power}
     if background:
-        powers["subtracted"] = power_profile(background.split(frame, check_fit=False)[0])[1]
+        powers["subtracted"] = power_profile(background.compare(frame).new)[1]
     if scenario.moving:
         powers["moving"] = moving_power(scenario.source().doppler(scenario.source_index(case.row)), range_m)
     return range_m, powers
