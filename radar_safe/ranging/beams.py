@@ -9,7 +9,6 @@ from radar_safe.dsp.spectra import phasors
 from radar_safe.radar.antennas import fullest_row, positions_m
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import Waveform
 
 SINES = np.linspace(-1, 1, 257)[1:-1]  # of azimuth; a third of the full array's beam width apart
@@ -38,11 +37,6 @@ class Beams:
     def weights(self) -> np.ndarray:
         return self.steer(SINES)
 
-    @property
-    def gain(self) -> float:
-        """A beam's signal-to-noise ratio over one channel's."""
-        return 1 / float(np.sum(self.taper**2))
-
     @cached_property
     def departure_period(self) -> float:
         """The step in sine to the transmitters' first grating lobe: 0.5 on a full board, infinite for one."""
@@ -51,12 +45,8 @@ class Beams:
 
     def scan(self, spectrum: np.ndarray) -> np.ndarray:
         """`(channel, cell)` to `(beam, cell)`, each cell in focus at its own range."""
-        range_m = np.maximum(np.arange(spectrum.shape[1]) / spectrum.shape[1] * self.max_range_m, NEAREST_FOCUS_M)
-        return self.weights @ (spectrum * self.focus(range_m))
-
-    def focused_spectra(self, frame: Frame) -> np.ndarray:
-        """The range spectra `(bin, channel)` of this row of a calibrated frame, each bin in focus at its own range."""
-        return np.ascontiguousarray((range_spectra(frame.samples[self.rows]) * _bin_focus(self, frame.waveform)).T)
+        cells = spectrum.shape[1]
+        return self.weights @ (spectrum * self.focus(np.arange(cells) / cells * self.max_range_m))
 
     def focus(self, range_m: np.ndarray) -> np.ndarray:
         """`(channel, range)`. A calibration has already taken out the curve of its own reflector's wavefront."""
@@ -91,8 +81,3 @@ def _beams(
     departure = rad_per_m * aside_m[0] * (-1 if upside_down else 1)
     taper /= taper.sum()
     return Beams(rows, len(elements_m), taper, steering, departure, near_field, waveform.max_range_m, reflector_m)
-
-
-@lru_cache(maxsize=4)
-def _bin_focus(beams: Beams, waveform: Waveform) -> np.ndarray:
-    return beams.focus(np.maximum(np.arange(waveform.samples) * waveform.range_bin_m, NEAREST_FOCUS_M))

@@ -19,7 +19,7 @@ from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.beams import Beams
 from radar_safe.ranging.detections.matched import REACH, MatchedFilter
 from radar_safe.ranging.detections.migration import migration_evidence
-from radar_safe.ranging.detections.paths import Cells, measure_along, path_steering, resolve_paths
+from radar_safe.ranging.detections.paths import Cells, measure_along, resolve_paths
 from radar_safe.ranging.detections.peaks import RangeDopplerMap
 from radar_safe.ranging.detections.table import Detections
 from radar_safe.ranging.moving.frame import FAINT_DEVIATIONS, DopplerFrame, floor_along_range, fold, searched_cells
@@ -60,10 +60,10 @@ class Detector:
     def peaks(self, fastest_m_per_s: float = TRAFFIC_M_PER_S) -> Detections:
         """Only the movers' peaks, strongest first and placed between the cells. Their directions are left empty.
 
-        The transmitters' phases unfold a velocity. Without them, the range migration does, to twice the Doppler limit.
+        The phases of three or more transmitters unfold a velocity. Otherwise the range migration does, by one step.
         """
         matched, loops = self.matched, self.matched.grid.waveform.loops
-        by_phase = fastest_m_per_s > 0 and self.beams is not None and math.isfinite(self.beams.departure_period)
+        by_phase = fastest_m_per_s > 0 and self.beams is not None and len(set(matched.factors.tx[self.row])) > 2
         cell, slow, power = self.map.peaks(with_still=by_phase and len(matched.frame.bins) > 0)
         peaks = self._pooled(cell, slow, power, matched.frame.noise[np.rint(cell).astype(int)])
         if by_phase:
@@ -100,17 +100,8 @@ class Detector:
 
     def spectrum(self, still: Frame) -> np.ndarray:
         """`(cell, channel)`: any frame with this one's channels, as read, calibrated and in focus as bin 0 is."""
-        return (
-            range_spectra(still.samples[self.matched.rows[self.row]] * self.matched.factors.samples[self.row]).T
-            * self._focus
-        )
-
-    def steering(self, found: Detections) -> np.ndarray:
-        """`(detection, channel)`, with a mean power of 1. Without angles, it is the still part's own pattern."""
-        if self.beams is not None:
-            return path_steering(self.beams, found.departure, found.arrival)
-        pattern = self._still_spectrum[found.cell]
-        return pattern / np.sqrt(squared(pattern).mean(axis=1, keepdims=True))
+        calibrated = still.samples[self.matched.rows[self.row]] * self.matched.factors.samples[self.row]
+        return range_spectra(calibrated).T * self._focus
 
     def measure_along(self, found: Detections, spectrum: np.ndarray) -> np.ndarray:
         """`(detection,)`: the amplitude that another frame's `spectrum` holds along each still one of `found`; else 0.
@@ -120,7 +111,7 @@ class Detector:
         is_still, measured = found.doppler == 0, np.zeros(len(found), np.complex64)
         still = found.take(is_still)
         if self.beams is not None:
-            measured[is_still] = measure_along(still.cell, self.steering(still), spectrum, self.beams)
+            measured[is_still] = measure_along(still, spectrum, self.beams)
         else:
             own = self._still_spectrum[still.cell]
             measured[is_still] = still.amplitude * np.vecdot(own, spectrum[still.cell]) / np.vecdot(own, own)
@@ -172,8 +163,8 @@ class Detector:
         """The paths in `amplitude` `(cell, channel)`, the cell of each, and what they leave in a beam `(cell,)`."""
         assert self.beams is not None
         grid, wave = cells.grid, cells.grid.waveform
-        # The phase steps repeat after as many aliases as a loop has chirps.
-        fastest = np.minimum(fastest_m_per_s / grid.bin_m_per_s, len(wave.slot_tx) * wave.loops / 2)
+        # From a phase step of half a turn on, an alias is its own twin.
+        fastest = np.minimum(fastest_m_per_s / grid.bin_m_per_s, (len(wave.slot_tx) - 1) * wave.loops / 2)
         folds = np.arange(1 + math.ceil(2 * np.max(fastest, initial=0) / wave.loops))
         aliases = wave.loops * np.append(folds, -folds[1:])
         may_alias = (abs(cells.doppler + aliases[:, None]) < fastest).T
@@ -186,7 +177,7 @@ class Detector:
         return found, paths.row, left / len(self.row)
 
     def _beside_peaks(self, cell: np.ndarray, doppler: np.ndarray, fastest_m_per_s: float) -> np.ndarray:
-        """These cells' Doppler bins, each unfolded as the peak is to whose main lobe it belongs."""
+        """These cells' Doppler bins, unfolded in the same way as their nearest peak."""
         peaks, loops = self.peaks(fastest_m_per_s), self.matched.grid.waveform.loops
         if not len(peaks):
             return doppler

@@ -17,6 +17,7 @@ import numpy as np
 from radar_safe.dsp.peaks import vertex
 from radar_safe.dsp.spectra import phasors, squared, wrap
 from radar_safe.ranging.beams import SINES, Beams
+from radar_safe.ranging.detections.table import Detections
 
 MOST_PATHS = 5  # in one cell; a person is nearly always among its strongest three
 DYNAMIC_RANGE = 0.01  # in power under a cell's strongest path: what the errors of an ageing calibration can reach
@@ -24,6 +25,7 @@ STANDS_OUT = 11.0  # over a beam's share of the cell's remaining power; the best
 DIRECT_SHARE = 0.75  # of the best pair's power. The receivers' first grating lobe gives a direct beam 0.66 of it.
 DEPARTURES_PER_BEAM = 3  # steps of the search in one width of the transmitters' beam
 NEAR_BEAMS = 1.5  # widths of the transmitters' beam, within which an aliased path's twin can pass for a direct one
+AMPLE_CHANNELS = 128  # on fewer, other echoes imitate an alias more easily, so it must fit better in proportion
 DEPARTURES_TRIED = 2  # the strongest ones of a cell, for which every arrival is tried
 
 
@@ -74,8 +76,9 @@ def resolve_paths(cells: Cells, beams: Beams, *, keep_first: bool) -> tuple[Path
     return _confirm_aliases(Paths(*columns), removed, np.maximum(left_power - cells.noise, 0), beams), left_power
 
 
-def measure_along(cell: np.ndarray, steering: np.ndarray, spectrum: np.ndarray, beams: Beams) -> np.ndarray:
+def measure_along(paths: Detections, spectrum: np.ndarray, beams: Beams) -> np.ndarray:
     """`(path,)`: what `spectrum` `(cell, channel)` holds along each path, taken out in the order of CLEAN."""
+    cell, steering = paths.cell, path_steering(beams, paths.departure, paths.arrival)
     left, measured, waiting = spectrum.copy(), np.empty(len(cell), np.complex64), np.arange(len(cell))
     while len(waiting):
         cells, first = np.unique(cell[waiting], return_index=True)
@@ -102,7 +105,8 @@ def _confirm_aliases(paths: Paths, power: np.ndarray, left_power: np.ndarray, be
     own = np.bincount(path, power[other] * (paths.alias[other] == paths.alias[tried[path]]), len(tried))
     total = np.bincount(path, power[other] * counts, len(tried)) + left_power[paths.row[tried]]
     alias = paths.alias.copy()
-    alias[tried[own < DIRECT_SHARE * total]] = 0
+    unexplained = (1 - DIRECT_SHARE) * min(len(beams.rows) / AMPLE_CHANNELS, 1)
+    alias[tried[own < (1 - unexplained) * total]] = 0
     departure = np.where(alias, paths.arrival, paths.departure)
     return paths._replace(departure=departure, direct=paths.direct | (alias > 0), alias=alias)
 

@@ -16,8 +16,6 @@ from radar_safe.ranging.detections.table import Detections
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.moving.frame import DopplerFrame
-from radar_safe.ranging.moving.matched import MatchedFilter as OldFilter
-from radar_safe.ranging.moving.peaks import Peaks, RangeDopplerMap, find_peaks, without_sidelobes
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.tones.methods import estimate_each
 from radar_safe.tones.result import Tones, cramer_rao_std
@@ -97,20 +95,6 @@ def row_columns(detector: Detector, echoes: Detections) -> dict[str, np.ndarray]
 def by_range(columns: dict[str, np.ndarray]) -> pd.DataFrame:
     order = np.argsort(columns["range_m"], kind="stable")
     return pd.DataFrame({name: column[order] for name, column in columns.items()})
-
-
-def moving_peaks(matched: OldFilter, power: RangeDopplerMap) -> tuple[Peaks, np.ndarray]:
-    peaks, amplitudes = matched.unfold(find_peaks(matched.frame, power))
-    strongest = np.argsort(-peaks.power, kind="stable")
-    clear = strongest[without_sidelobes(peaks.take(strongest), matched.waveform)]
-    return peaks.take(clear), amplitudes[clear]
-
-
-def echo_columns(matched: OldFilter, peaks: Peaks) -> dict[str, np.ndarray]:
-    detector = Detector.of(matched.frame, None)
-    grid = replace(detector.matched.grid, shift_cells=matched.shift_cells)
-    noise = peaks.noise / len(detector.row)
-    return row_columns(detector, Detections.without_angles(peaks.cell, peaks.doppler, peaks.power, noise, grid))
 
 
 def _choose_snapshots(peaks: Detections, detector: Detector) -> np.ndarray:

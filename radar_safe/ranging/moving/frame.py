@@ -137,11 +137,6 @@ def fold(doppler: np.ndarray, loops: int) -> np.ndarray:
     return (doppler + loops / 2) % loops - loops / 2
 
 
-def signed_bins(loops: int) -> np.ndarray:
-    """The Doppler bins in the FFT's own order: 0, 1, ..., -2, -1."""
-    return (np.arange(loops) + loops // 2) % loops - loops // 2
-
-
 def mean_power(spectra: np.ndarray) -> np.ndarray:
     """`(..., channel, cell)` to `(..., cell)`, with no copy of a large array."""
     if spectra.dtype != np.complex64 or not spectra.flags.c_contiguous:
