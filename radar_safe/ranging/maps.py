@@ -22,8 +22,8 @@ from radar_safe.ranging.source import FrameSource
 RECORDED, NEW, MOVING = "As recorded", "Less the background", "What moves"  # the range profiles
 PADDING = 2  # cells in a range bin
 MOVERS_AT_ONE_RANGE = 3  # the strongest Doppler bins of a cell are scanned for azimuth; all would take 20 times as long
-OVER_NOISE_DB = 6  # a colour scale starts this far over a map's median, which leaves most of its noise white
-SHOWN_DB = (20, 50)  # the least and the most that a colour scale spans
+OVER_NOISE_DB = 8  # a colour scale starts this far over a map's lower quartile, which leaves most of its noise white
+LEAST_SHOWN_DB, MOST_SHOWN_DB = 20, 50  # the span of a colour scale
 
 
 def still_frames(frame: Frame, options: RangeOptions) -> dict[str, Frame]:
@@ -98,7 +98,8 @@ class FrameMaps:
         """A colour scale for maps `(..., range)`: from about the noise to the strongest echo beyond the leakage."""
         low, high = (round(edge * len(self.range_m)) for edge in search_band(self.capture.waveform))
         top_db = float(power_db[..., low:high].max())
-        return top_db - float(np.clip(top_db - np.median(power_db) - OVER_NOISE_DB, *SHOWN_DB)), top_db
+        bottom_db = max(float(np.quantile(power_db, 0.25)) + OVER_NOISE_DB, top_db - MOST_SHOWN_DB)
+        return bottom_db, max(top_db, bottom_db + LEAST_SHOWN_DB)
 
     @cached_property
     def _still(self) -> dict[str, Frame]:

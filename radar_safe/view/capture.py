@@ -147,7 +147,7 @@ def _limits_m(rows: pd.DataFrame, maps: FrameMaps) -> np.ndarray:
     """A row without an azimuth counts as straight ahead."""
     places_m = np.column_stack(ahead_and_left_m(*rows.astype(float).fillna(0).to_numpy().T))
     walls_m = np.empty((0, 2)) if maps.options.walls_m is None else maps.options.walls_m.reshape(-1, 2)
-    return limits_m(np.concatenate([places_m, walls_m]), maps.range_m[-1])
+    return limits_m(np.concatenate([places_m, walls_m, [[maps.reach_m(rows), 0]]]), maps.range_m[-1])
 
 
 def _outer_edges(centres: np.ndarray) -> Span:
