@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radar_safe import build_dataset, save_calibration
+from radar_safe import build_dataset, save_calibration, save_extrinsics
+from radar_safe.lidar.extrinsics import load_extrinsics
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, positions_m
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.waveform import LIGHT_M_PER_S
@@ -52,8 +53,10 @@ def campaign(tmp_path_factory, names):
     root = tmp_path_factory.mktemp("campaign")
     captures = [SAMPLE / "scenario/radar", shutil.copytree(SAMPLE / "scenario/radar", root / "radar")]
     parts = {"lidar": "scenario/lidar.pcap", "background": "empty"}
-    parts |= {"calibration": "calibration/board.json", "extrinsics": "calibration/extrinsics.toml"}
-    columns = {name: SAMPLE / path for name, path in parts.items()}
+    parts |= {"calibration": "calibration/board.json"}
+    pose = load_extrinsics(SAMPLE / "calibration/extrinsics.toml")
+    save_extrinsics(pose.model_copy(update={"range_bias_m": 0.05}), root / "pose.toml")
+    columns = {name: SAMPLE / path for name, path in parts.items()} | {"extrinsics": "pose.toml"}
     pd.DataFrame({"scenario": names, "radar": captures, "people": [3, 4], **columns}).to_csv(
         root / "list.csv", index=False
     )

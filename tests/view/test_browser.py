@@ -1,5 +1,6 @@
 """The page in headless Chromium, used with the mouse and the keys. Every test fails on an error or a request."""
 
+import re
 import shutil
 from urllib.parse import quote
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radar_safe import open_dataset, write_view
+from radar_safe import open_capture, open_dataset, write_view
+from radar_safe.simulation.capture_writer import write_capture
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -90,6 +92,17 @@ def test_a_capture_is_stepped_through_and_shows_a_rows_values(page, walk, tmp_pa
     page.get_by_text("Frame 5 at 0.50 s").wait_for()
     assert page.locator("#play").text_content() == "Play"
     assert page.locator("#doppler image").count() == 1
+
+
+def test_a_rejected_body_shows_its_reason(page, walk, tmp_path):
+    (room := tmp_path / "room.csv").write_text("x_m,y_m\n-1,-4\n4,-4\n4,4\n-1,4\n")  # the post is behind a wall
+    options = {"people": True, "moving": True, "calibration": walk / "board.json", "room": room, "frames": 2}
+    write_capture(tmp_path / "nothing", open_capture(walk / "radar").waveform, [np.zeros((8, 192, 128))], 10.0, seed=2)
+    out = write_view(walk / "radar", tmp_path / "a.html", background=tmp_path / "nothing", method="fft-cfar", **options)
+    page.goto(out.as_uri())
+    np.testing.assert_allclose(marks(page, "Rejected"), [[5.2, -3]], atol=0.1)
+    page.mouse.move(*page.evaluate(PIXEL, ["profile", 6, page.evaluate(TRACE, ["profile", "Rejected"])["y"][0]]))
+    assert re.search(r"reason: \w", page.locator("#profile .hovertext").text_content())
 
 
 def test_labels_are_edited_saved_and_built_into_the_dataset(page, campaign, names, tmp_path, cli):
