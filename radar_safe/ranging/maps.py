@@ -9,6 +9,7 @@ import pandas as pd
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import hann
 from radar_safe.radar.antennas import channel_numbers
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.doppler import doppler_spectra
 from radar_safe.radar.frame import Frame
@@ -30,7 +31,7 @@ def still_frames(frame: Frame, options: RangeOptions) -> dict[str, Frame]:
     """A frame as it was read and, last, without the background if there is one. Both are calibrated."""
     frames = {RECORDED: frame}
     if options.background is not None:
-        frames[NEW] = options.background.split(frame, check_fit=False)[0]
+        frames[NEW] = options.background.compare(frame).new
     if options.calibration is None:
         return frames
     return {name: options.calibration.apply(each) for name, each in frames.items()}
@@ -78,7 +79,7 @@ class FrameMaps:
     @cached_property
     def azimuth_db(self) -> np.ndarray | None:
         """`(sine, range)` at the beams' `SINES`, or None without angles. Each cell has its strongest Doppler bin."""
-        frame, calibration = self._shown, self.options.calibration
+        frame, calibration = self._shown, self._calibration
         if calibration is None or (beams := beams_of(frame, calibration)) is None:
             return None
         spectra = [range_spectra(frame.samples, PADDING)]
@@ -103,7 +104,15 @@ class FrameMaps:
 
     @cached_property
     def _still(self) -> dict[str, Frame]:
-        return still_frames(self.capture.frame(self.index), self.options)
+        return still_frames(self._recorded, replace(self.options, calibration=self._calibration))
+
+    @cached_property
+    def _recorded(self) -> Frame:
+        return self.capture.frame(self.index)
+
+    @cached_property
+    def _calibration(self) -> Calibration | None:
+        return self.options.calibration and self.options.calibration.refitted(self._recorded)
 
     @property
     def _shown(self) -> Frame:
@@ -124,8 +133,8 @@ class FrameMaps:
         chirps = chirps.compress(kept, axis=1)
         chirps -= chirps.mean(axis=0)
         chirps *= (len(chirps) * hann(len(chirps)))[:, None, None]
-        if self.options.calibration is not None:
-            chirps *= self.options.calibration.apply(replace(frame, samples=np.ones_like(frame.samples))).samples
+        if self._calibration is not None:
+            chirps *= self._calibration.apply(replace(frame, samples=np.ones_like(frame.samples))).samples
         return range_spectra(doppler_spectra(chirps), PADDING)
 
     @cached_property
@@ -139,7 +148,7 @@ def rejected_bodies(source: FrameSource, index: int, options: RangeOptions) -> p
     from radar_safe.ranging.people.finder import find_bodies
 
     bodies = find_bodies(source, index, options)
-    return bodies[~bodies["person"]]
+    return bodies[~bodies["person"]].drop(columns="person")
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:

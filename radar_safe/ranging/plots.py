@@ -23,6 +23,7 @@ from radar_safe.support.top_view import TopView, ahead_and_left_m, caption, fini
 NAMED_ECHOES = 6  # the strongest get their range written beside them
 PROFILE_DB = 110  # the most that a profile's axis spans
 MOST_COLUMNS = 300  # frames behind the tracks; a picture has about twice as many pixels there
+_REASON_MARKERS = "sDv<>P*pd+12"
 _POWER, _VELOCITY = "Power (dB over one count)", "Velocity (m/s, positive away)"
 
 
@@ -117,7 +118,11 @@ def _draw_echoes(axes: Axes, echoes: pd.DataFrame, options: RangeOptions) -> Non
 def _draw_people(view: TopView, maps: FrameMaps, people: pd.DataFrame) -> None:
     view.rows(people, [f"{range_m:.2f} m" for range_m in people["range_m"]], label="People", color=top_view.ROW)
     rejected = rejected_bodies(FrameSource.of_capture(maps.capture), maps.index, maps.options)
-    view.rows(rejected, rejected["reason"], label="Rejected", color=top_view.REJECTED, marker="s", markersize=7)
+    if rejected["azimuth_deg"].isna().all():
+        view.rows(rejected, rejected["reason"], label="Rejected", color=top_view.REJECTED)
+        return
+    for (reason, bodies), marker in zip(rejected.groupby("reason"), cycle(_REASON_MARKERS)):
+        view.rows(bodies, label=f"Rejected: {reason}", color=top_view.REJECTED, marker=marker, markersize=7)
 
 
 def _draw_scatterers(view: TopView, maps: FrameMaps, rows: pd.DataFrame) -> None:

@@ -10,7 +10,6 @@ from radar_safe.support.outputs import Kind, head, output
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CAPTION_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
 _STARTS = (
     b"\x89PNG",
     b"\xff\xd8\xff",

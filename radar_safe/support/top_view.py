@@ -22,6 +22,7 @@ MARGIN = 0.08  # of the distance ahead, on all sides
 _CAPTION_GAPS_PT = (8, 20, 34, 50)  # from the mark, nearest first
 _CAPTION_SIDES = ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))  # right, up
 _MARK_PT = 10
+_LETTER_IN, _LEGEND_MARK_IN = 0.075, 0.7  # widths in a legend, in inches
 
 
 class TopView:
@@ -40,11 +41,6 @@ class TopView:
         if np.size(x_m):
             self.axes.plot(y_m, x_m, **{"linestyle": "", **style})
             self._shown_m.append(np.column_stack([np.ravel(x_m), np.ravel(y_m)]))
-
-    def cloud(self, points_m: np.ndarray, **style: Any) -> None:
-        """A scan `(point, xyz)`. It does not widen the view."""
-        style = {"color": "0.4", "markersize": 1.5, "rasterized": True, "zorder": 1.5, **style}
-        self.axes.plot(points_m[:, 1], points_m[:, 0], ".", **style)
 
     def walls(self, walls_m: np.ndarray | None) -> None:
         """`walls_m` is `(wall, end, xy)`."""
@@ -97,9 +93,10 @@ def caption(axes: Axes, text: str, at: tuple[float, float], color: str) -> None:
 def finish_figure(figure: Figure, title: str) -> None:
     """Add the title and one legend for all panels, and spread the captions."""
     figure.suptitle(title, parse_math=False)
-    entries = {line.get_label(): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
+    entries = {str(line.get_label()): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
     if entries:
-        figure.legend(handles=list(entries.values()), loc="outside lower center", ncols=4, frameon=False)
+        columns = int(figure.get_figwidth() / (_LETTER_IN * max(map(len, entries)) + _LEGEND_MARK_IN))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=max(columns, 1), frameon=False)
     for axes in figure.axes:
         spread_captions(axes)
 

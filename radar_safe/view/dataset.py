@@ -32,6 +32,7 @@ STRAY_SHARE = 0.01  # of a scan's points on each side, such as reflections under
 
 def dataset_data(dataset: Dataset, chosen: RangeOptions, run: Callable[..., Iterator[Any]]) -> dict[str, Any]:
     """Of `chosen`, the method and the weights count. `run` is `run_tasks`, with the user's choice of processes."""
+    chosen = replace(chosen, people=dataset.truth == PEOPLE).load(None, None)
     share_bytes = packing.MOST_BYTES // len(dataset)
     scenarios = list(run(partial(_scenario_data, chosen, share_bytes), dataset.scenarios))
     scenarios.sort(key=lambda each: (each["doubts"], each["disagreements"]), reverse=True)
@@ -55,8 +56,8 @@ def dataset_data(dataset: Dataset, chosen: RangeOptions, run: Callable[..., Iter
 
 
 def _scenario_data(chosen: RangeOptions, share_bytes: int, scenario: Scenario) -> dict[str, Any]:
-    options = replace(scenario.range_options(), method=chosen.method, weights=chosen.weights, moving=scenario.moving)
-    options = replace(options, people=scenario.truth == PEOPLE)
+    options = replace(scenario.range_options(), method=chosen.method, people=chosen.people, moving=scenario.moving)
+    options = replace(options, weights=chosen.weights, people_weights=chosen.people_weights)
     most_points = min(scenario.most_points, MOST_POINTS, max(share_bytes - FRAME_BYTES, 0) // POINT_BYTES)
     labels = [scenario.labels(row) for row in range(scenario.frame_count)]
     shown = _shown_rows(labels, share_bytes // (FRAME_BYTES + POINT_BYTES * most_points))

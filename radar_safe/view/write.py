@@ -73,7 +73,7 @@ def write_view(
             cause = "is a dataset, which holds its own frames, calibration, background and walls"
             raise RadarSafeError(path, cause, "Of the options of `range`, give only --method and --weights")
         check_output(out, PAGE, [path, weights])
-        name, data = Path(path).name, dataset_data(open_dataset(path), options.load(None, None), run)
+        name, data = Path(path).name, dataset_data(open_dataset(path), options, run)
     else:
         if extrinsics and not (labels or room):
             raise RadarSafeError(extrinsics, "only places the LiDAR's labels and scans", "Add --labels or --room")

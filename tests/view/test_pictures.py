@@ -65,8 +65,10 @@ def test_walkers_are_drawn_with_the_walls_and_the_reason_for_a_rejected_body(wal
     rows = pd.DataFrame({"range_m": [3.28, 5], "azimuth_deg": [20, 0], "velocity_m_per_s": [1.4, -0.01]})
     figure = plots.draw_maps(maps, rows)
     above, doppler = figure.axes[:2]
-    assert [text.get_text() for text in above.texts] == ["3.28 m", "5.00 m", "behind a wall"]
-    assert {"Walls", "Rejected"} <= {text.get_text() for text in figure.legends[0].texts} and above.get_ylim()[1] > 7
+    assert [text.get_text() for text in above.texts] == ["3.28 m", "5.00 m"]
+    assert {"Walls", "Rejected: behind a wall"} <= {
+        text.get_text() for text in figure.legends[0].texts
+    } and above.get_ylim()[1] > 7
     assert {name: marks.tolist() for name, marks in lines_of(doppler).items()} == {
         "Still": [[5, -0.01]],
         "Receding": [[3.28, 1.4]],

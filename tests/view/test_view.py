@@ -2,6 +2,7 @@
 
 import base64
 import io
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from PIL import Image
 
 from radar_safe import build_dataset, range_capture, write_view
 from radar_safe.dataset.layout import LABEL
+from radar_safe.ranging.people.model import read_model
 from radar_safe.view import dataset, packing
 
 pytestmark = pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning")
@@ -64,6 +66,15 @@ def test_a_large_dataset_is_thinned_and_keeps_its_doubtful_frames(campaign, tmp_
     labels = [np.ones(1, LABEL) for _ in range(10)]
     labels[7]["confidence"] = 0.2
     assert dataset._shown_rows(labels, 3) == [0, 4, 7]
+
+
+def test_a_people_model_decides_a_datasets_rows(campaign, tmp_path, data_of):
+    shipped = read_model()
+    refusing = np.zeros_like(shipped.decision.output)
+    refusing[-1] = -10  # the bias of the log-odds
+    replace(shipped, decision=replace(shipped.decision, output=refusing)).save(tmp_path / "nobody.safetensors", {})
+    data = data_of(write_view(campaign / "dataset.h5", tmp_path / "a.html", weights=tmp_path / "nobody.safetensors"))
+    assert [each["disagreements"] for each in data["scenarios"]] == [3, 3]
 
 
 def test_only_a_missed_target_is_a_disagreement_and_it_comes_first(walk, tmp_path, data_of):
