@@ -65,7 +65,9 @@ def warns_on_leaving(page):
 
 
 def test_a_capture_is_stepped_through_and_shows_a_rows_values(page, walk, tmp_path):
-    out = write_view(walk / "radar", tmp_path / "a.html", calibration=walk / "board.json", moving=True)
+    out = write_view(
+        walk / "radar", tmp_path / "a.html", calibration=walk / "board.json", moving=True, method="fft-cfar"
+    )
     page.goto(out.as_uri())
     position = page.locator("#position")
     assert position.text_content() == "Frame 1 at 0.10 s"
@@ -79,7 +81,8 @@ def test_a_capture_is_stepped_through_and_shows_a_rows_values(page, walk, tmp_pa
     assert [box["x"] + box["width"] / 2, box["y"] + box["height"]] == pytest.approx(pixel(page, 0, 0), abs=1.5)
 
     page.mouse.move(*pixel(page, 3.08, 1.12))
-    assert "velocity_m_per_s: 1.4" in page.locator("#top .hovertext").text_content().replace("1.39", "1.4")
+    shown = re.search(r"velocity_m_per_s: ([\d.]+)", page.locator("#top .hovertext").text_content())
+    assert float(shown[1]) == pytest.approx(1.4, abs=0.02)
     page.mouse.click(*page.evaluate(PIXEL, ["history", 0.41, 2]))
     assert position.text_content() == "Frame 4 at 0.40 s"
     cursor = page.locator("#cursor").bounding_box()
@@ -108,7 +111,7 @@ def test_a_rejected_body_shows_its_reason(page, walk, tmp_path):
 def test_labels_are_edited_saved_and_built_into_the_dataset(page, campaign, names, tmp_path, cli):
     before = open_dataset(campaign / "dataset.h5").scenarios
     near_m, middle_m, far_m = positions_m(before[1], 0)
-    page.goto(write_view(campaign / "dataset.h5", tmp_path / "a.html").as_uri())
+    page.goto(write_view(campaign / "dataset.h5", tmp_path / "a.html", method="fft-cfar").as_uri())
     assert page.locator("nav b").all_text_contents() == [names[1], names[0]] and page.locator("img").count() == 0
     assert "3 labelled of 4" in page.locator("nav button").first.text_content()
     assert not warns_on_leaving(page)
@@ -169,7 +172,8 @@ def test_labels_are_edited_saved_and_built_into_the_dataset(page, campaign, name
 
 
 def test_a_dataset_without_scans_is_shown_but_cannot_be_edited(page, request, tmp_path):
-    page.goto(write_view(request.config.rootpath / "tests/dataset/samples/dataset_v2.h5", tmp_path / "a.html").as_uri())
+    old = request.config.rootpath / "tests/dataset/samples/dataset_v2.h5"
+    page.goto(write_view(old, tmp_path / "a.html", method="fft-cfar").as_uri())
     assert "No scan is stored" in page.locator("#hint").text_content()
     assert page.locator("#profile").is_visible() and not page.locator("#save").is_visible()
     np.testing.assert_allclose(marks(page, "Labels"), [[4, 0], [7, 0]], atol=0.01)

@@ -73,7 +73,8 @@ def test_a_people_model_decides_a_datasets_rows(campaign, tmp_path, data_of):
     refusing = np.zeros_like(shipped.decision.output)
     refusing[-1] = -10  # the bias of the log-odds
     replace(shipped, decision=replace(shipped.decision, output=refusing)).save(tmp_path / "nobody.safetensors", {})
-    data = data_of(write_view(campaign / "dataset.h5", tmp_path / "a.html", weights=tmp_path / "nobody.safetensors"))
+    out = write_view(campaign / "dataset.h5", tmp_path / "a.html", weights=tmp_path / "nobody.safetensors", **QUICK)
+    data = data_of(out)
     assert [each["disagreements"] for each in data["scenarios"]] == [3, 3]
 
 
