@@ -14,7 +14,8 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The weights to write, as safetensors.")],
     dataset: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Fine-tune on its training split.")] = None,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="safe or safe-paper; with a dataset, also swinfreq or cvswinfreq.")
+        str,
+        typer.Option(metavar="NAME", help="safe or safe-paper; with a dataset, also swinfreq, cvswinfreq or people."),
     ] = "safe",
     weights: Annotated[Path | None, typer.Option(metavar="FILE", help="Weights to start from.")] = None,
     steps: Annotated[
@@ -23,10 +24,11 @@ def command(
     seed: Seed = 0,
 ) -> None:
     """Train SAFE from simulation, or fine-tune a method on a dataset. Repeat the command to resume a stopped run."""
+    from radar_safe.training.people import verdict
     from radar_safe.training.train import train
 
     with progress_bar("Training") as progress:
-        train(
+        table = train(
             out,
             method=method,
             dataset=dataset,
@@ -36,7 +38,9 @@ def command(
             progress=progress,
             validated=_show,
         )
-    say(f"Wrote {out}. Use it with --method {method} --weights {out}")
+    if method == "people":
+        say(verdict(table))
+    say(f"Wrote {out}. Use it with {'--people' if method == 'people' else f'--method {method}'} --weights {out}")
 
 
 def _show(figures: dict[str, float]) -> None:

@@ -1,4 +1,4 @@
-"""Training SAFE from simulation, or fine-tuning any learned method on a dataset."""
+"""Training SAFE from simulation, or fine-tuning any learned method or the people finder on a dataset."""
 
 import time
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import torch
 
 from radar_safe import __version__
 from radar_safe.evaluation.seen import seen_record
+from radar_safe.ranging.people.model import METHOD as PEOPLE
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import check_output
@@ -24,6 +25,7 @@ from radar_safe.tones.weights_file import SENSITIVITY, WEIGHTS, device, read_hea
 from radar_safe.training import swin, validation
 from radar_safe.training.examples import mixed_batch, paper_batch
 from radar_safe.training.loop import Draw, Loop, Stage, Trainer
+from radar_safe.training.people import train_people
 from radar_safe.training.recorded import RecordedExamples
 
 RECIPES = {
@@ -60,7 +62,7 @@ def train(
 
     Args:
         out: the weights file to write.
-        method: "safe" or "safe-paper"; with a dataset, also "swinfreq" or "cvswinfreq".
+        method: "safe" or "safe-paper"; with a dataset, also "swinfreq", "cvswinfreq" or "people", the people finder.
         dataset: the file that `build_dataset` wrote. Without one, the signals are simulated.
         weights: the weights to start from; by default the shipped ones with a dataset, and random ones without.
         steps: the number of batches, in place of the recipe's. From simulation they are TFINet's, and scale SENet's.
@@ -70,8 +72,14 @@ def train(
 
     Returns:
         The validation figures, with one row for each time that they were measured. After fine-tuning, the last row
-        is at the chosen threshold, and gives its `sensitivity`.
+        is at the chosen threshold, and gives its `sensitivity`. For "people", the shares `missed` and `false` on
+        held-out scenarios, before and after.
     """
+    if method == PEOPLE:
+        if dataset is None or steps is not None:
+            cause = "the people finder learns from a dataset, in a fixed number of steps"
+            raise RadarSafeError("method", cause, "Give --dataset, and leave out --steps")
+        return train_people(out, dataset, weights, seed, progress)
     stages, checkpoint = _stages(method, dataset is not None, steps), Path(f"{out}.checkpoint")
     for path in (out, checkpoint):
         check_output(path, WEIGHTS, [dataset, weights])
@@ -150,7 +158,7 @@ def _run(trainer: Loop, save: Callable[[], None], validate: Callable[[float], No
 
 def _stages(method: str, fine_tuning: bool, steps: int | None) -> list[Stage]:
     if method not in FINE_TUNING:
-        raise RadarSafeError("method", f"{method!r} cannot be trained", f"Choose one of {', '.join(FINE_TUNING)}")
+        raise RadarSafeError("method", f"{method!r} cannot be trained", f"Choose {', '.join(FINE_TUNING)} or {PEOPLE}")
     if method not in RECIPES and not fine_tuning:
         remedy = "Give --dataset, or rebuild its shipped weights with tools/train_weights.py"
         raise RadarSafeError("method", f"{method!r} can only be fine-tuned here", remedy)

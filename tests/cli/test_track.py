@@ -23,7 +23,7 @@ def found(source, index, options):
     """In place of the people finder, whose own tests are elsewhere. The capture's size says where its person starts."""
     rows = {"frame": index, "time_s": source.time_s[index], "range_m": len(source.time_s) / 2 + 0.1 * index}
     rows |= {"beat_hz": 1e6, "power_db": 20.0, "snr_db": 5.0, "range_std_m": 0.04, "azimuth_deg": np.nan}
-    return pd.DataFrame([rows])[: int(index != HIDDEN and index < FRAMES)]
+    return pd.DataFrame([rows | {"confidence": 0.9}])[: int(index != HIDDEN and index < FRAMES)]
 
 
 @pytest.fixture

@@ -88,6 +88,12 @@ def test_the_chosen_threshold_finds_as_many_tones_as_there_are_labels(right):
     assert break_even_sensitivity(estimate, examples) == pytest.approx(right, rel=0.04)
 
 
+def test_the_command_trains_the_people_finder_too(cli, dataset, tmp_path):
+    result = cli("train", "--dataset", dataset, "--method", "people", "--out", tmp_path / "people.safetensors")
+    assert result.status == 0 and "before  missed" in result.out and "--people --weights" in result.out
+    assert "missed" in cli("info", tmp_path / "people.safetensors").out
+
+
 def test_an_echo_that_fine_tuning_has_learned_to_be_the_rooms_is_not_listed(tmp_path):
     tensors, _ = load_weights("safe")
     tensors["tfinet.room"][len(tensors["tfinet.room"]) // 2 :] = -30
@@ -118,6 +124,7 @@ def test_what_cannot_be_trained_or_written_is_refused_before_any_work(tmp_path):
     for out, options, cause in [
         ("new", {"dataset": build_dataset(tmp_path / "list.csv", tmp_path / "d.h5").path}, "no labels"),
         ("new", {"method": "swinfreq"}, "only be fine-tuned"),
+        ("new", {"method": "people"}, "Give --dataset"),
         ("mine", {}, "mine.checkpoint: exists"),
         ("list.csv/new", {}, "cannot be written"),
     ]:

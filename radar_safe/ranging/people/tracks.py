@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from radar_safe.radar.waveform import Waveform
+from radar_safe.ranging.people.finder import LEAST_CONFIDENCE, LEAST_WITHOUT_ANGLES
 
 # All were set on simulated walkers and on one real recording. Halving or doubling one changes little.
 SPEED_M_PER_S = 0.8  # rms along each axis, of someone who walks at 1.1 m/s in any direction
@@ -53,7 +54,8 @@ def track_people(rows: pd.DataFrame, time_s: Mapping[int, float], waveform: Wave
     if rows.empty:
         return empty
     rows = rows.reset_index(drop=True).assign(step=frames.index.get_indexer(pd.Index(rows["frame"])))
-    rows["weight"] = np.minimum(2 * rows.get("confidence", 1), 1)  # a likely row counts fully
+    listed_from = np.where(rows["azimuth_deg"].isna(), LEAST_WITHOUT_ANGLES, LEAST_CONFIDENCE)
+    rows["weight"] = np.minimum(rows["confidence"] / listed_from, 1)  # a row that is listed untracked counts fully
     newcomer = Belief(np.zeros((STATES, 1)), np.diag([waveform.max_range_m, 1, SPEED_M_PER_S, SPEED_M_PER_S]) ** 2)
     window = _window(frames)
 
