@@ -88,15 +88,17 @@ def test_the_sample_data_is_small_and_has_the_example_calibration():
 
 
 def test_the_demo_does_the_whole_job(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("radar_safe.cli.demo.REPEATS", 1)
-    monkeypatch.setattr("radar_safe.cli.demo.PEOPLE", (2, 4))
+    monkeypatch.setattr("radar_safe.cli.demo.PEOPLE", (4,))
     result = cli("demo", "--out", tmp_path)
     assert (result.status, result.err) == (0, "")
     assert str(tmp_path / "report" / "index.html") in result.out
     ranges = pd.read_csv(tmp_path / "ranges.csv")
     truth = pd.read_csv(tmp_path / "scenarios" / "k04_00" / "truth.csv")
     assert ranges.query("frame == 5")["range_m"].tolist() == pytest.approx(truth["range_m"].tolist(), abs=0.1)
-    assert [scenario.people for scenario in open_dataset(tmp_path / "dataset.h5")] == [2, 4]
+    assert [scenario.people for scenario in open_dataset(tmp_path / "dataset.h5")] == [4, 4, 4]
     best = json.loads((tmp_path / "report" / "summary.json").read_text())["runs"][0]
     assert (best["mode"], best["method"]) == ("people", "safe")
     assert best["overall"]["missed"] + best["overall"]["false"] <= 1
+    (held_out,) = open_dataset(tmp_path / "dataset.h5").select("test")
+    assert set(pd.read_csv(tmp_path / "trained" / "errors.csv")["scenario"]) == {held_out.name}
+    assert held_out.name in (tmp_path / "view.html").read_text(encoding="utf-8")
