@@ -53,7 +53,7 @@ function draw(id, traces, layout) {
     font: { family: "system-ui, sans-serif" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
     hoverlabel: { bgcolor: "white", align: "left", font: { color: "black" } },
-    paper_bgcolor: "transparent",
+    paper_bgcolor: "#fff0",
     dragmode: "pan",
     uirevision: "kept", // the user's zoom
   };
