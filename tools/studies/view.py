@@ -4,7 +4,7 @@ import argparse
 import shutil
 import time
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
@@ -12,7 +12,7 @@ import numpy as np
 from playwright.sync_api import Browser, sync_playwright
 
 from radar_safe import open_capture, open_dataset, simulate, write_view
-from radar_safe.radar.recording import LoopMean, Reader
+from radar_safe.radar.formats.reader import Reader
 from tools.studies.tables import print_table
 
 FRAMES, SIMULATED_FRAMES, LOOPS = 1000, 20, 16
@@ -21,17 +21,14 @@ OFFLINE = ["--disable-background-networking", "--disable-component-update", "--d
 PAINTED = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 
 
-@dataclass
-class Repeating:
+class Repeating(Reader):
     """A short capture over and over, in place of 3 GB of files. The page stores every frame on its own."""
 
-    reader: Reader
+    def __init__(self, short: Reader) -> None:
+        self.short, self.settings = short, short.settings
 
-    def mean(self, index: int) -> LoopMean:
-        return self.reader.mean(index % SIMULATED_FRAMES)
-
-    def chirps(self, index: int, loops: slice) -> np.ndarray:
-        return self.reader.chirps(index % SIMULATED_FRAMES, loops)
+    def stored(self, index: int) -> list[np.ndarray]:
+        return self.short.stored(index % SIMULATED_FRAMES)
 
 
 def write_capture_page(folder: Path, out: Path) -> None:
