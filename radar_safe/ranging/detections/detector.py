@@ -100,26 +100,29 @@ class Detector:
 
     def spectrum(self, still: Frame) -> np.ndarray:
         """`(cell, channel)`: any frame with this one's channels, as read, calibrated and in focus as bin 0 is."""
-        calibrated = still.samples[self.matched.rows[self.row]] * self.matched.factors.samples[self.row]
+        calibrated = still.samples[self.matched.rows[self.row]]
+        calibrated *= self._factors
         return range_spectra(calibrated).T * self._focus
 
     def measure_along(self, found: Detections, spectrum: np.ndarray) -> np.ndarray:
-        """`(detection,)`: the amplitude that another frame's `spectrum` holds along each still one of `found`; else 0.
+        """`(..., detection)`: what other frames' `spectrum` holds along each still one of `found`, and 0 for movers.
 
-        Where that frame is a multiple of this one, each has that multiple of its own amplitude.
+        Where such a frame is a multiple of this one, each has that multiple of its own amplitude.
         """
-        is_still, measured = found.doppler == 0, np.zeros(len(found), np.complex64)
+        is_still, measured = found.doppler == 0, np.zeros((*spectrum.shape[:-2], len(found)), np.complex64)
         still = found.take(is_still)
         if self.beams is not None:
-            measured[is_still] = measure_along(still, spectrum, self.beams)
+            measured[..., is_still] = measure_along(still, spectrum, self.beams)
         else:
             own = self._still_spectrum[still.cell]
-            measured[is_still] = still.amplitude * np.vecdot(own, spectrum[still.cell]) / np.vecdot(own, own)
+            measured[..., is_still] = (
+                still.amplitude * np.vecdot(own, spectrum[..., still.cell, :]) / np.vecdot(own, own)
+            )
         return measured
 
     def samples(self, velocity_m_per_s: float) -> np.ndarray:
         """`(channel, sample)`: the searched channels' calibrated chirp, with what moves at this velocity held still."""
-        return self.matched.samples(velocity_m_per_s)[self.row]
+        return self.matched.samples(velocity_m_per_s, self.row)
 
     def _still(self) -> Detections:
         frame, channels, gain = self.matched.frame, len(self.row), self.matched.power_gain
@@ -189,6 +192,10 @@ class Detector:
     @cached_property
     def _still_spectrum(self) -> np.ndarray:
         return np.ascontiguousarray(self.spectrum(self.matched.frame.still))
+
+    @cached_property
+    def _factors(self) -> np.ndarray:
+        return self.matched.factors.samples[self.row]
 
     @cached_property
     def _focus(self) -> np.ndarray:

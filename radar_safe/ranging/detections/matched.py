@@ -110,13 +110,13 @@ class MatchedFilter:
         factors = self.factors.samples[:, np.rint((samples - 1) / 2 + INSTANTS * samples).astype(int)]
         return np.einsum("ecst,ct->ecs", chirps, factors) * self.firing_phase(doppler)[:, :, None]
 
-    def samples(self, velocity_m_per_s: float) -> np.ndarray:
+    def samples(self, velocity_m_per_s: float, channels: np.ndarray) -> np.ndarray:
         """`(channel, sample)`: the calibrated chirp of what moves at this velocity, as if it stood at mid-frame."""
-        doppler = np.array([velocity_m_per_s / self.grid.bin_m_per_s])
-        chirp = self._chirp(doppler[0], lambda spectrum: spectrum) if velocity_m_per_s else self.frame.still.samples
+        doppler, rows = np.array([velocity_m_per_s / self.grid.bin_m_per_s]), self.rows[channels]
+        chirp = self._chirp(doppler[0], lambda each: each[rows]) if velocity_m_per_s else self.frame.still.samples[rows]
         shift_cells = self.grid.range_m(np.zeros(1), doppler) / self.grid.waveform.range_bin_m
         to_true_range = phasors(2 * np.pi * shift_cells * _time(self.factors))
-        return chirp[self.rows] * self.factors.samples * self.firing_phase(doppler).T * to_true_range
+        return chirp * self.factors.samples[channels] * (self.firing_phase(doppler).T[channels] * to_true_range)
 
     def beam_chirps(self, cell: np.ndarray, doppler: np.ndarray) -> np.ndarray:
         """`(echo, sample)`: the chirp at each echo's velocity, with the channels summed so that it has a size of 1."""
@@ -130,13 +130,13 @@ class MatchedFilter:
         return np.array([self._chirp(at, partial(np.matmul, each)) for at, each in zip(doppler, weights, strict=True)])
 
     def _chirp(self, doppler: float, combine: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """`(..., sample)`: the uncalibrated chirp at this Doppler bin, of what `combine` makes of `(channel, cell)`."""
+        """`(..., sample)`: the uncalibrated chirp at this Doppler bin. `combine` makes a new array from each bin."""
         [rows], [sign], [still_share] = self._bins_about(np.array([doppler]))
         time, still = _time(self.factors), combine(self.frame.still_spectrum)
         keystone = (sign[:, None] * self._keystone(np.array([doppler]), time)[0] / hann(len(time))).astype(np.complex64)
         chirp = scipy.fft.ifft(still) * (still_share @ keystone) if still_share.any() else np.zeros_like(still)
         for row, weight in zip(rows[rows >= 0], keystone[rows >= 0], strict=True):
-            chirp += scipy.fft.ifft(combine(self.frame.spectra[row])) * weight
+            chirp += scipy.fft.ifft(combine(self.frame.spectra[row]), overwrite_x=True) * weight
         return chirp
 
     def _bins_about(self, doppler: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

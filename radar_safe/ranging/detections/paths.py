@@ -76,14 +76,15 @@ def resolve_paths(cells: Cells, beams: Beams, *, keep_first: bool) -> tuple[Path
     return _confirm_aliases(Paths(*columns), removed, np.maximum(left_power - cells.noise, 0), beams), left_power
 
 
-def measure_along(paths: Detections, spectrum: np.ndarray, beams: Beams) -> np.ndarray:
-    """`(path,)`: what `spectrum` `(cell, channel)` holds along each path, taken out in the order of CLEAN."""
-    cell, steering = paths.cell, path_steering(beams, paths.departure, paths.arrival)
-    left, measured, waiting = spectrum.copy(), np.empty(len(cell), np.complex64), np.arange(len(cell))
+def measure_along(paths: Detections, spectra: np.ndarray, beams: Beams) -> np.ndarray:
+    """`(..., path)`: what `spectra` `(..., cell, channel)` hold along each path, taken out in the order of CLEAN."""
+    used, cell = np.unique(paths.cell, return_inverse=True)
+    left, steering = spectra[..., used, :], path_steering(beams, paths.departure, paths.arrival)
+    measured, waiting = np.empty((*spectra.shape[:-2], len(cell)), np.complex64), np.arange(len(cell))
     while len(waiting):
         cells, first = np.unique(cell[waiting], return_index=True)
-        measured[waiting[first]], left[cells] = _search(beams).subtract(left[cells], steering[waiting[first]])
-        waiting = np.delete(waiting, first)
+        now, waiting = waiting[first], np.delete(waiting, first)
+        measured[..., now], left[..., cells, :] = _search(beams).subtract(left[..., cells, :], steering[now])
     return measured
 
 
@@ -123,9 +124,9 @@ class _Search:
     spread: np.ndarray  # (channel, 3), orthonormal: a path, and its first-order change with either direction
 
     def subtract(self, cells: np.ndarray, steering: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The amplitude of one path in each of `(cell, channel)`, and what is left without it."""
-        aligned = cells * steering.conj()
-        return aligned.mean(axis=1), cells - steering * (aligned @ self.spread @ self.spread.T)
+        """The amplitude of one path in each of `(..., cell, channel)`, and what is left without it."""
+        parts = (cells * steering.conj()) @ self.spread
+        return parts[..., 0] * self.spread[0, 0], cells - steering * (parts @ self.spread.T)
 
     def strongest(self, cells: np.ndarray, may_alias: np.ndarray, alias_phase: np.ndarray) -> tuple[np.ndarray, ...]:
         """The departure, arrival, directness, alias and power of the strongest path in each of `(cell, channel)`."""
@@ -143,7 +144,8 @@ class _Search:
         pair = pairs.argmax(axis=1)
         (best, pair_beam), pair_power = np.divmod(pair, len(SINES)), pairs[rows, pair] ** 2
 
-        alias_power = squared((cells * self.both[pair_beam]) @ alias_phase.T) * may_alias
+        alias_power, at = np.zeros(may_alias.shape), np.flatnonzero(may_alias[:, 1:].any(axis=1))
+        alias_power[at] = squared((cells[at] * self.both[pair_beam[at]]) @ alias_phase.T) * may_alias[at]
         # An alias must clearly beat the direct beam, or explain most of what that leaves.
         to_beat = np.minimum(direct_power / DIRECT_SHARE, (direct_power + channels * np.vecdot(cells, cells).real) / 2)
         alias = alias_power.argmax(axis=1) * (alias_power.max(axis=1) > np.maximum(to_beat, DIRECT_SHARE * pair_power))
