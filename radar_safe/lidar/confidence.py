@@ -51,9 +51,10 @@ def confidence(outline: Outline, scene: Surroundings) -> float:
     Whatever arrives alone in a room that is otherwise unchanged needs only a person's size. Anything else must also
     have a human form, or it is doubtful at best. So is a body of which a tilted LiDAR sees only the legs or the head.
     """
-    lowest_m, highest_m = outline.seen_m
-    meets_torso = lowest_m < _TORSO_M[1] and highest_m > _TORSO_M[0]
-    return min(_as_person(outline, scene), 1.0 if meets_torso else _DOUBT)
+    score = _as_person(outline, scene)
+    if score > _DOUBT and not (outline.seen_m[0] < _TORSO_M[1] and outline.seen_m[1] > _TORSO_M[0]):
+        return _DOUBT
+    return score
 
 
 def _as_person(outline: Outline, scene: Surroundings) -> float:
@@ -63,7 +64,9 @@ def _as_person(outline: Outline, scene: Surroundings) -> float:
     free, unknown = outline.flanks(scene.arrived & ~scene.on_long_surface)
     size *= _wide_enough(outline, is_cut=unknown.max() >= 0.5)
     apart = _score((free + unknown).min(), _FREE_SHARE)
-    by_shape = size * apart * _score(free.max(), _FREE_SHARE) * _SHAPE_ALONE * _human_form(outline)
+    by_shape = size * apart * _score(free.max(), _FREE_SHARE) * _SHAPE_ALONE * _adult(outline)
+    if by_shape:  # the form is slow to measure
+        by_shape *= _human_form(outline)
     if outline.share_of_body(scene.arrived) < 0.5:
         return by_shape
     if outline.share_below_hips(scene.on_vehicle) > _ON_VEHICLE_SHARE:  # its wheels would pass for legs
@@ -128,14 +131,14 @@ def _rounded(outline: Outline) -> float:
 
 
 def _human_form(outline: Outline) -> float:
-    """The proof that furniture lacks: an adult's height, and two of a head, a rounded trunk and legs.
+    """The proof that furniture lacks, beside an adult's height: two of a head, a rounded trunk and legs.
 
     Without legs it stays doubtful, since it may stand on a desk.
     """
     head, legs = _head(outline), _legs(outline)
     rounded = _rounded(outline) * max(_score(outline.unevenness_m, _UNEVEN_M), _DOUBT)  # a pillar is rounded too
     whole_head = head * _score(outline.head_widths_m.min(), _HEAD_M)
-    return _adult(outline) * max(legs * head, legs * rounded, _DOUBT * whole_head * rounded)
+    return max(legs * head, legs * rounded, _DOUBT * whole_head * rounded)
 
 
 def _score(value: float, limits: tuple[float, float]) -> float:

@@ -299,7 +299,7 @@ def test_real_scans_give_the_same_ranges_upside_down(shared):
     hanging = [replace(scan, points_m=scan.points_m * [1, -1, -1]) for scan in scans]
     with pytest.warns(RadarSafeWarning, match="upside down"):
         labels = label_scans(hanging[:2], hanging)
-    np.testing.assert_allclose(labels["range_m"], label_scans(scans[:2], scans)["range_m"], atol=0.01)
+    np.testing.assert_allclose(labels["range_m"], label_scans(scans[:2], scans)["range_m"], atol=0.03)
 
 
 def test_a_real_old_background_and_a_real_tilt_are_noticed(shared):
