@@ -37,7 +37,7 @@ def head(path: Path) -> bytes:
         return file.read(HEAD_BYTES)
 
 
-def marked(name: str, mark: str, *, editable: bool = False) -> Kind:
+def marked(name: str, mark: str) -> Kind:
     """The kind whose files have the text `mark` near their start. It must be a text that no other file would quote."""
     return Kind(name, lambda path: mark.encode() in head(path))
 

@@ -69,7 +69,7 @@ def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 
-def table_kind(columns: Sequence[str], optional: Collection[str] = (), *, editable: bool = False) -> Kind:
+def table_kind(columns: Sequence[str]) -> Kind:
     """The kind of a command's table: any text that is named as a table, or that starts with the first two `columns`."""
 
     def matches(path: Path) -> bool:
