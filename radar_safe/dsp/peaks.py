@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from radar_safe.dsp.spectra import TINY
+
 
 def vertex(before: np.ndarray, top: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Where the parabola through three neighbouring values peaks, in cells from the middle one and within one cell."""
-    curvature = np.minimum((before - top) + (after - top), -1e-30)
+    curvature = np.minimum((before - top) + (after - top), -TINY)
     return np.clip(0.5 * (before - after) / curvature, -1, 1)
 
 

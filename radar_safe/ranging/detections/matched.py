@@ -120,10 +120,8 @@ class MatchedFilter:
 
     def beam_chirps(self, cell: np.ndarray, doppler: np.ndarray) -> np.ndarray:
         """`(echo, sample)`: the chirp at each echo's velocity, with the channels summed so that it has a size of 1."""
-        amplitude, middle = (
-            self.amplitudes(cell, doppler)[..., 0],
-            self.factors.samples[:, self.grid.waveform.samples // 2],
-        )
+        amplitude = self.amplitudes(cell, doppler)[..., 0]
+        middle = self.factors.samples[:, self.grid.waveform.samples // 2]
         weights = np.zeros((len(cell), len(self.frame.still.tx)), np.complex64)
         weights[:, self.rows] = amplitude.conj() * middle * self.firing_phase(doppler)
         weights /= np.vecdot(amplitude, amplitude)[:, None]

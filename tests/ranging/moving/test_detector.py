@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from radar_safe.radar.antennas import ALL_RX, ALL_TX
+from radar_safe.radar.frame import Frame
 from radar_safe.ranging.detections.detector import Detector
 from radar_safe.ranging.moving.frame import DopplerFrame, doppler_frame
-from tests.ranging.moving.targets import Target
+from tests.ranging.moving.targets import Target, target_chirps
 
 TARGETS = [Target(2.0, 0.0, 20), Target(3.0, 0.9, -20), Target(4.0, 2.3, 10), Target(5.0, -1.75, 30)]
 
@@ -86,3 +88,25 @@ def test_the_samples_at_a_velocity_hold_that_target_at_its_mid_frame_range(bench
 def test_people_are_not_taken_to_be_faster_than_a_brisk_walk(bench, calibration):
     found = Detector.of(doppler_frame(*bench.chirps([Target(3.0, 3.0, 10)])), calibration).detect()
     assert len(found) and abs(found.velocity_m_per_s).max() < 1.8
+
+
+@pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_any_small_frame_gives_finite_rows_with_its_mover_among_them(bench, seed):
+    rng = np.random.default_rng(seed)
+    loops, samples, transmitters = (int(rng.choice(each)) for each in ([4, 5, 7, 12], [32, 45, 64], [1, 2, 3, 9]))
+    wave = replace(bench.waveform, loops=loops, samples=samples, slot_tx=tuple(range(11, 11 - transmitters, -1)))
+    used = np.isin(ALL_TX, wave.slot_tx) & (rng.choice([1, 4, 16]) > ALL_RX)
+    frame = Frame(np.zeros((used.sum(), samples), np.complex64), ALL_TX[used], ALL_RX[used], wave)
+    limit_m_per_s = wave.wavelength_m / (4 * wave.loop_period_s)
+    mover = Target(rng.uniform(2, 5.5), rng.choice([-0.7, 0.7]) * limit_m_per_s, rng.uniform(-40, 40), 0, 30)
+    chirps = target_chirps([mover], frame, bench.calibration) + seed % 2 * bench.noise[:loops, used, :samples]
+    recorded = chirps, replace(frame, samples=chirps.mean(axis=0))
+    found = Detector.of(doppler_frame(chirps.copy(), recorded[1]), bench.calibration).detect()
+    assert found.range_m[found.power.argmax()] == pytest.approx(mover.range_m, abs=wave.range_bin_m)
+    for points in {False, used.sum() >= 4 and len(set(frame.rx)) > 1}:
+        rows = bench.rows(recorded, points=points, method="fft-cfar")
+        strongest = rows.loc[rows["power_db"].idxmax()]
+        assert np.isfinite(rows[["range_m", "power_db", "snr_db", "range_std_m"]]).all(axis=None)
+        assert strongest["range_m"] == pytest.approx(mover.range_m, abs=wave.range_bin_m / 2)
+        assert strongest["velocity_m_per_s"] == pytest.approx(mover.velocity_m_per_s, abs=limit_m_per_s / loops)
