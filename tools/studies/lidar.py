@@ -76,7 +76,8 @@ def mounted(rng: np.random.Generator, view: dict[str, Any]) -> np.ndarray:
         places = rng.uniform(low_m + 0.5, high_m - 0.5, (5, 2)) @ [1, 1j]
         if np.abs(places).min() > 2 and np.diff(np.sort(np.angle(places))).min() > APART_RAD:
             break
-    room = [block(*(low_m + high_m) / 2, (*(high_m - low_m), rng.uniform(2.7, 3.5)))]
+    x_m, y_m = (low_m + high_m) / 2
+    room = [block(x_m, y_m, (*(high_m - low_m), rng.uniform(2.7, 3.5)))]
     room += [block(at.real, at.imag, (0.6, 1.0, rng.uniform(0.7, 1.9)), rng.uniform(0, np.pi)) for at in places[3:]]
     people = [figure(at.real, at.imag, rng.uniform(0, 2 * np.pi), stature_m=rng.uniform(1.6, 1.9)) for at in places[:3]]
     scan = scan_of([*room, *chain(*people)], step_deg=0.4, **view)
