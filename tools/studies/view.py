@@ -4,7 +4,7 @@ import argparse
 import shutil
 import time
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
@@ -21,11 +21,11 @@ OFFLINE = ["--disable-background-networking", "--disable-component-update", "--d
 PAINTED = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 
 
+@dataclass(frozen=True)
 class Repeating(Reader):
     """A short capture over and over, in place of 3 GB of files. The page stores every frame on its own."""
 
-    def __init__(self, short: Reader) -> None:
-        self.short, self.settings = short, short.settings
+    short: Reader
 
     def stored(self, index: int) -> list[np.ndarray]:
         return self.short.stored(index % SIMULATED_FRAMES)
@@ -35,7 +35,8 @@ def write_capture_page(folder: Path, out: Path) -> None:
     """Echoes with no background give the most rows and the fullest maps."""
     simulate(folder, people=[5], frames=SIMULATED_FRAMES, loops=LOOPS, speed_m_per_s=1.1, seed=23)
     short = open_capture(folder / "scenario" / "radar")
-    long = replace(short, reader=Repeating(short.reader), time_s=np.arange(FRAMES) * short.waveform.frame_period_s)
+    reader = Repeating(short.settings, short.reader)
+    long = replace(short, reader=reader, time_s=np.arange(FRAMES) * short.waveform.frame_period_s)
     write_view(long, out, frames="all", calibration=folder / "calibration" / "board.json")
 
 
