@@ -109,8 +109,8 @@ def spread_captions(axes: Axes) -> None:
     notes: list[Any] = list(axes.texts)
     if notes:
         axes.figure.draw_without_rendering()  # type: ignore[union-attr]
-    mark = _MARK_PT * axes.figure.dpi / 72
-    taken = [Bbox.from_bounds(*(axes.transData.transform(note.xy) - mark / 2), mark, mark) for note in notes]
+    mark_px = _MARK_PT * axes.figure.dpi / 72
+    taken = [Bbox(axes.transData.transform([note.xy, note.xy])).padded(mark_px / 2) for note in notes]
     for note in notes:
         for gap_pt, (right, up) in product(_CAPTION_GAPS_PT, _CAPTION_SIDES):
             note.set(ha=("right", "center", "left")[right + 1], va=("top", "center", "bottom")[up + 1])
