@@ -60,18 +60,18 @@ class Detector:
     def peaks(self, fastest_m_per_s: float = TRAFFIC_M_PER_S) -> Detections:
         """Only the movers' peaks, strongest first and placed between the cells. Their directions are left empty.
 
-        The phases of three or more transmitters unfold a velocity. Otherwise the range migration does, by one step.
+        The phases of three or more transmitters unfold a velocity. So does a clear range migration, by one step.
         """
         matched, loops = self.matched, self.matched.grid.waveform.loops
         by_phase = fastest_m_per_s > 0 and self.beams is not None and len(set(matched.factors.tx[self.row])) > 2
         cell, slow, power = self.map.peaks(with_still=by_phase and len(matched.frame.bins) > 0)
         peaks = self._pooled(cell, slow, power, matched.frame.noise[np.rint(cell).astype(int)])
+        fast, least = slow - np.copysign(loops, slow), np.ones(len(peaks))
         if by_phase:
-            fast = self.split(peaks, matched.amplitudes(cell, slow)[..., 0], fastest_m_per_s)[0].doppler[: len(peaks)]
-            least = np.where(np.rint(slow), -1, 0)  # the migration may veto; what seems to stand needs its support
-        else:
-            fast, least = slow - np.copysign(loops, slow), np.ones(len(peaks))
-        tried = np.flatnonzero((fast != slow) & (abs(fast) * matched.grid.bin_m_per_s < fastest_m_per_s))
+            shown = self.split(peaks, matched.amplitudes(cell, slow)[..., 0], fastest_m_per_s)[0].doppler[: len(peaks)]
+            # The migration may only veto what the phases show. But what seems to stand still needs its support.
+            fast, least = np.where(shown != slow, [shown, np.where(np.rint(slow), -1, 0)], [fast, least])
+        tried = np.flatnonzero(abs(fast) * matched.grid.bin_m_per_s < fastest_m_per_s)
         is_fast = tried[migration_evidence(matched, cell[tried], slow[tried], fast[tried]) > least[tried]]
         doppler = np.where(np.isin(np.arange(len(peaks)), is_fast), fast, slow)
         return replace(peaks, doppler=doppler).take(np.rint(doppler) != 0)

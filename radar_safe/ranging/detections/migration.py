@@ -26,7 +26,8 @@ def migration_evidence(matched: MatchedFilter, cell: np.ndarray, slow: np.ndarra
     beam_noise = noise * squared(middle).mean(axis=1) / channels
     offsets = slow - np.rint(slow), cell - matched.centre(cell)
     slow_fit, fast_fit = (_point_fit(beam, offsets, each * matched.grid.relative_bandwidth) for each in (slow, fast))
-    misfit = squared(beam).sum(axis=(1, 2)) - np.maximum(slow_fit, fast_fit) - len(NOISE_CORRELATION) ** 2 * beam_noise
+    misfit = squared(beam).sum(axis=(1, 2)) - np.maximum(slow_fit, fast_fit)
+    misfit -= 2 * len(NOISE_CORRELATION) ** 2 * beam_noise  # noise alone seldom leaves twice its mean
     return (fast_fit - slow_fit) / np.maximum(MISFIT_FACTOR * misfit, NOISE_FACTOR * beam_noise)
 
 

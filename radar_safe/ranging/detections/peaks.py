@@ -7,6 +7,7 @@ import numpy as np
 
 from radar_safe.dsp.peaks import neighbours, vertex
 from radar_safe.dsp.spectra import TINY, sidelobe_power
+from radar_safe.dsp.windows import NOISE_BANDWIDTH_BINS
 from radar_safe.ranging.moving.frame import QUIET_SHARE, SKIRT_FACTOR, DopplerFrame, fold, mean_power, searched_cells
 
 MOST_PEAKS = 160  # the strongest; a walker with multipath gives about 30
@@ -48,7 +49,8 @@ class RangeDopplerMap:
         is_peak = np.where(beside_zero[:, None], _is_local_peak(self.whole), _is_local_peak(self.moving))
         # A mover's phase noise lies along the whole of its Doppler bin.
         ridge = np.sort(self.moving)[:, int(QUIET_SHARE * samples), None] - np.median(frame.noise)
-        above = self.moving > frame.threshold + self.sidelobes + SKIRT_FACTOR * np.maximum(ridge, 0)
+        above = self.moving > frame.threshold + SKIRT_FACTOR * np.maximum(ridge, 0)
+        above &= self.moving > self.sidelobes / NOISE_BANDWIDTH_BINS  # the bound counts an echo in each of its bins
         above[0] = with_still & (self.whole[0] > frame.threshold + self.sidelobes[0])
         row, cell = np.nonzero(is_peak & above & searched_cells(frame.still))
         strongest = np.argsort(-self.whole[row, cell], kind="stable")[:MOST_PEAKS]
