@@ -47,12 +47,16 @@ def test_the_pose_comes_back_from_people(start, true):
 
 def test_people_straight_ahead_leave_the_bias_as_it_was():
     with pytest.warns(RadarSafeWarning, match="cannot tell a range bias"):
-        assert fitted("people", NEAR, people(NEAR, most_deg=5)).range_bias_m == 0
+        assert fitted("people", NEAR, people(NEAR, 8, most_deg=5)).range_bias_m == 0
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"side": -1}, "mirror image"), ({"unrelated": True}, "both sensors saw"), ({"scenarios": 1}, "too few")],
+    [
+        ({"side": -1, "scenarios": 5}, "mirror image"),
+        ({"unrelated": True, "scenarios": 5}, "both sensors saw"),
+        ({"scenarios": 1}, "too few"),
+    ],
 )
 def test_what_the_people_leave_open_is_refused(options, cause):
     with pytest.raises(RadarSafeError, match=cause):

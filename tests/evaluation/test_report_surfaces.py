@@ -82,7 +82,7 @@ def test_a_wrong_pose_is_fitted_and_the_report_then_says_so(cli, rooms, tmp_path
 
 def test_the_bias_comes_back_and_a_wrong_mounting_is_no_better_than_chance(rooms, tmp_path, request):
     built = build_dataset(rooms, tmp_path / "d.h5", truth="surfaces")
-    write_report(built.path, tmp_path, methods="safe")
+    write_report(built.path, tmp_path, methods="fft-cfar")
     summary = json.loads((tmp_path / "summary.json").read_bytes())
     run, page = summary["runs"][0], (tmp_path / "index.html").read_text(encoding="utf-8")
     bias = run["overall"]["bias_m"]
