@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from radar_safe import range_capture
 from radar_safe.ranging.people import tracks
 from radar_safe.ranging.people.tracks import track_people
 from radar_safe.simulation.board import DEFAULT_WAVEFORM as WAVEFORM
@@ -80,7 +81,7 @@ def test_the_smoother_equals_regression_with_the_processs_own_covariance():
     a, b = at[:, None], at
     integral = 2 * np.minimum(a, b) - 1 + np.exp(-a) + np.exp(-b) - np.exp(-abs(a - b))  # of exp(-|s - t|), twice
     prior = WAVEFORM.max_range_m**2 + (tracks.SPEED_M_PER_S * tracks.PERSISTENCE_S) ** 2 * integral
-    gain = np.linalg.solve(prior[seen][:, seen] + 0.04**2 * np.eye(len(seen)), prior[seen]).T
+    gain = np.linalg.solve(prior[seen][:, seen] + (0.04**2 + tracks.STEP_STD_M**2) * np.eye(len(seen)), prior[seen]).T
     tracked = track_people(rows, time_s, WAVEFORM)
     np.testing.assert_allclose(tracked["range_m"], gain @ rows["range_m"], atol=1e-6)
     std_m = np.sqrt(np.diag(prior - gain @ prior[seen]))
@@ -125,6 +126,21 @@ def test_what_does_not_last_is_dropped_and_starts_no_track_early():
     assert list(tracked["frame"]) == list(range(25, 45)) and tracked["seen"].all()
 
 
+def test_unsure_rows_carry_a_track_between_sure_ones_but_not_beyond():
+    time_s = times(80)
+    rows = walk(goes, time_s).assign(confidence=np.repeat([0.3, 0.9, 0.3, 0.9, 0.3], [10, 10, 40, 10, 10]))
+    assert list(track_people(rows, time_s, WAVEFORM).query("track == 1 and seen")["frame"]) == list(range(10, 70))
+    assert len(track_people(rows.assign(azimuth_deg=np.nan), time_s, WAVEFORM)) == 80  # where 0.3 is listed anyway
+
+
+def test_a_sharp_turn_breaks_no_track_whose_rows_claim_to_be_exact():
+    def turns(time_s):
+        return 2.3 + 1.2 * abs(time_s - 2) + 0.3j * time_s
+
+    time_s = times(40)
+    assert_follows(track_people(walk(turns, time_s).assign(range_std_m=0.01), time_s, WAVEFORM), [turns], time_s, 0.08)
+
+
 def test_whoever_comes_long_after_or_far_away_is_another_person():
     time_s = times(100)
     stands, other = (walk(lambda _, at=at: at, time_s) for at in (5 + 0j, 9 + 3j))
@@ -150,3 +166,15 @@ def test_any_rows_give_whole_tracks_within_the_ranged_frames(seed, frames, count
     assert tracked["seen"].sum() <= count and np.isfinite(tracked[["range_m", "range_std_m"]]).all(axis=None)
     assert tracked["frame"].is_monotonic_increasing and set(tracked["frame"]) <= set(time_s)
     assert (tracked.groupby("track")["frame"].diff().dropna() == 1).all()
+
+
+@pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning")
+def test_a_real_walker_keeps_their_number_while_passing_another(shared):
+    """The two places were read from the range-time picture. The walkers cross near frame 178."""
+    capture = shared / "data/radar/arrays/indoor_walkers.npy"
+    tracked = range_capture(capture, people=True, moving=True, track=True, frames="162:196", method="fft-cfar")
+    before, after = (
+        tracked[(tracked["frame"] == frame) & (abs(tracked["range_m"] - range_m) < 0.2)]["track"].tolist()
+        for frame, range_m in ((165, 2.8), (195, 1.35))
+    )
+    assert len(before) == 1 and before == after

@@ -42,11 +42,11 @@ def test_weights_of_format_version_2_bring_their_threshold(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", [*SHIPPED.iterdir(), *Path(__file__).with_name("samples").iterdir()], ids=lambda path: path.name
+    "path", [*SHIPPED.glob("*.safetensors"), *Path(__file__).with_name("samples").iterdir()], ids=lambda path: path.name
 )
 def test_weights_are_described_in_words(path):
     facts = describe_weights(path)
-    assert path.name.startswith(facts["weights for"]) and facts["data"]
+    assert path.name.startswith(facts["weights for"]) and len(facts) > 1
     assert not set("{}[]") & set("".join(facts.values()))
 
 

@@ -14,7 +14,7 @@ from radar_safe.evaluation.benchmark.summary import summarise
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import Kind, check_folder, head, json_kind, output_folder
-from radar_safe.support.pictures import FIGURE
+from radar_safe.support.pictures import PICTURE
 from radar_safe.support.tables import table_kind, write_csv
 from radar_safe.support.tasks import Progress, run_tasks
 from radar_safe.tones.methods import METHODS, TRAINED
@@ -24,9 +24,9 @@ FORMAT, FORMAT_VERSION = "radar-safe benchmark", 1
 MAX_SIGNALS, MAX_SNR_DB = 100_000, 100
 OUTPUTS = {
     "summary.json": json_kind("a benchmark's summary", FORMAT),
-    "tables.md": Kind("a text", lambda path: b"\0" not in head(path), editable=True),
+    "tables.md": Kind("a text", lambda path: b"\0" not in head(path)),
     "errors.csv": table_kind([]),  # its columns are known when it is written
-    **{f"{name}.png": FIGURE for name in ("count_known", "count_unknown", "tradeoff", "bound", "pair", "unequal")},
+    **{f"{name}.png": PICTURE for name in ("count_known", "count_unknown", "tradeoff", "bound", "pair", "unequal")},
 }
 
 

@@ -17,10 +17,11 @@ from scipy.optimize import linear_sum_assignment
 from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.people.finder import LEAST_CONFIDENCE, LEAST_WITHOUT_ANGLES
 
-# All were set on simulated walkers and on one real recording. Halving or doubling one changes little.
+# All were set on simulated walkers and on one real recording.
 SPEED_M_PER_S = 0.8  # rms along each axis, of someone who walks at 1.1 m/s in any direction
 PERSISTENCE_S = 2.0  # a velocity is forgotten in about this time
 ASIDE_STD_M, VELOCITY_STD_M_PER_S = 0.1, 0.2  # a row's errors across the beam and in velocity
+STEP_STD_M = 0.06  # added to its error in range, for the steps and sharp turns that the motion does not model
 LASTING_S = 0.5  # a ghost is seldom seen in every frame for this long
 LONGEST_GAP_S = 3.0  # someone who is hidden for longer gets a new number
 LINK_LOG_ODDS = 8.0  # for one person rather than two, where a lasting track ends and another starts at once
@@ -49,6 +50,7 @@ def track_people(rows: pd.DataFrame, time_s: Mapping[int, float], waveform: Wave
     """The smoothed rows of the people who last, with bridged ones added, and the columns `track` and `seen`.
 
     `time_s` gives the time of every frame that was ranged, by its index. Only those frames get rows.
+    Rows of low confidence serve only to carry a track between sure ones.
     """
     frames, empty = pd.Series(time_s, dtype=float).sort_index(), rows[:0].assign(track=0, seen=True)
     if rows.empty:
@@ -102,32 +104,42 @@ def _link(
         seen_after[track] = _seen_shares(rows, track, window)
     time_s, step, weight = (rows[name].to_numpy() for name in ("time_s", "step", "weight"))
     tracks: list[list[int]] = []
-    beliefs: dict[int, Belief] = {}  # of the tracks that may go on, at their last rows
+    ends: dict[int, tuple[Belief, float]] = {}  # of the tracks that may go on: the belief, and the share seen of late
     for here in map(np.asarray, rows.groupby("step").indices.values()):
-        hidden_s = {each: frames.iloc[step[here[0]] - 1] - time_s[tracks[each][-1]] for each in beliefs}
-        beliefs = {each: belief for each, belief in beliefs.items() if hidden_s[each] <= LONGEST_GAP_S}
-        numbers, expected, log_odds = list(beliefs), [], np.zeros((len(beliefs) + len(here), len(here)))
-        for origin, number in enumerate(numbers):
-            last = tracks[number][-window:]
-            expected.append(_predict(beliefs[number], time_s[here[0]] - time_s[last[-1]]))
+        previous_s, numbers, expected = frames.iloc[step[here[0]] - 1], [], []
+        log_odds = np.zeros((len(ends) + len(here), len(here)))
+        for number, (belief, seen_before) in ends.items():
             # A long gap needs a track that is steadily seen on both of its sides.
-            seen_before = weight[last] @ (step[last] > step[last[-1]] - window) / window
-            steady = np.minimum(seen_before, seen_after[here]).clip(min=1 / window)
-            log_odds[origin] = LINK_LOG_ODDS * (steady - hidden_s[number] / (LONGEST_GAP_S * steady**2))
+            last_s, steady = time_s[tracks[number][-1]], np.minimum(seen_before, seen_after[here]).clip(min=1 / window)
+            if (gap := (previous_s - last_s) / LONGEST_GAP_S) <= max(seen_before, 1 / window):
+                log_odds[len(numbers)] = LINK_LOG_ODDS * (steady - gap / steady)
+                expected.append(_predict(belief, time_s[here[0]] - last_s))
+                numbers.append(number)
         expected += [newcomer] * len(here)
-        _, fit = _fuse(Belief(*(np.array(part)[:, None] for part in zip(*expected, strict=True))), later.take(here))
-        for row, origin in zip(here, linear_sum_assignment((fit + log_odds).T, maximize=True)[1], strict=True):
+        fit = _fit(expected, later.take(here)) + log_odds[: len(expected)]
+        ends = {number: ends[number] for number in numbers}
+        for row, origin in zip(here, linear_sum_assignment(fit.T, maximize=True)[1], strict=True):
             number = numbers[origin] if origin < len(numbers) else len(tracks)
             if number == len(tracks):
                 tracks.append([])
             tracks[number].append(row)
-            beliefs[number], _ = _fuse(expected[origin], measured.take(row))
+            recent = [each for each in tracks[number][-window:] if step[each] > step[row] - window]
+            ends[number] = _fuse(expected[origin], measured.take(row))[0], weight[recent].sum() / window
     return tracks
 
 
+def _fit(expected: list[Belief], later: Information) -> np.ndarray:
+    """`(belief, row)`: the log-likelihood of walking on or, with far lower odds, of turning on the spot."""
+    mean, covariance = (np.array(part)[:, None] for part in zip(*expected, strict=True))
+    turned = covariance + np.diag([0, 0, 2 * SPEED_M_PER_S, 2 * SPEED_M_PER_S]) ** 2
+    walks_on, turns = _fuse(Belief(mean, np.array([covariance, turned])), later)[1]
+    return np.logaddexp(walks_on, turns - LINK_LOG_ODDS)
+
+
 def _smooth(own: pd.DataFrame, frames: pd.Series, newcomer: Belief, waveform: Waveform) -> pd.DataFrame:
-    """One person's row in every frame from their first to their last. What is not a state is interpolated."""
-    span = frames.iloc[own["step"].iloc[0] : own["step"].iloc[-1] + 1]
+    """One person's row in every frame from their first sure one to their last. What is no state is interpolated."""
+    sure = own["step"][own["weight"] >= 1]
+    span = frames.iloc[sure.min() : sure.max() + 1]
     sparse = own.set_index("frame").reindex(span.index).assign(time_s=span)
     rows = sparse.interpolate("index").assign(frame=span.index, seen=sparse["range_m"].notna())
     measured, belief, expected = _measured(sparse), newcomer, []
@@ -137,6 +149,7 @@ def _smooth(own: pd.DataFrame, frames: pd.Series, newcomer: Belief, waveform: Wa
     smoothed, _ = _fuse(Belief(*map(np.array, zip(*expected, strict=True))), _with_later(sparse, [range(len(span))]))
 
     range_m, azimuth_rad, rows[VELOCITY], _ = smoothed.mean[..., 0].T
+    range_m = range_m.clip(min=0)
     rows["beat_hz"] += (range_m - rows["range_m"]) / waveform.max_range_m * waveform.sample_rate_hz
     # Much of a row's error comes from the pose, and does not average out.
     rows["range_std_m"] = np.maximum(rows["range_std_m"], np.sqrt(smoothed.covariance[:, 0, 0]))
@@ -151,7 +164,8 @@ def _measured(rows: pd.DataFrame) -> Information:
     value, std = np.full((2, len(rows), STATES), np.nan)
     value[:, :-1] = rows[MEASURED]
     value[:, 1] = np.radians(value[:, 1])
-    std[:, 0], std[:, 1], std[:, 2] = rows["range_std_m"], ASIDE_STD_M * _rad_per_m(value[:, 0]), VELOCITY_STD_M_PER_S
+    std[:, 0] = np.hypot(rows["range_std_m"], STEP_STD_M)
+    std[:, 1], std[:, 2] = ASIDE_STD_M * _rad_per_m(value[:, 0]), VELOCITY_STD_M_PER_S
     precision = np.where(np.isnan(value + std), 0, std**-2)[..., None]
     return Information(precision * np.nan_to_num(value)[..., None], precision * np.eye(STATES))
 
