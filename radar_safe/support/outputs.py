@@ -29,7 +29,6 @@ class Kind:
 
     name: str  # such as "a dataset"
     matches: Callable[[Path], bool]
-    editable: bool = False  # unused
 
 
 def head(path: Path) -> bytes:

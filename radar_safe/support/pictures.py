@@ -28,7 +28,7 @@ def _is_picture(path: Path) -> bool:
     return start.startswith(_STARTS) or b"<svg" in start or path.suffix.lower() in (".svgz", ".avif", ".raw", ".rgba")
 
 
-PICTURE = FIGURE = Kind("a picture", _is_picture)
+PICTURE = Kind("a picture", _is_picture)
 
 
 def check_picture_names(*paths: PathLike | None) -> None:
