@@ -70,8 +70,8 @@ def trials(movers: Movers, tracks: list[Track]) -> Iterator[tuple[Movers, list[T
     """Three with the LiDAR started 10, 15 and 20 s before the radar, and three with it started 0, 5 and 10 s after."""
     for start_s in STARTS_S:
         kept = (movers.time_s >= start_s) & (movers.time_s < start_s + TRIAL_S)
-        columns = movers.time_s, movers.range_m, movers.velocity_m_per_s, movers.sine
-        yield Movers(*(column[kept] for column in columns), movers.waveform), tracks
+        columns = {name: getattr(movers, name)[kept] for name in ("time_s", "range_m", "velocity_m_per_s", "sine")}
+        yield replace(movers, **columns), tracks
         within = [(track, abs(track.time_s - CALENDAR_S - start_s - TRIAL_S / 2) < TRIAL_S / 2) for track in tracks]
         yield movers, [Track(each.rows[at], each.time_s[at], each.position_m[at]) for each, at in within if at.any()]
 

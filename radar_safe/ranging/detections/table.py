@@ -1,6 +1,6 @@
 """The table of a frame's detections."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -71,7 +71,8 @@ class Detections:
         return len(self.cell)
 
     def take(self, index: np.ndarray | slice) -> "Detections":
-        return replace(self, **{name: getattr(self, name)[index] for name in COLUMNS})
+        return Detections(grid=self.grid, **{name: getattr(self, name)[index] for name in COLUMNS})
 
     def join(self, other: "Detections") -> "Detections":
-        return replace(self, **{name: np.append(getattr(self, name), getattr(other, name)) for name in COLUMNS})
+        columns = {name: np.append(getattr(self, name), getattr(other, name)) for name in COLUMNS}
+        return Detections(grid=self.grid, **columns)
