@@ -146,6 +146,8 @@ def test_whoever_comes_long_after_or_far_away_is_another_person():
     stands, other = (walk(lambda _, at=at: at, time_s) for at in (5 + 0j, 9 + 3j))
     tracked = track_people(together(stands[:20], other[22:40], stands[80:]), time_s, WAVEFORM)
     assert list(tracked.groupby("track").size()) == [20, 18, 20]
+    far = walk(lambda _: 10 + 0j, time_s)
+    assert track_people(together(stands[:20], far[47:]), time_s, WAVEFORM)["seen"].all()
 
 
 @pytest.mark.parametrize("frames", [[7], [3, 4], [1, 2, 3], [0, 50, 100, 150], [*range(10), *range(600, 610)]])

@@ -106,7 +106,7 @@ def _link(
     tracks: list[list[int]] = []
     ends: dict[int, tuple[Belief, float]] = {}  # of the tracks that may go on: the belief, and the share seen of late
     for here in map(np.asarray, rows.groupby("step").indices.values()):
-        previous_s, numbers, expected = frames.iloc[step[here[0]] - 1], [], []
+        previous_s, expected, numbers = frames.iloc[step[here[0]] - 1], list[Belief](), list[int]()
         log_odds = np.zeros((len(ends) + len(here), len(here)))
         for number, (belief, seen_before) in ends.items():
             # A long gap needs a track that is steadily seen on both of its sides.
