@@ -40,7 +40,7 @@ LEAST_SHARE = 0.55  # of what either sensor saw that the other must confirm; peo
 RIVAL = 0.8  # another offset that matches this nearly as well makes the answer ambiguous
 CONVINCING_S = 3.5  # a rival with this much matched walking counts, however much the best has
 UNCERTAIN_S = 0.03  # in which a walker's label moves by about its own error
-# Times the logarithm of the seconds searched: the evidence that one in 200 of the simulator's unrelated walks reaches.
+# Times the logarithm of the seconds searched. Under one in 100 of the simulator's unrelated walks has this evidence.
 CHANCE_EVIDENCE_S = 1.5
 _REMEDY = "Record someone who walks toward the radar and back for 10 s, or give the offset yourself"
 
@@ -61,8 +61,9 @@ class Match:
 
     @property
     def evidence_s(self) -> float:
-        """The matched walking, counted twice where the azimuths agree, less the walking that does not match."""
-        return self.matched_s * (1 + self.in_line - (1 - self.share) / self.share)
+        """The matched walking, counted twice where the azimuths agree, less what either sensor saw alone."""
+        missed_s = self.matched_s / self.share - self.matched_s
+        return self.explained * (self.matched_s * (1 + self.in_line) - missed_s)
 
 
 @dataclass(frozen=True)

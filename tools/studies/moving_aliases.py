@@ -58,7 +58,8 @@ def main() -> None:
         grid, rows = Grid(capture.waveform), range_capture(capture, moving=True, frames="all")
         lines.append(too_fast(capture.path.stem, rows, grid, grid.bin_m_per_s * capture.waveform.loops / 2))
 
-    rng, walking, found = np.random.default_rng(arguments.seed), defaultdict(list), defaultdict(list)
+    rng, walking = np.random.default_rng(arguments.seed), defaultdict(list)
+    found: dict[str, list[bool]] = defaultdict(list)
     for number in range(arguments.scenes):
         site = empty_scene(ROOMS[number % len(ROOMS)], arguments.seed + number)
         site = replace(site, waveform=replace(site.waveform, loops=LOOPS))
