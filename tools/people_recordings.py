@@ -21,7 +21,7 @@ HEAD_COUNTS = (0, 1, 1, 2, 2, 3, 4, 5, 6, 8, 10)
 DURATIONS_S = (0.3, 0.6, 1.0, 1.0, 1.0, 1.0, 2.0, 4.0)
 BACKGROUND_S = (0.1, 0.3, 0.6, 0.9)
 RECORDINGS_PER_SITE = 3
-FIRST_CLUTTERED = 1000
+FIRST_CLUTTERED, FIRST_NEAR = 1000, 1110
 WALKING_SHARE, POINT_SHARE = 0.22, 0.15  # of the sites; in the latter, bodies are a few points and cast no shadows
 
 
@@ -49,13 +49,21 @@ class Recording:
 
 
 def site_recordings(seed: int) -> Iterator[Recording]:
-    """From `FIRST_CLUTTERED` on, all sites have bodies of points, among far more clutter than a simulated room has."""
+    """From `FIRST_CLUTTERED` on, all sites have bodies of points, among far more clutter than a simulated room has.
+
+    From `FIRST_NEAR` on, these bodies are also near enough for a strong double bounce.
+    """
     site, rng = draw_site(seed), np.random.default_rng([seed, 2])
     style = rng.choice(
         ["walking", "points", "standing"], p=[WALKING_SHARE, POINT_SHARE, 1 - WALKING_SHARE - POINT_SHARE]
     )
     if seed >= FIRST_CLUTTERED:
         site, style = replace(site, empty=_cluttered(site.empty, rng)), "points"
+    if seed >= FIRST_NEAR:
+        site = replace(
+            site, empty=replace(site.empty, crowd=replace(site.empty.crowd, range_m=(0.5, rng.uniform(2, 5))))
+        )
+        style = "near"
     empty = [site.empty.frame(time_s) for time_s in BACKGROUND_S]
     background = replace(Background.from_frames(empty[: rng.choice([1, 4, 4])]), frames=tuple(empty))
     if style == "walking":
@@ -69,14 +77,15 @@ def _record(
     site: Site, number: int, style: str, background: Background, calibration: Calibration, rng: np.random.Generator
 ) -> Recording:
     duration_s, count = rng.choice(DURATIONS_S), int(rng.choice(HEAD_COUNTS))
-    count = {"walking": min(count, 5), "points": count + count // 2}.get(style, count)
+    count = {"walking": min(count, 5), "points": count + count // 2, "near": (count + 2) // 3}.get(style, count)
     scene, kinds = site.recording(number, count, walking=style == "walking", duration_s=duration_s)
     time_s = np.arange(0, duration_s + 1e-6, scene.waveform.frame_period_s)
     index = int(rng.integers(len(time_s)))
     torsos_m = scene.truth(time_s[index], lidar=False)[["radar_x_m", "radar_y_m", "radar_z_m"]].to_numpy()
     read, doppler = scene.frame, None
-    if style == "points":
-        read, kinds = _with_point_bodies(scene, torsos_m, rng), kinds - {"seated", "children"}
+    if style in ("points", "near"):
+        rig_m = rng.uniform(0.1, 0.5) if style == "near" else 0.0
+        read, kinds = _with_point_bodies(scene, torsos_m, rig_m, rng), kinds - {"seated", "children"}
     wear = 1 + rng.uniform(0, 0.03) * _smooth_noise(scene.waveform.samples, rng)  # real clutter never cancels exactly
     others = neighbours(FrameSource(time_s, read), index)
     frames = {each: _worn(read(time_s[each]), wear) for each in others}
@@ -136,8 +145,13 @@ def _aged(calibration: Calibration, rng: np.random.Generator) -> Calibration:
     return phase_only(aged) if rng.random() < 0.5 else aged
 
 
-def _with_point_bodies(scene: Scene, torsos_m: np.ndarray, rng: np.random.Generator) -> Callable[[float], Frame]:
-    """Frames in which each body is its torso's point and up to eight weaker ones, most of them behind it."""
+def _with_point_bodies(
+    scene: Scene, torsos_m: np.ndarray, rig_m: float, rng: np.random.Generator
+) -> Callable[[float], Frame]:
+    """Frames in which each body is its torso's point and up to eight weaker ones, most of them behind it.
+
+    From as near as `rig_m`, a second trip by way of the board would be as strong as the first.
+    """
     limbs, front_m = rng.choice([0, 2, 4, 6, 8]), rng.choice([0, 0, 0.1])
     points_m, amplitude = [np.empty((0, 3))], [np.empty(0)]
     for torso_m in torsos_m:
@@ -148,13 +162,16 @@ def _with_point_bodies(scene: Scene, torsos_m: np.ndarray, rng: np.random.Genera
         points_m.append(np.vstack([torso_m, torso_m + offsets_m @ axes]))
         amplitude.append(counts * np.r_[1, rng.uniform(0.1, 0.8, limbs)] * np.exp(2j * np.pi * rng.random(limbs + 1)))
     hz, phase_rad, sway_m = rng.uniform([0.1, 0, 0.0003], [0.5, 2 * np.pi, 0.004], (len(torsos_m), 3)).T
-    bare = replace(scene, people=())
+    bare, range_m = replace(scene, people=()), np.linalg.norm(np.vstack(points_m), axis=1)
+    bias_m = rng.uniform(-0.05, 0.15) if rig_m else 0  # the board's own delay counts only once
     leakage = scene.board.signals(scene.waveform, np.empty((0, 3)), np.empty(0))
 
     def frame(time_s: float) -> Frame:
         nearer_m = np.repeat(sway_m * np.sin(2 * np.pi * hz * time_s + phase_rad), limbs + 1)
         turned = np.concatenate(amplitude) * np.exp(4j * np.pi * nearer_m / scene.waveform.wavelength_m)
-        bodies, room = scene.board.signals(scene.waveform, np.vstack(points_m), turned) - leakage, bare.frame(time_s)
+        again = turned**2 / abs(turned) * (rig_m / range_m) ** 2
+        echoes = np.vstack([*points_m, np.vstack(points_m) * (2 - bias_m / range_m[:, None])]), np.append(turned, again)
+        bodies, room = scene.board.signals(scene.waveform, *echoes) - leakage, bare.frame(time_s)
         return replace(room, samples=room.samples + bodies[channel_numbers(room.tx, room.rx)])
 
     return frame

@@ -85,10 +85,6 @@ class Background:
             warn(f"{STALE}, so furniture may be listed. {RECORD_AGAIN}", self.source)
         return compared.new
 
-    def split(self, frame: Frame, *, check_fit: bool = True) -> tuple[Frame, Frame]:
-        compared = self.compare(frame)
-        return compared.new, compared.room
-
     def compare(self, frame: Frame) -> Comparison:
         new, old = self._pair(frame)
         spectrum, room = range_spectra(frame.samples[new]), self._spectrum[old]
@@ -99,6 +95,9 @@ class Background:
             warn(f"{self.source}: leaving out {names}, missing there or not working alike in both recordings.")
         searched = searched_cells(frame)
         change = _typical_change(spectrum[valid][:, searched], (gain * room)[valid][:, searched])
+        size = abs(gain[valid]) / np.median(abs(gain[valid]) + TINY)
+        if (scatter := 2 * float(np.median(abs(size - 1)))) > CHANGED:  # another board, as no drift is so uneven
+            change = max(change, scatter)
         frame, empty = frame.take(new[valid]), self.frame.samples[old[valid]]
         room = gain[valid] * empty
         return Comparison(
@@ -126,7 +125,7 @@ class Background:
 
 def holds_clutter(power: np.ndarray) -> np.ndarray:
     """Which bins of a range profile `(bin,)` hold more than noise."""
-    return power > CLEAR * np.quantile(power, LOW_QUANTILE)
+    return power > CLEAR * np.sort(power)[int(LOW_QUANTILE * len(power))]
 
 
 def fit_drift(spectrum: np.ndarray, room: np.ndarray) -> np.ndarray:

@@ -45,4 +45,4 @@ class FrameSource:
             return read_doppler(capture, frame(index))
 
         frame = cache(capture.frame)
-        return cls(capture.time_s, frame, is_valid, doppler)
+        return cls(capture.time_s, frame, cache(is_valid), doppler)

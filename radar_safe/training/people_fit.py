@@ -26,11 +26,11 @@ def log_loss(is_person: np.ndarray) -> Loss:
 def monotone_signs(decision: Network) -> Network:
     """The signs that keep each kind of evidence on its own side, even in rooms unlike any that were fitted.
 
-    A unit that lowers the log-odds may only grow with evidence against a person. One that raises them may only fall.
+    Each hidden unit is then a soft rule. It can only lower the log-odds, and it grows with evidence against a person.
     """
-    leaning = [1 if name in FAVOURABLE else 0 if name in CIRCUMSTANCES else -1 for name in COLUMNS]
-    unit = np.where(decision.output[:-1, 0] > 0, 1, -1)
-    return replace(decision, hidden=np.outer([*leaning, 0], unit), output=np.append(unit, 0)[:, None])
+    against = [-1 if name in FAVOURABLE else 0 if name in CIRCUMSTANCES else 1 for name in COLUMNS]
+    units = np.ones(len(decision.output) - 1)
+    return replace(decision, hidden=np.outer([*against, 0], units), output=np.append(-units, 0)[:, None])
 
 
 def fit_network(

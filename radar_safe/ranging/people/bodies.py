@@ -12,6 +12,7 @@ DEPTH_M = 0.35  # the echoes this near to a body's middle give its place and its
 REACH_M = 0.68  # from the middle to a hand or a foot
 CLOSEST_M = 0.5  # two people's middles are at least this far apart
 LEAST_REACH_BINS = 3  # with a coarse chirp, one echo fills the window's whole main lobe
+IN_LINE_SCALE = 0.4  # of these sizes without angles; it parts simulated people who are 0.3 m apart in range
 TORSO_M_PER_S = 0.25  # rms: how far the velocities of the trunk's own echoes lie from the body's median
 
 
@@ -45,18 +46,20 @@ def place_m(range_m: np.ndarray, sine: np.ndarray) -> np.ndarray:
 
 def body_scale(sine: np.ndarray) -> float:
     """Without angles everyone stands in one line, where a body's full reach would swallow its neighbours."""
-    return 1 / 2 if np.isnan(sine).any() else 1
+    return IN_LINE_SCALE if np.isnan(sine).any() else 1
 
 
 def group_bodies(found: Detections, alive: np.ndarray) -> Bodies:
     """The direct detections, gathered where they lie densest. `alive` is the power of each that may be a person's."""
     weight = np.sqrt(np.sqrt(found.power * alive)) * found.direct  # an amplitude, so that no one glint rules
-    rows, parts = [], _gather(found, weight)
+    rows, parts, place = [], _gather(found, weight), place_m(found.range_m, found.arrival)
     for own in parts:
         share = weight[own] / weight[own].sum()
-        velocity_m_per_s = _torso_velocity(found.velocity_m_per_s[own], share)
+        range_m, sine = share @ found.range_m[own], share @ found.arrival[own]
+        near = own | (abs(place - place_m(range_m, sine)) < DEPTH_M)
+        velocity_m_per_s = _torso_velocity(found.velocity_m_per_s[near], weight[near] / weight[near].sum())
         noise = found.noise[own][found.power[own].argmax()]
-        rows.append((share @ found.range_m[own], share @ found.arrival[own], velocity_m_per_s, noise))
+        rows.append((range_m, sine, velocity_m_per_s, noise))
     range_m, sine, velocity_m_per_s, noise = np.reshape(rows, (len(rows), 4)).T
     return Bodies(range_m, sine, velocity_m_per_s, noise, parts.astype(float))
 

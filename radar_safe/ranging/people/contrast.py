@@ -66,9 +66,9 @@ def _sways(detector: Detector, frame: Frame, now: np.ndarray, nearby: list[Frame
     """The spectrum `now` of `frame`, less that of each neighbour that has all its channels."""
     sways = []
     for other in nearby:
-        other = other.take(np.isin(channel_numbers(other.tx, other.rx), channel_numbers(frame.tx, frame.rx)))
-        if len(other.tx) == len(frame.tx):
-            then = detector.spectrum(other)
+        shared = np.isin(channel_numbers(other.tx, other.rx), channel_numbers(frame.tx, frame.rx))
+        if shared.sum() == len(frame.tx):
+            then = detector.spectrum(other if shared.all() else other.take(shared))
             sways.append(now - fit_drift(now.T, then.T).T * then)
     return tuple(sways)
 

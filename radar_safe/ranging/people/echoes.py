@@ -56,15 +56,15 @@ def find_echoes(contrast: Contrast) -> Echoes:
 
     # The nearby frames hold the people too, so a person need not add to what they hold.
     added = (np.sqrt(present) - abs(room)) ** 2 if contrast.is_background else found.power
-    diffracted = _diffracted(found, spectrum, detector.beams) * is_still
+    diffracted = np.minimum(_diffracted(found, spectrum, detector.beams), added)
     if contrast.sways:
-        changes = [squared(detector.measure_along(found, each)) for each in contrast.sways]
+        changes = squared(detector.measure_along(found, np.array(contrast.sways)))
         sway = np.where(is_still, np.mean(changes, axis=0) / 2, found.power)
-    return Echoes(found, squared(room), present, added, np.minimum(diffracted, added), sway)
+    return Echoes(found, squared(room), present, added, diffracted, sway)
 
 
 def _diffracted(found: Detections, room: np.ndarray, beams: Beams | None) -> np.ndarray:
-    """From the room's focused range spectra `(cell, channel)`. On the line that grazes it, an edge passes half."""
+    """From the room's spectrum `(cell, channel)`. On the line that grazes it, an edge passes half the amplitude."""
     power, seen = np.zeros(len(found)), found.direct & (found.doppler == 0)
     if beams is not None:
         cells, cell = np.unique(found.cell[seen], return_inverse=True)

@@ -12,6 +12,8 @@ from radar_safe.ranging.people.contrast import Contrast
 from radar_safe.ranging.people.echoes import Echoes
 
 SPAN_DB = 30  # ratios are cut off at this, to either side; beyond it they tell nothing more
+# To be stronger than the others, or to sway by far more than the noise, says no more: a bright trolley does both.
+NARROWER_DB = {"nearer_db": (0, None), "others_db": (0, None), "sway_snr_db": (None, 10)}
 HALF_POWER_DEG = 50  # of one antenna, in azimuth. No more loss is made up beyond it, where little but ghosts lies.
 MOST_CAUSES = 16  # the strongest bodies, whose bounces are looked for
 
@@ -66,6 +68,8 @@ def gather_evidence(
         **_circumstances(contrast, bodies),
         "moving_share": moving,
     }
+    for name, ends in NARROWER_DB.items():
+        evidence[name] = np.clip(evidence[name], *ends)
     return np.column_stack([np.broadcast_to(evidence[name], len(bodies)) for name in COLUMNS])
 
 

@@ -14,11 +14,12 @@ from radar_safe.ranging.people.evidence import COLUMNS, REASONS, gather_evidence
 from radar_safe.ranging.people.model import Network, probability, read_model
 from radar_safe.ranging.people.notices import warn_of_doubts
 from radar_safe.ranging.people.restless import restless_power
-from radar_safe.ranging.people.torso import find_torsos, measure_outlines
+from radar_safe.ranging.people.torso import at_tones, measure_outlines, place_torsos
 from radar_safe.ranging.source import FrameSource
 
-LEAST_CONFIDENCE = 0.5  # a body is listed when it is more likely a person than not
-LEAST_WITHOUT_ANGLES = 0.15  # then a ghost can seldom be told from a person, and it is better to list both
+# The confidence from which a body is listed. The less is known, the less sure even a true person's is. Each is about
+# the highest at which simulated rooms lose few people.
+LEAST_WITHOUT_ANGLES, LEAST_WITHOUT_WALL, LEAST_CONFIDENCE = 0.1, 0.3, 0.6
 LEAST_TRACKED_CONFIDENCE = 0.05  # a track may pass through such a body, but none starts from it
 
 
@@ -48,9 +49,8 @@ def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.Da
     confidence = probability(model.decision(seen.evidence)[:, 0])
     listed = is_listed(confidence, seen.evidence)
     warn_of_doubts(seen.contrast, seen.echoes, seen.bodies, seen.evidence, listed, options)
-    if options.track:
-        listed = confidence > LEAST_TRACKED_CONFIDENCE
-    return _rows(seen.contrast, seen.bodies.take(listed), confidence[listed], model.torso, options)
+    kept = confidence > LEAST_TRACKED_CONFIDENCE if options.track else listed
+    return _rows(seen.contrast, seen.bodies.take(kept), confidence[kept], listed[kept], model.torso, options)
 
 
 def find_bodies(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
@@ -71,7 +71,8 @@ def find_bodies(source: FrameSource, index: int, options: RangeOptions) -> pd.Da
 
 
 def is_listed(confidence: np.ndarray, evidence: np.ndarray) -> np.ndarray:
-    return confidence > np.where(evidence[:, COLUMNS.index("has_angles")], LEAST_CONFIDENCE, LEAST_WITHOUT_ANGLES)
+    has_angles, has_wall = (evidence[:, COLUMNS.index(name)] > 0 for name in ("has_angles", "has_wall"))
+    return confidence > np.select([has_wall, has_angles], [LEAST_CONFIDENCE, LEAST_WITHOUT_WALL], LEAST_WITHOUT_ANGLES)
 
 
 def _reasons(evidence: np.ndarray, decision: Network) -> np.ndarray:
@@ -82,14 +83,21 @@ def _reasons(evidence: np.ndarray, decision: Network) -> np.ndarray:
 
 
 def _rows(
-    contrast: Contrast, people: Bodies, confidence: np.ndarray, torso: Network, options: RangeOptions
+    contrast: Contrast,
+    people: Bodies,
+    confidence: np.ndarray,
+    listed: np.ndarray,
+    torso: Network,
+    options: RangeOptions,
 ) -> pd.DataFrame:
+    """`--method` is slow, so it ranges only the `listed`, and not the doubtful bodies that a track may use."""
     frame = contrast.detector.matched.frame.still
     waveform = frame.waveform
     range_m = std_m = power = np.empty(0)
     if len(people):
         outlines = measure_outlines(contrast, people)
-        (range_m, std_m), power = find_torsos(outlines, people, waveform, torso, options), outlines.power
+        (range_m, std_m), power = place_torsos(outlines, torso), outlines.power
+        range_m[listed] = at_tones(range_m[listed], people.range_m[listed], outlines.signals[listed], waveform, options)
     sample_noise = people.noise * len(contrast.detector.row) / np.sum(hann(waveform.samples) ** 2)
     columns = {
         "frame": np.full(len(people), frame.index),
@@ -103,12 +111,12 @@ def _rows(
         **({"velocity_m_per_s": people.velocity_m_per_s} if options.moving else {}),
         "confidence": confidence,
     }
-    listed = np.flatnonzero(_is_distinct(replace(people, range_m=range_m), confidence))
-    listed = listed[np.argsort(range_m[listed])]
-    return pd.DataFrame({name: column[listed] for name, column in columns.items()})
+    kept = np.flatnonzero(_is_distinct(replace(people, range_m=range_m), confidence))
+    kept = kept[np.argsort(range_m[kept])]
+    return pd.DataFrame({name: column[kept] for name, column in columns.items()})
 
 
 def _is_distinct(torsos: Bodies, confidence: np.ndarray) -> np.ndarray:
     """Which have a range, and no surer one at the same torso: a body's far ends can pass for two bodies."""
-    is_same = abs(torsos.place_m[:, None] - torsos.place_m) < CLOSEST_M * body_scale(torsos.sine) ** 2
+    is_same = abs(torsos.place_m[:, None] - torsos.place_m) < CLOSEST_M * body_scale(torsos.sine)
     return np.isfinite(torsos.range_m) & ~(is_same & (confidence > confidence[:, None])).any(axis=1)

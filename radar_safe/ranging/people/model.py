@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from radar_safe.ranging.people.evidence import COLUMNS
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 from radar_safe.tones.weights_file import load_arrays, save_weights, shipped_path
@@ -53,11 +54,17 @@ def read_model(path: PathLike | None = None) -> PeopleModel:
 @lru_cache(maxsize=2)
 def _read(path: Path, _modified_ns: int) -> PeopleModel:
     arrays, _ = load_arrays(METHOD, path)
-    shipped, _ = load_arrays(METHOD)
-    if {name: value.shape for name, value in arrays.items()} != {name: value.shape for name, value in shipped.items()}:
-        raise RadarSafeError(path, "does not hold the arrays of a people model", "Train it again")
-    networks = ([arrays[f"{part.name}.{each.name}"] for each in fields(Network)] for part in fields(PeopleModel))
-    return PeopleModel(*(Network(*values) for values in networks))
+    try:
+        model = PeopleModel(*(_network(arrays, part.name) for part in fields(PeopleModel)))
+        model.decision(np.zeros(len(COLUMNS)))
+        model.torso(model.torso.usual)
+    except (KeyError, ValueError) as error:
+        raise RadarSafeError(path, "does not hold the arrays of a people model", "Train it again") from error
+    return model
+
+
+def _network(arrays: dict[str, np.ndarray], part: str) -> Network:
+    return Network(*(arrays[f"{part}.{each.name}"] for each in fields(Network)))
 
 
 def probability(log_odds: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.ranks import median
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.ranging.background import CHANGED, TINY, holds_clutter
 from radar_safe.ranging.beams import SINES, Beams
@@ -53,8 +54,9 @@ def measure_nudge(detector: Detector, now: np.ndarray, room: np.ndarray, change:
     nearer_m, turned_rad = (before - after) * [[frame.waveform.range_bin_m], [1]]
 
     toward = np.exp(1j * before[1])
-    shift_m = _agreed(np.column_stack([toward.real, toward.imag]), nearer_m, LEAST_SHIFT_M) @ [1, 1j]
-    shift_m *= change > CHANGED / 2
+    shift_m = 0j
+    if change > CHANGED / 2:
+        shift_m = _agreed(np.column_stack([toward.real, toward.imag]), nearer_m, LEAST_SHIFT_M) @ [1, 1j]
     parallax_rad = (shift_m / toward).imag / (cells * frame.waveform.range_bin_m)
     [turn_rad] = _agreed(np.ones((len(cells), 1)), turned_rad - parallax_rad, LEAST_TURN_RAD)
     return Nudge(float(turn_rad), abs(shift_m)) if turn_rad or shift_m else None
@@ -79,6 +81,6 @@ def _agreed(design: np.ndarray, measured: np.ndarray, least: float) -> np.ndarra
     for _ in range(FITS):
         fit = np.linalg.lstsq(design * weight[:, None], measured * weight)[0]
         left = abs(measured - design @ fit)
-        weight = 1 / np.sqrt(left + np.median(left) / 2 + TINY)
+        weight = 1 / np.sqrt(left + median(left) / 2 + TINY)
     is_clear = np.median(abs(design @ fit)) > max(least / 2, np.median(left)) and np.linalg.norm(fit) > least
     return fit * is_clear

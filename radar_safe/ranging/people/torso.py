@@ -16,7 +16,15 @@ from radar_safe.ranging.beams import Beams
 from radar_safe.ranging.leakage import remove_leakage
 from radar_safe.ranging.moving.frame import DopplerFrame
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people.bodies import DEPTH_M, HALF_WIDTH_M, LEAST_REACH_BINS, REACH_M, Bodies, body_scale
+from radar_safe.ranging.people.bodies import (
+    CLOSEST_M,
+    DEPTH_M,
+    HALF_WIDTH_M,
+    LEAST_REACH_BINS,
+    REACH_M,
+    Bodies,
+    body_scale,
+)
 from radar_safe.ranging.people.contrast import Contrast
 from radar_safe.ranging.people.model import Network
 from radar_safe.tones.methods import estimate_each
@@ -44,8 +52,9 @@ class Outlines:
 
 def measure_outlines(contrast: Contrast, bodies: Bodies) -> Outlines:
     detector, waveform = contrast.detector, contrast.detector.matched.grid.waveform
-    unit_m = max(DEPTH_M, LEAST_REACH_BINS * waveform.range_bin_m)
-    offset_m, zoom = _zoom(waveform, max(REACH_M * body_scale(bodies.sine), unit_m))
+    lobe_m = LEAST_REACH_BINS * waveform.range_bin_m
+    unit_m = max(DEPTH_M, lobe_m)
+    offset_m, zoom = _zoom(waveform, max(REACH_M * body_scale(bodies.sine), lobe_m))
     still, rows, signals = _still_samples(contrast), [], []
     for range_m, sine, velocity, noise in zip(
         bodies.range_m, bodies.sine, bodies.velocity_m_per_s, bodies.noise, strict=True
@@ -67,22 +76,33 @@ def measure_outlines(contrast: Contrast, bodies: Bodies) -> Outlines:
     power, *quantiles_m = np.array(rows, float).T
     centre_m = np.median(quantiles_m[: len(SHARES)], axis=0)
     lengths = (np.array([*quantiles_m, 0 * centre_m]) - centre_m) / unit_m
-    circumstances = [np.log(bodies.range_m), abs(bodies.velocity_m_per_s) > 0.2, np.isnan(bodies.sine)]
-    circumstances += [np.minimum(np.log(power / bodies.noise), 8), 0 * power + waveform.range_bin_m / unit_m]
+    circumstances = [
+        np.log(bodies.range_m),
+        np.minimum(abs(bodies.velocity_m_per_s), 1),
+        np.isnan(bodies.sine),
+        np.sqrt(bodies.noise / power),
+        np.full(len(bodies), waveform.range_bin_m / unit_m),
+    ]
     return Outlines(bodies.range_m + centre_m, unit_m, np.array([*lengths, *circumstances]).T, power, np.array(signals))
 
 
-def find_torsos(
-    outlines: Outlines, bodies: Bodies, waveform: Waveform, model: Network, options: RangeOptions
-) -> tuple[np.ndarray, np.ndarray]:
-    """The ranges and their standard deviations. A range is NaN where `--method` finds no tone on the body."""
+def place_torsos(outlines: Outlines, model: Network) -> tuple[np.ndarray, np.ndarray]:
+    """The ranges and their standard deviations."""
     offset, log_std = model(outlines.shape).T
-    range_m = outlines.centre_m + offset * outlines.unit_m
-    for body, tones_m in enumerate(_tones_m(outlines, waveform, options)):
-        apart_m = min(bodies.range_m[body] + tones_m - range_m[body], key=abs, default=np.nan)
-        if not abs(apart_m) > TONE_BINS * waveform.range_bin_m:
-            range_m[body] += apart_m
-    return range_m, np.exp(log_std) * outlines.unit_m
+    return outlines.centre_m + offset * outlines.unit_m, np.exp(log_std) * outlines.unit_m
+
+
+def at_tones(
+    torso_m: np.ndarray, middle_m: np.ndarray, signals: np.ndarray, waveform: Waveform, options: RangeOptions
+) -> np.ndarray:
+    """Each torso, moved to the tone that `--method` finds there. It is NaN if the body has no tone at all."""
+    if not len(signals):
+        return torso_m
+    tones_m = _tones_m(signals, waveform, options)
+    apart_m = np.array(
+        [min(own - at, key=abs, default=np.nan) for own, at in zip(tones_m, torso_m - middle_m, strict=True)]
+    )
+    return torso_m + np.where(abs(apart_m) > TONE_BINS * waveform.range_bin_m, 0, apart_m)
 
 
 def _still_samples(contrast: Contrast) -> np.ndarray:
@@ -128,11 +148,11 @@ def _zoom(waveform: Waveform, depth_m: float) -> tuple[np.ndarray, np.ndarray]:
     return offset_bins * waveform.range_bin_m, transform * (window / window.sum())[:, None]
 
 
-def _tones_m(outlines: Outlines, waveform: Waveform, options: RangeOptions) -> list[np.ndarray]:
+def _tones_m(signals: np.ndarray, waveform: Waveform, options: RangeOptions) -> list[np.ndarray]:
     """The ranges that the estimator finds on each body, from its middle."""
     kept = min(KEPT_BINS, waveform.samples)
-    narrow = np.fft.ifft(np.fft.fft(outlines.signals)[..., np.fft.fftfreq(kept, 1 / kept).round().astype(int)])
+    narrow = np.fft.ifft(np.fft.fft(signals)[..., np.fft.fftfreq(kept, 1 / kept).round().astype(int)])
     span_m = kept * waveform.range_bin_m
-    edge = min((outlines.unit_m + LEAST_REACH_BINS * waveform.range_bin_m) / span_m, 1 / 2)
+    edge = min((CLOSEST_M + LEAST_REACH_BINS * waveform.range_bin_m) / span_m, 1 / 2)
     found = estimate_each(narrow, options.method, band=(-edge, edge), weights=options.weights)
     return [tones.frequency * span_m for tones in found]

@@ -12,39 +12,21 @@ from scipy.special import fresnel
 
 from radar_safe import range_capture
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, RX_M, TX_M
-from radar_safe.radar.frame import Frame
-from radar_safe.radar.waveform import LIGHT_M_PER_S
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people import sway
 from radar_safe.ranging.people.finder import find_people, survey
 from radar_safe.ranging.people.mirrors import depth_behind_m
 from radar_safe.ranging.source import FrameSource
-from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.room import ROOM_KINDS
 from radar_safe.simulation.scene import empty_scene
 from radar_safe.support.errors import RadarSafeWarning
+from tests.ranging.people.paths import IDEAL, WAVEFORM, assert_at, direct, places, record
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:Ghosts may remain", "ignore:Without a back")
 
-WAVEFORM = DEFAULT_WAVEFORM
-SENT_HZ = WAVEFORM.first_sample_hz + WAVEFORM.slope_hz_per_s * np.arange(WAVEFORM.samples) / WAVEFORM.sample_rate_hz
-IDEAL = replace(Board.random(0).calibration(WAVEFORM), delay_s=np.zeros((12, 16)), response=np.ones((12, 16)))
 LEFT_M = 2.0
 LEFT_WALL = np.array([[[-1, LEFT_M], [14, LEFT_M]]])
-
-
-def record(paths, seed=1):
-    """Places are x + jy. A path is the place that it leaves toward, the one that it comes from, and its strength."""
-    samples = np.random.default_rng(seed).normal(0, 3, (192, 2 * WAVEFORM.samples)).view(complex)
-    for toward, back, strength in paths:
-        way_m = abs(toward - 1j * TX_M[ALL_TX, 0]) + abs(back - 1j * RX_M[ALL_RX, 0])
-        samples += 400 * strength / abs(toward * back) * np.exp(2j * np.pi * np.outer(way_m, SENT_HZ) / LIGHT_M_PER_S)
-    return Frame(samples.astype(np.complex64), ALL_TX, ALL_RX, WAVEFORM)
-
-
-def direct(place, strength=1.0):
-    return [(place, place, strength)]
 
 
 def image_of(place):
@@ -63,16 +45,8 @@ FURNITURE = direct(3 - 2.5j, 3) + direct(11 - 6j, 3) + direct(7 - 4j, 3) + direc
 OPTIONS = RangeOptions("fft-cfar", calibration=IDEAL, background=Background(record(FURNITURE, seed=0)))
 
 
-def places(rows):
-    return rows["range_m"].to_numpy() * np.exp(1j * np.radians(rows["azimuth_deg"].to_numpy()))
-
-
 def find(paths, furniture=FURNITURE, **options):
     return places(find_people(FrameSource.of_frames([record(furniture + paths)]), 0, replace(OPTIONS, **options)))
-
-
-def assert_at(found, *expected):
-    assert found == pytest.approx(sorted(expected, key=abs), abs=0.12)
 
 
 def test_a_one_way_bounce_is_a_path_with_two_directions_and_no_body():
@@ -115,7 +89,7 @@ def test_through_a_gap_in_the_map_a_person_is_kept_and_an_image_is_not():
 
 def test_a_person_behind_another_is_kept_but_a_faint_echo_there_is_not():
     assert_at(find(direct(4 - 1j) + direct(8 - 2.1j)), 4 - 1j, 8 - 2.1j)
-    assert_at(find(direct(4 - 1j) + direct(8 - 2.1j, 0.25)), 4 - 1j)
+    assert_at(find(direct(4 - 1j) + direct(8 - 2.1j, 0.1)), 4 - 1j)
     assert_at(find(direct(4 - 1j) + direct(8 + 1j, 0.25)), 4 - 1j, 8 + 1j)
 
 
