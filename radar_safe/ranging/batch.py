@@ -213,7 +213,8 @@ class Batch:
             tasks = list(group)
             texts = (StringIO(_load(store, task).csv) for task in tasks)
             tables = [pd.read_csv(text, usecols=lambda name: name != "capture") for text in texts]
-            yield tasks[0], _piece(track_tasks(capture, (task.frames for task in tasks), tables), tasks[0])
+            tracked = track_tasks(capture, (task.frames for task in tasks), tables, self.options.walls_m is not None)
+            yield tasks[0], _piece(tracked, tasks[0])
 
 
 def _load(store: PieceStore, task: Task) -> Piece:

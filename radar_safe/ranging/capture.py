@@ -120,12 +120,14 @@ def range_frames(capture: Capture, options: RangeOptions, indices: Sequence[int]
     return rows
 
 
-def track_tasks(capture: Capture, tasks: Iterable[list[int]], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def track_tasks(
+    capture: Capture, tasks: Iterable[list[int]], tables: Sequence[pd.DataFrame], has_walls: bool = True
+) -> pd.DataFrame:
     """One capture's tracked rows, from the frames and the rows of each of its tasks."""
     from radar_safe.ranging.people.tracks import track_people
 
     time_s = {index: capture.time_s[index] for frames in tasks for index in frames}
-    return track_people(_join(tables), time_s, capture.waveform)
+    return track_people(_join(tables), time_s, capture.waveform, has_walls)
 
 
 def _range_all(
@@ -138,7 +140,7 @@ def _range_all(
 ) -> pd.DataFrame:
     tasks, work = plan_tasks(capture, frames, options), partial(range_frames, capture, options)
     tables = list(run_tasks(work, tasks, jobs=jobs, scheduler=scheduler, progress=progress))
-    return track_tasks(capture, tasks, tables) if options.track else _join(tables)
+    return track_tasks(capture, tasks, tables, options.walls_m is not None) if options.track else _join(tables)
 
 
 def _join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -128,9 +128,10 @@ def test_what_does_not_last_is_dropped_and_starts_no_track_early():
 
 def test_unsure_rows_carry_a_track_between_sure_ones_but_not_beyond():
     time_s = times(80)
-    rows = walk(goes, time_s).assign(confidence=np.repeat([0.3, 0.9, 0.3, 0.9, 0.3], [10, 10, 40, 10, 10]))
+    rows = walk(goes, time_s).assign(confidence=np.repeat([0.4, 0.9, 0.4, 0.9, 0.4], [10, 10, 40, 10, 10]))
     assert list(track_people(rows, time_s, WAVEFORM).query("track == 1 and seen")["frame"]) == list(range(10, 70))
-    assert len(track_people(rows.assign(azimuth_deg=np.nan), time_s, WAVEFORM)) == 80  # where 0.3 is listed anyway
+    assert len(track_people(rows.assign(azimuth_deg=np.nan), time_s, WAVEFORM)) == 80  # where 0.4 is listed anyway
+    assert len(track_people(rows, time_s, WAVEFORM, has_walls=False)) == 80
 
 
 def test_a_sharp_turn_breaks_no_track_whose_rows_claim_to_be_exact():

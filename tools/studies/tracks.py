@@ -20,6 +20,7 @@ from radar_safe.evaluation.metrics import assign_pairs, root_mean_square
 from radar_safe.evaluation.report.matching import place_m
 from radar_safe.ranging.capture import range_frames, track_tasks
 from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.people.finder import LEAST_CONFIDENCE
 from radar_safe.simulation.board import Board
 from radar_safe.simulation.physics import Crowd
 from radar_safe.simulation.scenario import write_scenario
@@ -51,7 +52,7 @@ def range_both_ways(folder: Path, board: Path) -> tuple[pd.DataFrame, pd.DataFra
     options = options.load(board, folder / "empty/radar", folder / "room.csv")
     capture = options.open(folder / "people/radar")
     rows = range_frames(capture, options, frames := capture.select())
-    return rows[rows["confidence"] >= 0.5], track_tasks(capture, [frames], [rows])
+    return rows[rows["confidence"] > LEAST_CONFIDENCE], track_tasks(capture, [frames], [rows])
 
 
 def matched(rows: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:

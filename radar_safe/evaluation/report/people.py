@@ -54,9 +54,9 @@ def _with_tracks(frames: list[Ranged]) -> Iterator[Ranged]:
     """One scenario's frames, in which the rows of the mode `tracks` have been through the tracker."""
     scenario, table = frames[0].scenario, pd.concat(frame.detections for frame in frames)
     time_s = dict(zip(scenario.frame_indices().tolist(), scenario.times_s().tolist(), strict=True))
-    found = table[table["mode"] == TRACKS]
+    found, has_walls = table[table["mode"] == TRACKS], bool(scenario.walls_origin)
     tracked = {
-        method: track_people(rows.dropna(subset="range_m").astype({"frame": int}), time_s, scenario.waveform)
+        method: track_people(rows.dropna(subset="range_m").astype({"frame": int}), time_s, scenario.waveform, has_walls)
         for method, rows in found.drop(columns=SIGNAL).groupby(found["method"].to_numpy(), sort=False)
     }
     for frame, index in zip(frames, time_s, strict=True):

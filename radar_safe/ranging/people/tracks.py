@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from radar_safe.radar.waveform import Waveform
-from radar_safe.ranging.people.finder import LEAST_CONFIDENCE, LEAST_WITHOUT_ANGLES
+from radar_safe.ranging.people.finder import LEAST_CONFIDENCE, LEAST_WITHOUT_ANGLES, LEAST_WITHOUT_WALL
 
 # All were set on simulated walkers and on one real recording.
 SPEED_M_PER_S = 0.8  # rms along each axis, of someone who walks at 1.1 m/s in any direction
@@ -46,17 +46,20 @@ class Information(NamedTuple):
         return Information(self.vector[index], self.matrix[index])
 
 
-def track_people(rows: pd.DataFrame, time_s: Mapping[int, float], waveform: Waveform) -> pd.DataFrame:
+def track_people(
+    rows: pd.DataFrame, time_s: Mapping[int, float], waveform: Waveform, has_walls: bool = True
+) -> pd.DataFrame:
     """The smoothed rows of the people who last, with bridged ones added, and the columns `track` and `seen`.
 
     `time_s` gives the time of every frame that was ranged, by its index. Only those frames get rows.
-    Rows of low confidence serve only to carry a track between sure ones.
+    Rows of low confidence serve only to carry a track between sure ones. How sure that is depends on `has_walls`.
     """
     frames, empty = pd.Series(time_s, dtype=float).sort_index(), rows[:0].assign(track=0, seen=True)
     if rows.empty:
         return empty
     rows = rows.reset_index(drop=True).assign(step=frames.index.get_indexer(pd.Index(rows["frame"])))
-    listed_from = np.where(rows["azimuth_deg"].isna(), LEAST_WITHOUT_ANGLES, LEAST_CONFIDENCE)
+    with_angles = LEAST_CONFIDENCE if has_walls else LEAST_WITHOUT_WALL
+    listed_from = np.where(rows["azimuth_deg"].isna(), LEAST_WITHOUT_ANGLES, with_angles)
     rows["weight"] = np.minimum(rows["confidence"] / listed_from, 1)  # a row that is listed untracked counts fully
     newcomer = Belief(np.zeros((STATES, 1)), np.diag([waveform.max_range_m, 1, SPEED_M_PER_S, SPEED_M_PER_S]) ** 2)
     window = _window(frames)
