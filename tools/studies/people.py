@@ -72,7 +72,7 @@ def changes_table(scenes: Path, repeats: int, seed: int) -> None:
     }
     scores = score(posed_trials(scenes, repeats, seed), ways)
     scores |= score(posed_trials(scenes, repeats, seed, bounces=2), {"Two bounces each way": given()})
-    scores |= score(posed_trials(scenes, repeats, seed, in_sight=False), {"People may hide each other": given()})
+    scores |= score(posed_trials(scenes, repeats, seed, seen=False), {"People may hide each other": given()})
     print_scores("Change", scores)
 
 

@@ -85,7 +85,7 @@ def real_site(scenes: Path, board: str, kind: str, seed: int) -> tuple[Scene, Ra
     return site, RangeOptions(people=True, walls_m=site.room.walls_m, calibration=calibration)
 
 
-def posed_trials(scenes: Path, repeats: int, seed: int, bounces: int = 1, in_sight: bool = True) -> Iterator[Trial]:
+def posed_trials(scenes: Path, repeats: int, seed: int, bounces: int = 1, seen: bool = True) -> Iterator[Trial]:
     """For each board and kind of room, `repeats` random rooms at random gains, with one frame of 1 to 10 people."""
     rng = np.random.default_rng(seed)
     for board, kind, _ in product(BOARDS, ROOM_KINDS, range(repeats)):
@@ -93,7 +93,7 @@ def posed_trials(scenes: Path, repeats: int, seed: int, bounces: int = 1, in_sig
         site = replace(site, gain_db=rng.uniform(*GAIN_DB), bounces=bounces)
         background = Background(replace(site, noise_power=NOISE_POWER / BACKGROUND_FRAMES).frame())
         for count in range(1, MOST_PEOPLE + 1):
-            scene = site.occupied(count, seed, in_sight=in_sight)
+            scene = site.occupied(count, seed, in_sight=seen)
             source = FrameSource.of_frames([scene.frame()])
             yield Trial(kind, source, 0, replace(options, background=background), scene.truth(lidar=False))
 
@@ -108,18 +108,18 @@ def lived_trials(scenes: Path, repeats: int, seed: int, name: str, counts: tuple
         options = replace(options, background=replace(Background.from_frames(empty), frames=empty))
         for number, count in enumerate(counts):
             scene, index = site.changed(*later, seed=number).occupied(count, number), int(rng.integers(1, 10))
-            scene = _in_sight(scene)
-            source = _second_of(scene, index)
+            scene = in_sight(scene)
+            source = second_of(scene, index)
             yield Trial(kind, source, index, options, scene.truth(SECOND_S[index], lidar=False))
 
 
-def _in_sight(scene: Scene) -> Scene:
+def in_sight(scene: Scene) -> Scene:
     """Without those for whom there was no place but behind a panel."""
     behind = replace(scene, physics=replace(scene.physics, body_shadow_db=0)).truth(lidar=False)["shadow_db"] > 40
     return replace(scene, people=tuple(person for person, out in zip(scene.people, behind, strict=True) if not out))
 
 
-def _second_of(scene: Scene, index: int) -> FrameSource:
+def second_of(scene: Scene, index: int) -> FrameSource:
     """As in a capture, the first frame is not used."""
     wanted = (index, *neighbours(FrameSource(SECOND_S, scene.frame, bool), index))
     frames = {each: scene.frame(SECOND_S[each]) for each in wanted}
