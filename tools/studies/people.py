@@ -112,7 +112,7 @@ def breathing_table(scenes: Path, _repeats: int, _seed: int) -> None:
 
 # Each table, with its repeats and its seed.
 TABLES = {
-    "lived": (lived_table, 3, 5000),
+    "lived": (lived_table, 2, 5000),
     "posed": (posed_table, 6, 2031),
     "changes": (changes_table, 2, 2031),
     "points": (points_table, 10, 2031),

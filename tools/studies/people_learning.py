@@ -34,7 +34,9 @@ def _write(site: Scene, folder: Path) -> None:
         signals = [scene.signals(time_s, SECOND_S[:1]) for time_s in SECOND_S]
         write_capture(folder / f"s{number}/radar", replace(scene.waveform, loops=1), signals, scene.noise_power, number)
         truth = scene.truth(SECOND_S[FRAME], lidar=False).filter(regex="^(range|radar_.)_m$")
-        (folder / f"s{number}/labels.csv").write_text(csv_text(truth.rename(columns=lambda name: name.removeprefix("radar_"))))
+        (folder / f"s{number}/labels.csv").write_text(
+            csv_text(truth.rename(columns=lambda name: name.removeprefix("radar_")))
+        )
 
 
 def main() -> None:

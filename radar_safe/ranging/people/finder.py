@@ -119,4 +119,5 @@ def _rows(
 def _is_distinct(torsos: Bodies, confidence: np.ndarray) -> np.ndarray:
     """Which have a range, and no surer one at the same torso: a body's far ends can pass for two bodies."""
     is_same = abs(torsos.place_m[:, None] - torsos.place_m) < CLOSEST_M * body_scale(torsos.sine)
-    return np.isfinite(torsos.range_m) & ~(is_same & (confidence > confidence[:, None])).any(axis=1)
+    rank = np.argsort(np.argsort(-confidence, kind="stable"))
+    return np.isfinite(torsos.range_m) & ~(is_same & (rank < rank[:, None])).any(axis=1)

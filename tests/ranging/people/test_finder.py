@@ -106,8 +106,8 @@ def test_a_range_is_the_tone_that_the_method_finds_on_the_body(monkeypatch):
 
 
 def test_the_array_finds_a_person_too_weak_for_pooled_power():
-    frame = record([*FURNITURE, (12.6, 15, 0.45)])
-    assert_people(find(frame), [(12.6, 15)], tolerance_m=0.03)
+    frame = record([*FURNITURE, (12.6, -20, 0.5)])
+    assert_people(find(frame), [(12.6, -20)], tolerance_m=0.03)
     assert find(frame, calibration=None).empty
 
 
