@@ -45,7 +45,7 @@ class Recording:
         source = FrameSource(
             self.time_s, self.frames.__getitem__, lambda other: with_neighbours and other in self.frames
         )
-        return replace(source, doppler=lambda _, doppler=self.doppler: doppler) if self.doppler else source
+        return replace(source, doppler={self.index: self.doppler}.__getitem__) if self.doppler else source
 
 
 def site_recordings(seed: int) -> Iterator[Recording]:
@@ -82,7 +82,8 @@ def _record(
     time_s = np.arange(0, duration_s + 1e-6, scene.waveform.frame_period_s)
     index = int(rng.integers(len(time_s)))
     torsos_m = scene.truth(time_s[index], lidar=False)[["radar_x_m", "radar_y_m", "radar_z_m"]].to_numpy()
-    read, doppler = scene.frame, None
+    read: Callable[[float], Frame] = scene.frame
+    doppler = None
     if style in ("points", "near"):
         rig_m = rng.uniform(0.1, 0.5) if style == "near" else 0.0
         read, kinds = _with_point_bodies(scene, torsos_m, rig_m, rng), kinds - {"seated", "children"}

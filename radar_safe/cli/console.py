@@ -28,11 +28,13 @@ def show_warnings_once() -> None:
     Of warnings about one file that differ only in their numbers, such as one for each frame, the first few are shown.
     """
     seen: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
+    shown: set[str] = set()  # a text can come both with its source and, passed on by a batch, without
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         text, source = str(message), getattr(message, "source", "")
         alike = seen[source, re.sub(r"[0-9]+", "", text) if source else text]
-        if text not in alike and len(alike) <= MAX_ALIKE:
+        if text not in shown and len(alike) <= MAX_ALIKE:
+            shown.add(text)
             alike.add(text)
             more = f"{source}: more warnings like the last are not shown"
             say(f"warning: {text if len(alike) <= MAX_ALIKE else more}", err=True)

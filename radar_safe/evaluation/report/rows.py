@@ -72,7 +72,7 @@ def range_stored(scenario: Scenario, row: int, scoring: Scoring) -> pd.DataFrame
     source, index, stored = stored_source(scenario), scenario.source_index(row), scenario.range_options()
     frame, doppler = source.frame(index), source.doppler(index) if scenario.moving else None
     profile = snr_profile(frame, doppler)
-    new_profile = snr_profile(stored.background.subtract(frame), doppler) if stored.background else profile
+    new_profile = snr_profile(stored.background.compare(frame).new, doppler) if stored.background else profile
 
     blocks = [pd.DataFrame({"profile_snr_db": np.interp(scenario.labels(row)["range_m"], *new_profile)})]
     for mode, method in scoring.runs:

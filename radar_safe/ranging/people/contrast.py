@@ -1,5 +1,6 @@
 """A frame less what is always there: the empty room, or else the mean of the nearby frames."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,7 +52,7 @@ def subtract_room(source: FrameSource, index: int, options: RangeOptions) -> Con
         nudge = measure_nudge(found.detector, now, found.detector.spectrum(compared.empty), compared.change)
         fits = nudge is None and compared.change <= CHANGED
         if not fits:
-            _warn_of_misfit(background, nudge, span_s >= LEAST_SPAN_S)
+            _warn_of_misfit(background, _last_nudge(source, background, options) or nudge, span_s >= LEAST_SPAN_S)
         if span_s < LEAST_SPAN_S:
             return replace(found, is_background=True, change=ANY_CHANGE if nudge else compared.change)
         if fits:
@@ -60,6 +61,18 @@ def subtract_room(source: FrameSource, index: int, options: RangeOptions) -> Con
     if not nearby:
         return Contrast(Detector.of(recorded, calibration))
     return contrast(Background.from_frames(nearby, "neighbours").compare(frame))
+
+
+def _last_nudge(source: FrameSource, background: Background, options: RangeOptions) -> Nudge | None:
+    """That of the recording's last frame, so that all its frames give the same warning."""
+    with suppress(RadarSafeError, StopIteration):  # a fault of that frame is reported when it is ranged itself
+        last = next(filter(source.is_valid, reversed(range(len(source.time_s)))))
+        if np.isfinite(source.frame(last).samples).all():
+            compared = background.compare(source.frame(last))
+            detector = Detector.of(DopplerFrame.of_still(compared.frame), options.calibration)
+            now, room = detector.spectrum(compared.frame), detector.spectrum(compared.empty)
+            return measure_nudge(detector, now, room, compared.change)
+    return None
 
 
 def _sways(detector: Detector, frame: Frame, now: np.ndarray, nearby: list[Frame]) -> tuple[np.ndarray, ...]:

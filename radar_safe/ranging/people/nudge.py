@@ -27,7 +27,6 @@ class Nudge:
     shift_m: float
 
     def __str__(self) -> str:
-        """Rounded coarsely, so that the frames of a capture give the same words."""
         side = "left" if self.turn_rad > 0 else "right"
         turn = f"turned about {abs(np.degrees(self.turn_rad)):.1f} degrees to the {side}"
         shift = f"shifted about {float(f'{1000 * self.shift_m:.1g}'):g} mm"

@@ -84,8 +84,10 @@ def test_in_under_half_a_second_all_that_is_new_is_listed():
 @pytest.mark.parametrize(("turn_deg", "shift_m"), [(0.3, 0j), (-0.5, 0.005 - 0.006j), (0, 0.004j)])
 def test_a_nudged_radar_is_measured_and_allowed_for(turn_deg, shift_m):
     room = fixed([*ROOM, (CHAIR, 1)], turn_deg, shift_m)
-    found, [said] = find(recording(lambda time_s: room + swaying(PERSON, time_s)), 4)
+    source = recording(lambda time_s: room + swaying(PERSON, time_s))
+    found, [said] = find(source, 4)
     assert_at(found, PERSON)
+    assert find(source, 1)[1] == [said]
     turn, shift = re.search(r"([\d.]+) degrees to the (\w+)", said), re.search(r"([\d.]+) mm", said)
     assert (float(turn[1]) * (1 if turn[2] == "left" else -1) if turn else 0) == pytest.approx(turn_deg, abs=0.01)
     assert (float(shift[1]) if shift else 0) == pytest.approx(1000 * abs(shift_m), abs=1.5)
