@@ -9,6 +9,9 @@ Run it on an idle machine. It writes 2.2 GB into the temporary folder.
 
 import argparse
 import compileall
+import ctypes
+import os
+import platform
 import subprocess
 import sys
 import time
@@ -182,7 +185,7 @@ def command_rows(room: Capture, out: Path) -> list[list[str]]:
 
 def _run(*arguments: object) -> tuple[float, float]:
     """The seconds that Python takes with these arguments, and its peak resident megabytes."""
-    start_s, peak = time.perf_counter(), 0
+    start_s, peak = _children_s(), 0
     command = [sys.executable, *map(str, arguments)]
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
@@ -191,7 +194,20 @@ def _run(*arguments: object) -> tuple[float, float]:
             time.sleep(0.005)
     if process.returncode:
         sys.exit(f"error: this failed: {' '.join(command)}")
-    return time.perf_counter() - start_s, peak / 1e6
+    return _children_s() - start_s, peak / 1e6
+
+
+def _children_s() -> float:
+    """The processor time of the commands that have ended. Windows does not count it."""
+    return time.perf_counter() if sys.platform == "win32" else os.times().children_user + os.times().children_system
+
+
+def _keep_memory() -> None:
+    """Let glibc reuse freed arrays. Fresh memory can double the plain chain's time, and whether it gets any is luck."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**30)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
 
 
 def _row(name: str, ours: float, reference: float, form: str, reference_name: str) -> list[str]:
@@ -207,6 +223,7 @@ def main() -> None:
     if arguments.frames <= SHORT_FRAMES or arguments.repeats < 1:
         parser.error(f"give more than {SHORT_FRAMES} frames, and at least 1 repeat")
     warnings.simplefilter("ignore", RadarSafeWarning)
+    _keep_memory()
     compileall.compile_dir(ROOT / "radar_safe", quiet=1)
     with TemporaryDirectory() as name, threadpool_limits(1):
         captures = write_captures(arguments.file, arguments.frames, Path(name))
