@@ -54,7 +54,10 @@ def capture_data(
 
     results = list(run(partial(_work, capture, options, shown, spans_db), tasks))
     tables = [table for table, _ in results]
-    rows = track_tasks(capture, tasks, tables) if options.track else pd.concat([*filter(len, tables)] or tables)
+    if options.track:
+        rows = track_tasks(capture, tasks, tables, options.walls_m is not None)
+    else:
+        rows = pd.concat([*filter(len, tables)] or tables)
     pictured = _within_limits([each for _, part in results for each in part], rows)
     rows = rows[rows["frame"].isin([each.index for each in pictured])]
     placed = pd.concat([each[["range_m", "azimuth_deg"]] for each in (rows, labels) if each is not None])
