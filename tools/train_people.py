@@ -4,10 +4,12 @@ It takes about 15 minutes on one core. With --left-out it prints how the model d
 """
 
 import argparse
+import shutil
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -185,8 +187,9 @@ def _student_loss(offsets: np.ndarray) -> Loss:
 
 def save_model(found: list[Case], out: Path) -> None:
     origin = {"data": f"{len(SEEDS)} simulated rooms and rigs, with inputs left out at random"}
-    PeopleModel(fit_decision(found), fit_torso(found)).save(out, origin)
-    out.with_name("radar-safe.sha256").unlink()  # the record of outputs does not belong in the package
+    with TemporaryDirectory() as scratch:  # `save` leaves a record of its outputs, which does not belong in the package
+        PeopleModel(fit_decision(found), fit_torso(found)).save(Path(scratch, out.name), origin)
+        shutil.copyfile(Path(scratch, out.name), out)
 
 
 def print_left_out(by_site: dict[int, list[Case]]) -> None:
