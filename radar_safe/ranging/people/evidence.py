@@ -131,7 +131,7 @@ def _by_mirrors(echoes: Echoes, bodies: Bodies, power: np.ndarray, ratios: np.nd
     alive = bodies.parts @ echoes.alive
     causes = np.argsort(-alive)[:MOST_CAUSES]
     bounces = mirrors.one_way_bounces(echoes.found, bodies, causes, period)
-    shown = np.minimum(bounces / np.sqrt(np.outer(power, power)), 1) * np.minimum(1 / np.maximum(ratios, 1), 1) ** 0.5
+    shown = np.minimum(bounces / np.sqrt(np.outer(power, power)), 1) / np.sqrt(np.maximum(ratios, 1))
     body, cause = np.unravel_index(np.argsort(-shown, axis=None)[:MOST_CAUSES], shown.shape)
     planes = mirrors.shown_planes(bodies.place_m, body, cause)
     support = shown[body, cause] * (np.arange(len(bodies))[:, None] != body)  # (body, plane)

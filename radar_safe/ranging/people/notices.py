@@ -9,8 +9,12 @@ from radar_safe.ranging.people.echoes import Echoes
 from radar_safe.ranging.people.evidence import COLUMNS
 from radar_safe.support.errors import warn
 
-CLEAR_DB = 20  # over the noise; and a body sways when its sway is less far than this under its power
+# These only choose the warnings, and were set on simulated rooms so that few are untrue.
+CLEAR_DB = 20  # over the noise
+STILL_DB, SWAYS_DB = -20, -10  # a body's sway, against its power
 UNEXPLAINED_DB = -6  # evidence of a ghost under this could not cause a quarter of the body
+WEAKER_DB = 12  # than a nearer body; anything weaker may be a ghost that has no known place
+RIGID_SHARE = 0.97  # of a fixed thing's power lies within two Doppler bins of its one velocity
 FEWEST_FIXED = 5  # bodies that must agree on the radar's own velocity; a few walkers could by chance
 MOST = 0.7  # the share of them that must
 
@@ -21,15 +25,15 @@ def warn_of_doubts(
     column = dict(zip(COLUMNS, evidence.T, strict=True))
     _warn_of_ghosts(contrast, options)
     is_solid = (column["snr_db"] > CLEAR_DB) & (column["added_db"] > UNEXPLAINED_DB) & ~people
-    is_solid &= (column["shadow_edge_db"] < UNEXPLAINED_DB) & (column["nearer_db"] < -2 * UNEXPLAINED_DB)
-    if options.background and (is_solid & (column["sway_db"] < -CLEAR_DB) & (column["wall_depth_m"] < 0)).any():
+    is_solid &= (column["shadow_edge_db"] < UNEXPLAINED_DB) & (column["nearer_db"] < WEAKER_DB)
+    if options.background and (is_solid & (column["sway_db"] < STILL_DB) & (column["wall_depth_m"] < 0)).any():
         warn(
             "the room has changed since this recording of it. What is new but keeps quite still is taken for "
             "furniture, and left out",
             options.background.source,
         )
     is_hidden = is_solid & (column["wall_depth_m"] > HALF_WIDTH_M) & (column["wall_image_db"] < UNEXPLAINED_DB)
-    is_hidden &= ~(column["sway_db"] < -CLEAR_DB) & (column["nearer_db"] < -UNEXPLAINED_DB)
+    is_hidden &= ~(column["sway_db"] < SWAYS_DB) & (column["nearer_db"] < WEAKER_DB / 2)
     if is_hidden.sum() > people.sum():
         warn(
             "Most of what the radar finds lies behind the room's walls, and is left out. Check the walls with --plot, "
@@ -60,5 +64,5 @@ def _radar_moves(echoes: Echoes, bodies: Bodies) -> bool:
     toward = np.column_stack([bodies.place_m.real, bodies.place_m.imag]) / bodies.range_m[:, None]
     expected = toward @ np.linalg.lstsq(toward, bodies.velocity_m_per_s)[0]
     fits = abs(found.velocity_m_per_s - expected[:, None]) < 2 * bin_m_per_s
-    is_fixed = (bodies.parts * fits) @ found.power > 0.97 * (bodies.parts @ found.power)
+    is_fixed = (bodies.parts * fits) @ found.power > RIGID_SHARE * (bodies.parts @ found.power)
     return bool(np.mean(is_fixed & (abs(expected) > bin_m_per_s)) > MOST)
