@@ -13,6 +13,7 @@ from radar_safe.evaluation.seen import read_seen
 from radar_safe.ranging.people.model import Network, probability
 from radar_safe.simulation.board import DEFAULT_WAVEFORM
 from radar_safe.simulation.capture_writer import write_capture
+from radar_safe.training import people
 from radar_safe.training.people import train_people, verdict
 from radar_safe.training.people_fit import fit_network, log_loss
 
@@ -57,6 +58,25 @@ def test_doubtful_labels_count_for_less(room, tmp_path):
         train_people(tmp_path / "w", dataset)
         confidences.append(range_capture(room / "in/s3/radar", people=True, weights=tmp_path / "w")["confidence"][0])
     assert confidences[1] < confidences[0] - 0.01
+
+
+def test_no_scenario_is_scored_by_a_fit_that_saw_it(room, tmp_path, monkeypatch):
+    fit, errors, seen, scored = people._fit, people._errors, {}, []
+
+    def noting_fit(start, labelled):
+        fitted = fit(start, labelled)
+        seen[id(fitted)] = fitted, {each.capture for each in labelled}
+        return fitted
+
+    def noting_errors(decision, labelled):
+        if id(decision) in seen:
+            scored.append(labelled.capture in seen[id(decision)][1])
+        return errors(decision, labelled)
+
+    monkeypatch.setattr(people, "_fit", noting_fit)
+    monkeypatch.setattr(people, "_errors", noting_errors)
+    table = train_people(tmp_path / "w", room / "room.h5")
+    assert scored == [False] * table["scenarios"][0]
 
 
 def test_one_capture_is_refused(room, tmp_path):

@@ -70,6 +70,15 @@ def test_a_pushed_chair_keeps_its_phase_and_the_change_is_named_in_the_same_word
     assert reason_at(CHAIR + 0.3, source) == "keeps its phase"
 
 
+def test_furniture_keeps_its_phase_while_the_board_drifts_between_frames():
+    steady = recording(lambda _: fixed([*ROOM, (CHAIR + 0.3, 1)]))
+
+    def drifting(index):
+        return replace(steady.frame(index), samples=steady.frame(index).samples * np.complex64(np.exp(0.2j * index)))
+
+    assert not len(find(replace(steady, frame=drifting), 4)[0])
+
+
 def test_an_unchanged_room_gives_no_warning_even_if_its_person_hardly_sways():
     found, said = find(recording(lambda time_s: fixed([*ROOM, (CHAIR, 1)]) + swaying(PERSON, time_s, 0.0004)), 4)
     assert_at(found, PERSON)
