@@ -15,6 +15,7 @@ from radar_safe.ranging.background import Background
 from radar_safe.ranging.moving.frame import FEWEST_LOOPS, read_doppler
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
+from radar_safe.support.thinning import spread
 from radar_safe.tones.methods import check_method
 from radar_safe.tones.weights_file import read_header
 
@@ -95,12 +96,8 @@ class RangeOptions:
 def read_background(capture: Capture, *, moving: bool = False) -> Background:
     """With `moving`, it has the Doppler bins of one frame too, if the capture has loops enough."""
     indices, read = capture.select(None), cache(capture.frame)
-    mean = Background.from_frames(map(read, _spread(indices, BACKGROUND_FRAMES)), capture.path)
-    background = replace(mean, frames=tuple(map(read, _spread(indices, KEPT_FRAMES))))
+    mean = Background.from_frames((read(indices[at]) for at in spread(len(indices), BACKGROUND_FRAMES)), capture.path)
+    background = replace(mean, frames=tuple(read(indices[at]) for at in spread(len(indices), KEPT_FRAMES)))
     if not moving or len(capture.reader.chirps(indices[0], slice(FEWEST_LOOPS))) < FEWEST_LOOPS:
         return background
     return replace(background, doppler=read_doppler(capture, read(indices[0])))
-
-
-def _spread(indices: list[int], most: int) -> list[int]:
-    return indices[:: math.ceil(len(indices) / most)]

@@ -15,6 +15,7 @@ from radar_safe.ranging.capture import plan_tasks, range_frames, track_tasks
 from radar_safe.ranging.maps import FrameMaps, rejected_bodies
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.source import FrameSource
+from radar_safe.support.thinning import spread
 from radar_safe.support.top_view import ahead_and_left_m, limits_m
 from radar_safe.view import packing
 
@@ -46,10 +47,10 @@ def capture_data(
     """`run` is `run_tasks`, with the user's choice of processes."""
     tasks = plan_tasks(capture, frames, options)
     asked = [index for task in tasks for index in task]
-    shown = {asked[at] for at in packing.spread(len(asked), MOST_FRAMES)}
+    shown = {asked[at] for at in spread(len(asked), MOST_FRAMES)}
     if not options.track:  # tracks need every frame
         tasks = [kept for task in tasks if (kept := [index for index in task if index in shown])]
-    samples = [FrameMaps(capture, asked[at], options) for at in packing.spread(len(asked), SCALE_FRAMES)]
+    samples = [FrameMaps(capture, asked[at], options) for at in spread(len(asked), SCALE_FRAMES)]
     maps, spans_db = samples[0], _spans_db(samples)
 
     results = list(run(partial(_work, capture, options, shown, spans_db), tasks))
@@ -143,7 +144,7 @@ def _within_limits(pictured: list[Pictured], rows: pd.DataFrame) -> list[Picture
     rows = rows[rows["frame"].isin([each.index for each in pictured])]
     size = len(json.dumps([packing.table(rows), *(each.packed for each in pictured)]))
     excess = max(size / packing.MOST_BYTES, len(rows) / MOST_ROWS, 1)
-    return [pictured[at] for at in packing.spread(len(pictured), int(len(pictured) / excess))]
+    return [pictured[at] for at in spread(len(pictured), int(len(pictured) / excess))]
 
 
 def _limits_m(rows: pd.DataFrame, maps: FrameMaps) -> np.ndarray:

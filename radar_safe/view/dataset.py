@@ -20,6 +20,7 @@ from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import collect_warnings
+from radar_safe.support.thinning import spread
 from radar_safe.support.top_view import limits_m
 from radar_safe.view import packing
 
@@ -68,7 +69,7 @@ def _scenario_data(chosen: RangeOptions, share_bytes: int, scenario: Scenario) -
     with collect_warnings() as warned:
         for row in shown:
             source, index, points_m = scenario.source(), scenario.source_index(row), scenario.points_m(row)
-            points_m = points_m[packing.spread(len(points_m), most_points)]
+            points_m = points_m[spread(len(points_m), most_points)]
             frame = _frame_data(source, index, options, labels[row], with_profiles=not editable)
             box_m = np.quantile(points_m, [STRAY_SHARE, 1 - STRAY_SHARE], axis=0) if len(points_m) else np.zeros((2, 3))
             frames.append(frame | {"scan": scans[row], "points": packing.hundredths(points_m), "floor_m": box_m[0, 2]})
@@ -97,7 +98,7 @@ def _scenario_data(chosen: RangeOptions, share_bytes: int, scenario: Scenario) -
 def _shown_rows(labels: list[np.ndarray], most: int) -> list[int]:
     """Frames with a doubtful label come first; the others are spread over the scenario."""
     doubtful = [row for row, each in enumerate(labels) if (each["confidence"] < DOUBTFUL_BELOW).any()]
-    return sorted(list(dict.fromkeys([*doubtful, *packing.spread(len(labels), most)]))[: max(most, 1)])
+    return sorted(list(dict.fromkeys([*doubtful, *spread(len(labels), most)]))[: max(most, 1)])
 
 
 def _frame_data(

@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import math
 from typing import Any
 
 import numpy as np
@@ -35,8 +34,3 @@ def picture(power_db: np.ndarray, span_db: tuple[float, float]) -> str:
 def table(rows: pd.DataFrame) -> dict[str, Any]:
     """Its `columns` and its `data`, row by row, with null for NaN."""
     return json.loads(rows.to_json(orient="split", index=False, double_precision=DECIMALS))
-
-
-def spread(count: int, most: int) -> list[int]:
-    """At most `most` of `count` positions, at equal steps."""
-    return list(range(0, count, math.ceil(count / max(most, 1)) or 1))
