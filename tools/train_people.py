@@ -29,6 +29,7 @@ from radar_safe.training.people_fit import Loss, fit_network, log_loss, monotone
 from tools.people_recordings import FIRST_CLUTTERED, FIRST_NEAR, Recording, site_recordings
 from tools.studies.tables import print_table
 
+# These were chosen on simulated rooms through real boards, with seeds that the published tables do not use.
 DECISION_UNITS, TORSO_UNITS = 24, 16
 DECISION_STIFFNESS, TORSO_STIFFNESS = 5.0, 10.0
 SHARES = {"near": 6, "points": 3, "panels": 3}  # the weights of these rarer kinds
@@ -36,11 +37,11 @@ HARDER_SHARE = 2  # and of walkers and of people found by their motion, who are 
 TORSO_POINT_SHARE = 0.3  # bodies of points are two fifths of the outlines, but no real body is so plain
 POINT_BODIES = {"points", "near"}
 DOUBLE_BOUNCE_SHARE = 30  # a strong one is rare here, but always there for a person within a metre
-STILL_DB, SWAMPED_DB = -22, 10
+STILL_DB, SWAMPED_DB = -22, 10  # of sway, and of a neighbour's strength; see `_weighted`
 STEPS = 1300
 FREEDOM = 6  # degrees, of Student's t for the torso's error
 LEFT_OUT = ("glass", "panels", "two_bounces", "seated", "children")
-FAINT = 10 ** (-18 / 10)
+FAINT = 10 ** (-18 / 10)  # of the other people's strength
 SEEDS = (*range(500), *range(FIRST_CLUTTERED, FIRST_NEAR + 70))
 
 

@@ -18,11 +18,11 @@ from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 
 STEADY = 0.02  # the least relative change expected of any echo; it keeps the leakage from ruling the fit
-CHANGED = 0.15  # of an echo's amplitude; real frames minutes apart differ by less, once the drift is taken out
+CHANGED = 0.15  # of an echo's amplitude; in simulated rooms, drift leaves about 0.02 and a nudge over 0.3
 CLEAR = 10.0  # a range bin holds clutter when it has this many times the power of the quiet ones
 STRAY = 10.0  # a channel with this many times the others' misfit is dead or clipping in one of the recordings
 LOW_QUANTILE = 0.15  # people only add power to a bin, and their shadows only add change, so the low ones are typical
-DRIFT_FITS = 3  # the third still mends a board that was restarted in between
+DRIFT_FITS = 3  # enough for a simulated board that was restarted between the recordings
 TINY = 1e-20  # a power far under any noise, for frames of zeros
 STALE, RECORD_AGAIN = "the background no longer fits the capture", "Record it again, with the radar where it is now"
 _CHIRP = {

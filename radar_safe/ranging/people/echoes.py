@@ -9,7 +9,7 @@ from radar_safe.ranging.beams import SINES, Beams
 from radar_safe.ranging.detections.table import Detections
 from radar_safe.ranging.people.contrast import ANY_CHANGE, Contrast
 
-LEAST_CHANGE = 0.1  # of the room's amplitude along the same path: real clutter changes by a fifth of this
+LEAST_CHANGE = 0.1  # of the room's amplitude along the same path: still clutter is assumed to change by 0.02
 CHANGE_MARGIN = 5.0  # over the room's typical change, which is a low quantile
 GAIN_ERROR = 0.005  # errors in the fitted drift scatter this much of the room's amplitude into other beams
 VACATED = 0.03  # a path that keeps this little of its change has been left by someone; a chest's fades are shallower

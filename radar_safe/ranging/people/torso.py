@@ -30,7 +30,7 @@ from radar_safe.ranging.people.model import Network
 from radar_safe.tones.methods import estimate_each
 
 ASIDE_M = np.linspace(-HALF_WIDTH_M, HALF_WIDTH_M, 9)  # the fan's beams; the middle one is the beam on the body
-STEPS_PER_BIN = 6
+STEPS_PER_BIN = 6  # of the outline: 1 cm at TI's chirp, well under the torso's error
 TAPER = 0.1  # the power of the Hann window: nearly none, as sharpness matters and only this body is near
 SIDELOBES = 0.1  # of the strongest amplitude; the outline is what stands over them
 NOISE_MARGIN = 2.5  # and over this many times the noise's amplitude
