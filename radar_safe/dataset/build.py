@@ -4,7 +4,9 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -14,22 +16,11 @@ from radar_safe.dataset.corrections import read_corrections
 from radar_safe.dataset.entry import Entry, read_list, read_target_list
 from radar_safe.dataset.file import Dataset, is_dataset, open_dataset
 from radar_safe.dataset.folder import find_background, find_scenarios
-from radar_safe.dataset.identity import PAPER_TIME_S
-from radar_safe.dataset.integrity import seal_texts
-from radar_safe.dataset.layout import (
-    FORMAT,
-    FORMAT_VERSION,
-    PEOPLE,
-    SURFACES,
-    TARGETS,
-    TRUTHS,
-    storable,
-    write_texts,
-    writing,
-)
+from radar_safe.dataset.integrity import write_sealed
+from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, PEOPLE, SURFACES, TARGETS, TRUTHS, write_texts, writing
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S, ClockOffset
-from radar_safe.dataset.part import DEFAULT_FRAMES, Part, Task, build_part
-from radar_safe.dataset.split import split_scenarios
+from radar_safe.dataset.part import DEFAULT_FRAMES, Part, build_part
+from radar_safe.dataset.split import PAPER_TIME_S, split_scenarios
 from radar_safe.lidar.extrinsics import load_extrinsics
 from radar_safe.lidar.walls import read_walls
 from radar_safe.radar.calibration.files import load_calibration
@@ -41,10 +32,10 @@ from radar_safe.support.resume import clear_pieces, fingerprint, product_fingerp
 from radar_safe.support.tasks import Progress, run_tasks
 
 DATASET = Kind("a dataset", is_dataset)
-_UNUSED = {
-    PEOPLE: (),
-    TARGETS: ("lidar", "labels", "lidar_background", "extrinsics", "room"),
-    SURFACES: ("labels", "radar_background", "room"),
+_UNUSED: dict[str, dict[str, Any]] = {
+    PEOPLE: {},
+    TARGETS: dict.fromkeys(("lidar", "labels", "lidar_background", "extrinsics", "room")),
+    SURFACES: dict.fromkeys(("labels", "radar_background", "room")),
 }
 
 
@@ -106,6 +97,7 @@ def build_dataset(
         raise RadarSafeError("time tolerance", f"is {time_tolerance_s}", "Give seconds, such as 0.1")
     given = _given(background, calibration=calibration, extrinsics=extrinsics, settings=settings, room=room)
     entries = _entries(Path(source).resolve(), given, truth)
+    entries = [replace(entry, frames=frames, tolerance_s=time_tolerance_s, moving=moving) for entry in entries]
     if corrections is not None:
         by_name = read_corrections(Path(corrections), [entry.name for entry in entries])
         entries = [replace(entry, corrections=by_name[entry.name]) for entry in entries]
@@ -115,10 +107,10 @@ def build_dataset(
         entries = [replace(entry, upside_down=upside_down) for entry in entries]
     check_output(out, DATASET, [source, corrections])
 
-    product, parts, skipped = product_fingerprint(), {}, {}
+    parts, skipped = {}, {}
     with resume_folder(out) as folder:
-        tasks = [Task(entry, frames, time_tolerance_s, moving, folder, product) for entry in entries]
-        results = run_tasks(build_part, tasks, jobs=jobs, scheduler=scheduler, progress=progress)
+        build = partial(build_part, folder, product_fingerprint())
+        results = run_tasks(build, entries, jobs=jobs, scheduler=scheduler, progress=progress)
         for result, entry in zip(results, entries, strict=True):
             if isinstance(result, Part):
                 parts[entry.name] = result
@@ -128,18 +120,18 @@ def build_dataset(
                 skipped[entry.name] = str(result)
                 warn(f"skipped scenario {entry.name}: {result}")
         if not parts:
-            raise RadarSafeError(
-                source, f"none of its {len(entries)} scenarios could be built", "Mend the faults named"
-            )
+            cause = f"none of its {len(entries)} scenarios could be built"
+            raise RadarSafeError(source, cause, "Mend the faults named")
         usual_frames = f"nearest {PAPER_TIME_S} s" if truth == PEOPLE else f"as listed, or up to {DEFAULT_FRAMES}"
         options = {
+            "created_by": f"radar-safe {__version__}",
             "truth": truth,
-            "frames": usual_frames if frames is None else storable(frames),
+            "frames": usual_frames if frames is None else str(frames),
             "time_tolerance_s": DEFAULT_TOLERANCE_S if time_tolerance_s is None else time_tolerance_s,
             "split_seed": seed,
         }
-        with output(out, DATASET) as partial:
-            _join(partial, parts, skipped, options, seed)
+        with output(out, DATASET) as joined:
+            _join(joined, parts, skipped, options, seed)
         clear_pieces(folder)
     return open_dataset(out)
 
@@ -168,14 +160,14 @@ def _check_room(path: PathLike) -> None:
         read_walls(path)
 
 
-def _entries(source: Path, given: dict[str, Path], truth: str) -> list[Entry]:
+def _entries(source: Path, given: dict[str, Any], truth: str) -> list[Entry]:
     if not source.exists():
         raise RadarSafeError(source, "does not exist", "Give a folder of scenarios, or a CSV file that lists them")
     if source.is_dir():
         entries = _unique_names(find_scenarios(source, given, truth))
     else:
         entries = read_target_list(source) if truth == TARGETS else read_list(source)
-    entries = [_with_truth(_with_background(entry).with_paths(given), truth) for entry in entries]
+    entries = [_with_truth(replace(_with_background(entry), **given), truth) for entry in entries]
     if not any(entry.radar for entry in entries):
         remedy = "Give a folder of scenarios, each with a radar capture and a LiDAR recording"
         raise RadarSafeError(source, "holds no scenario with a radar capture, other than an empty room", remedy)
@@ -191,10 +183,10 @@ def _entries(source: Path, given: dict[str, Path], truth: str) -> list[Entry]:
 
 def _with_truth(entry: Entry, truth: str) -> Entry:
     """Without the files that this truth does not use. Subtracting an empty room would remove the very surfaces."""
-    if truth == SURFACES and not (entry.lidar or entry.fault):
+    if truth == SURFACES and not entry.lidar:
         cause = "has no LiDAR recording, so its surfaces are not known"
-        entry = replace(entry, fault=RadarSafeError(entry.name, cause, "Add one, or give --truth targets"))
-    return replace(entry, truth=truth).with_paths(dict.fromkeys(_UNUSED[truth]))
+        entry = entry.failed(RadarSafeError(entry.name, cause, "Add one, or give --truth targets"))
+    return replace(entry, truth=truth, **_UNUSED[truth])
 
 
 def _with_background(entry: Entry) -> Entry:
@@ -202,8 +194,8 @@ def _with_background(entry: Entry) -> Entry:
     try:
         found = find_background(filter(None, [entry.background]))
     except RadarSafeError as error:
-        return replace(entry, fault=entry.fault or error)
-    return entry.with_paths({field: getattr(entry, field) or path for field, path in found.items()})
+        return entry.failed(error)
+    return replace(entry, **{field: getattr(entry, field) or path for field, path in found.items()})
 
 
 def _unique_names(entries: list[Entry]) -> list[Entry]:
@@ -220,10 +212,8 @@ def _join(path: Path, parts: dict[str, Part], skipped: dict[str, str], options: 
     people = {name: part.people for name, part in parts.items()}
     split = split_scenarios(people, {name: part.content_id for name, part in parts.items()}, seed)
     with writing(path) as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, created_by=f"radar-safe {__version__}")
-        file.attrs.update(options)
-        file.attrs["build_id"] = fingerprint((options, [(part.path, part.background) for part in parts.values()]))
-        seal_texts(file, ["created_by", "frames", "truth", "build_id"])
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+        write_sealed(file, options | {"build_id": fingerprint((options, parts))}, {})
         write_texts(file, "skipped", np.array(list(skipped.items()), object).reshape(-1, 2))
         scenarios = file.create_group("scenarios")
         rooms: dict[Path, str] = {}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from radar_safe.dataset.integrity import CHECKSUMS, attribute, check_texts, read_through, reading
-from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, PEOPLE, SURFACES, limit_cache
+from radar_safe.dataset.layout import FORMAT, FORMAT_VERSION, PEOPLE, SURFACES
 from radar_safe.dataset.scenario import Scenario, read_scenario
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
@@ -68,7 +68,6 @@ def open_dataset(path: PathLike) -> Dataset:
         if (version := file.attrs["format_version"]) > FORMAT_VERSION:
             cause = f"has format version {version}, and this program reads up to {FORMAT_VERSION}"
             raise RadarSafeError(path, cause, "Upgrade radar-safe")
-        limit_cache(file)
         check_texts(path, file)
         groups = file["scenarios"]
         scenarios = tuple(read_scenario(path, groups[key], version) for key in groups)
@@ -89,9 +88,7 @@ def is_dataset(path: Path) -> bool:
 def describe_dataset(path: PathLike) -> dict[str, str]:
     """What `info` shows. Every signal is read, so that damage comes to light."""
     dataset = open_dataset(path)
-    with reading(dataset.path) as file:
-        limit_cache(file)
-        read_through(file)
+    read_through(dataset.path)
     return dataset_facts(dataset)
 
 

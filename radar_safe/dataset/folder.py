@@ -8,11 +8,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from radar_safe.dataset import radelft
-from radar_safe.dataset.entry import Entry, read_target_list
+from radar_safe.dataset.entry import Entry, find_target_list, read_target_list
 from radar_safe.dataset.layout import PEOPLE, SURFACES, TARGETS
-from radar_safe.dataset.targets import find_list
 from radar_safe.lidar.scans import RECORDINGS, scan_files, scan_format
 from radar_safe.radar.calibration import model as alignment
 from radar_safe.radar.capture import find_captures
@@ -52,16 +52,16 @@ def find_scenarios(root: Path, given: dict[str, Path], truth: str = PEOPLE) -> l
     entries = []
     for entry, home in _with_targets(root, captures) if truth == TARGETS else _pair(root, captures, recordings):
         starts = {"radar_background": entry.radar, "lidar_background": entry.lidar or entry.radar}
-        found: dict[str, Path | None] = dict(given)
+        found: dict[str, Any] = dict(given)
         try:
             for field, search in searches.items():
                 if not (field in given or getattr(entry, field) or (entry.background and field in starts)):
                     found[field] = _nearest(field, root, starts.get(field) or home, search)
         except RadarSafeError as error:
-            entry = replace(entry, fault=entry.fault or error)
+            entry = entry.failed(error)
         if calib := _coloradar_calib(home):
             found |= {field: calib for field in ("calibration", "extrinsics") if found.get(field, calib) is None}
-        entries.append(entry.with_paths(found))
+        entries.append(replace(entry, **found))
     return sorted(entries, key=lambda entry: entry.name)
 
 
@@ -135,10 +135,10 @@ def _pair(root: Path, captures: list[Path], recordings: Recordings) -> Iterator[
         if len(lidar) > 1:
             cause = f"has several LiDAR recordings ({', '.join(path.name for path in lidar[:4])})"
             remedy = f"Keep one file, or one folder of nothing but scans, {_LIST_REMEDY}"
-            entry = replace(entry, fault=RadarSafeError(home or capture, cause, remedy))
+            entry = entry.failed(RadarSafeError(home or capture, cause, remedy))
         elif not (lidar or entry.labels):
             remedy = f"Put the recording in the scenario's folder, {_LIST_REMEDY}"
-            entry = replace(entry, fault=RadarSafeError(capture, "has no LiDAR recording beside it", remedy))
+            entry = entry.failed(RadarSafeError(capture, "has no LiDAR recording beside it", remedy))
         yield entry, home or capture
     for path, files in recordings.items():
         for stray in [] if path in claimed else [path] if claimed.isdisjoint(files) else set(files) - claimed:
@@ -150,7 +150,7 @@ def _pair(root: Path, captures: list[Path], recordings: Recordings) -> Iterator[
 
 def _with_targets(root: Path, captures: list[Path]) -> Iterator[tuple[Entry, Path]]:
     """The scenarios of the highest list of targets above each capture, each with its place."""
-    listed_in = cache(find_list)
+    listed_in = cache(find_target_list)
     lists = {next(filter(None, map(listed_in, _upward(root, path)[::-1])), None) for path in (root, *captures)}
     if lists == {None}:
         remedy = "Put a CSV file with the columns radar and range_m beside the captures"

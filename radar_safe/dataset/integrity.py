@@ -6,7 +6,7 @@ that h5py reads as `str` lies in a global heap, which HDF5 does not check, so th
 
 import io
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from radar_safe.dataset.layout import limit_cache, storable
 from radar_safe.support.errors import RadarSafeError
 
 CHECKSUMS = "text_crc32"  # a group's attribute, with a record for each of its texts
@@ -36,6 +37,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
     try:
         # Through a Python file HDF5 takes no lock and shares no state, so a notebook may have the dataset open too.
         with raw, h5py.File(raw) as file:
+            limit_cache(file)
             yield file
     except RadarSafeError:
         raise
@@ -51,9 +53,14 @@ def attribute(group: h5py.Group, name: str, default: Any = "") -> Any:
     return group.attrs[name] if name in group.attrs else default  # noqa: SIM401
 
 
-def seal_texts(group: h5py.Group, names: Iterable[str]) -> None:
-    """Store the checksums of the group's named attributes and datasets, which hold one text each."""
-    group.attrs[CHECKSUMS] = np.array([(name, _crc32(group, name)) for name in names], _CHECKSUM)
+def write_sealed(group: h5py.Group, attributes: Mapping[str, object], files: Mapping[str, str]) -> None:
+    """Store `attributes`, and each of the `files` as a scalar dataset, with a checksum for every text among them."""
+    texts = {name: storable(value) for name, value in attributes.items() if isinstance(value, str | Path)}
+    group.attrs.update({**attributes, **texts})
+    for name, text in files.items():
+        encoded = storable(text).encode()
+        group[name] = np.array(encoded, h5py.string_dtype(length=len(encoded)))
+    group.attrs[CHECKSUMS] = np.array([(name, _crc32(group, name)) for name in (*texts, *files)], _CHECKSUM)
 
 
 def check_texts(path: Path, group: h5py.Group) -> None:
@@ -65,19 +72,16 @@ def check_texts(path: Path, group: h5py.Group) -> None:
             raise RadarSafeError(path, cause, remedy)
 
 
-def read_through(group: h5py.Group, seen: set[h5py.Group] | None = None) -> None:
-    """Read every chunk under `group`, one at a time, so that damage comes to light. Shared groups are read once."""
-    seen = set() if seen is None else seen
-    for name in group:
-        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            continue
-        member = group[name]
-        if isinstance(member, h5py.Group) and member not in seen:
-            seen.add(member)
-            read_through(member, seen)
-        elif isinstance(member, h5py.Dataset) and member.chunks and member.size:
+def read_through(path: Path) -> None:
+    """Read every chunk of the file, one at a time, so that damage comes to light."""
+
+    def read(_name: str, member: h5py.HLObject) -> None:
+        if isinstance(member, h5py.Dataset) and member.chunks and member.size:
             for chunk in member.iter_chunks():
                 member[chunk]
+
+    with reading(path) as file:
+        file.visititems(read)
 
 
 def _crc32(group: h5py.Group, name: str) -> int:

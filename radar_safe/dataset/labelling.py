@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from radar_safe.dataset import pairing, points
-from radar_safe.dataset.clock import measure_offset
+from radar_safe.dataset import pairing
+from radar_safe.dataset.clock import measure_offset, middles_s, read_movers
 from radar_safe.dataset.corrections import apply_corrections, warn_of_unused
 from radar_safe.dataset.entry import Entry
-from radar_safe.dataset.layout import LABEL, PEOPLE
-from radar_safe.dataset.movers import middles_s, read_movers
-from radar_safe.dataset.pairing import Pairing, Span
+from radar_safe.dataset.layout import LABEL, PEOPLE, TARGETS
+from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S, Span
 from radar_safe.dataset.recording import NO_SCAN, SCAN_PERIOD_S, Recording
-from radar_safe.dataset.targets import target_table
 from radar_safe.dataset.tracks import WINDOW_S, radial_m_per_s
 from radar_safe.lidar.corrections import POSITION
 from radar_safe.lidar.extrinsics import Extrinsics
@@ -24,9 +22,13 @@ from radar_safe.radar.capture import Capture
 from radar_safe.support.errors import RadarSafeError, warn
 
 SEARCHED_S = 120.0  # of each recording, for a walk that gives the clock offset: every scan in it must be labelled
+# A stored scan of people keeps one point in each cube of a grid, which is fine near the labels and coarse elsewhere.
+NEAR_LABEL_M = 0.6  # over the floor; it takes in the whole of a person or a chair
+FINE_M = 0.04  # a third of an arm's width
+COARSE_M = 0.15  # a person without a label still has three columns of points
 
 
-@dataclass(frozen=True)
+@dataclass
 class Labelled:
     """The frames that have a truth, and that truth."""
 
@@ -44,37 +46,23 @@ class Labelled:
     lidar_duration_s: float = math.nan
 
 
-def label_frames(
-    entry: Entry,
-    capture: Capture,
-    asked: list[int],
-    pose: Extrinsics,
-    *,
-    tolerance_s: float,
-    standing: bool,
-    moving: bool,
-) -> Labelled:
-    """Label those of the frames `asked` that have a scan within `tolerance_s`, or all if the people are `standing`."""
+def label_frames(entry: Entry, capture: Capture, asked: list[int], pose: Extrinsics) -> Labelled:
+    """Label those of the frames `asked` that have a scan or a target."""
+    if entry.truth == TARGETS:
+        return _label_targets(entry, capture, asked)
     recording = Recording(entry, pose)
-    frame_s = capture.start_s + capture.time_s[asked]
-    given = entry.clock_offset if entry.lidar else None
-    if len(recording.names) == 1 and given is None:
-        every = np.arange(len(asked))
-        pairs, offset_s, std_s = Pairing(every, np.zeros_like(every), np.full(len(every), np.nan)), math.nan, math.nan
+    if len(recording.names) == 1 and not (entry.lidar and entry.clock_offset):  # a lone scan labels every frame
+        scan_of = dict.fromkeys(range(len(asked)), 0)
+        offset_s = std_s = math.nan
     else:
-        offset_s, std_s = _clock_offset(recording, capture, moving)
-        standing = standing and not pairing.share_calendar(radar_span(capture), recording.span)
-        source = entry.lidar or capture.path
-        start_s = recording.time_s.min() - offset_s
-        pairs = pairing.pair_by_time(
-            source, frame_s, recording.time_s, start_s=start_s, tolerance_s=tolerance_s, standing=standing
-        )
-    frames, scans = [asked[at] for at in pairs.frame], pairs.scan.tolist()
+        offset_s, std_s = _clock_offset(recording, capture)
+        scan_of = _pair(recording, capture, asked, offset_s)
+    frames, scans = [asked[at] for at in scan_of], list(scan_of.values())
     labelled = Labelled(
         frames=frames,
         labels=[np.empty(0, LABEL)] * len(frames),
         scans=[recording.names[scan] for scan in scans],
-        gap_s=pairs.gap_s,
+        gap_s=recording.time_s[scans] - offset_s - (capture.start_s + capture.time_s[frames]),
         out_of_view=[0] * len(frames),
         clock_offset_s=offset_s,
         clock_offset_std_s=std_s,
@@ -82,13 +70,26 @@ def label_frames(
         lidar_duration_s=recording.span.duration_s if entry.lidar else math.nan,
     )
     if entry.truth == PEOPLE:
-        labelled = _with_people(labelled, recording, capture, scans, moving)
-    return replace(labelled, clouds=_clouds(labelled, recording, scans, capture.waveform.max_range_m))
+        _add_people(labelled, recording, capture, scans)
+    labelled.clouds = _clouds(labelled, recording, scans, capture.waveform.max_range_m)
+    return labelled
 
 
-def label_targets(entry: Entry, capture: Capture, asked: list[int]) -> Labelled:
+def _pair(recording: Recording, capture: Capture, asked: list[int], offset_s: float) -> dict[int, int]:
+    """With no option about time and no common clock, a scene of people is the paper's: they stand still."""
+    entry, frame_s = recording.entry, capture.start_s + capture.time_s[asked]
+    timed = entry.moving or any(each is not None for each in (entry.frames, entry.tolerance_s, entry.clock_offset))
+    standing = entry.truth == PEOPLE and not (timed or pairing.share_calendar(radar_span(capture), recording.span))
+    tolerance_s = DEFAULT_TOLERANCE_S if entry.tolerance_s is None else entry.tolerance_s
+    source = entry.lidar or capture.path
+    return pairing.pair_by_time(source, frame_s, recording.time_s, offset_s, tolerance_s, standing=standing)
+
+
+def _label_targets(entry: Entry, capture: Capture, asked: list[int]) -> Labelled:
     """Those of the frames `asked` that have a target."""
-    labels = {index: _records(target_table(entry.targets, index), index, capture) for index in asked}
+    targets = pd.DataFrame(entry.targets).rename(columns={"number": "target"}).assign(confidence=1, corrected=0)
+    targets = targets.sort_values(["range_m", "velocity_m_per_s", "target"])
+    labels = {at: _records(targets[targets["frame"].isna() | (targets["frame"] == at)], at, capture) for at in asked}
     frames = [index for index in asked if len(labels[index])]
     if not frames:
         cause = f"has no target within {capture.waveform.max_range_m:.2f} m in the frames that were asked for"
@@ -97,11 +98,11 @@ def label_targets(entry: Entry, capture: Capture, asked: list[int]) -> Labelled:
     return Labelled(frames, [labels[at] for at in frames], [NO_SCAN] * count, np.full(count, np.nan), [0] * count)
 
 
-def _with_people(paired: Labelled, recording: Recording, capture: Capture, scans: list[int], moving: bool) -> Labelled:
+def _add_people(labelled: Labelled, recording: Recording, capture: Capture, scans: list[int]) -> None:
     """Labels come from the scans, then the scenario's labels.csv, the tracks, and last the campaign's corrections."""
     entry = recording.entry
-    if moving and math.isfinite(paired.clock_offset_s):
-        tables = _at_times(recording, scans, middles_s(capture, paired.frames) + paired.clock_offset_s)
+    if entry.moving and math.isfinite(labelled.clock_offset_s):
+        tables = _at_times(recording, scans, middles_s(capture, labelled.frames) + labelled.clock_offset_s)
     else:
         table = _in_radar_frame(recording.labels(scans), recording.pose)
         tables = [table[table["position"] == scan] for scan in scans]
@@ -110,21 +111,18 @@ def _with_people(paired: Labelled, recording: Recording, capture: Capture, scans
         recording.labeller.warn_of_faults()
         found = [recording.found[scan] for scan in scans]
         removed = sum(max(len(own.table) - len(table), 0) for own, table in zip(found, tables, strict=True))
-        paired = replace(paired, out_of_view=[own.out_of_view for own in found])
+        labelled.out_of_view = [own.out_of_view for own in found]
         if entry.labels and not (removed or _marked(tables, "corrected") or _marked(tables, "confirmed")):
-            names = ", ".join(list(dict.fromkeys(paired.scans))[:5])
+            names = ", ".join(list(dict.fromkeys(labelled.scans))[:5])
             warn(f"changes no label of a stored frame. Correct the rows of the scans in use: {names}", entry.labels)
-    warn_of_unused(entry.corrections, paired.scans)
-    for row, scan in enumerate(paired.scans):
+    warn_of_unused(entry.corrections, labelled.scans)
+    for row, scan in enumerate(labelled.scans):
         if own := [each for each in entry.corrections if each.labels_scan(scan)]:
             tables[row], count = apply_corrections(tables[row], own, recording.pose)
             removed += count
-    return replace(
-        paired,
-        labels=[_records(table, index, capture) for index, table in zip(paired.frames, tables, strict=True)],
-        corrected=removed + _marked(tables, "corrected"),
-        confirmed=_marked(tables, "confirmed"),
-    )
+    labelled.labels = [_records(table, index, capture) for index, table in zip(labelled.frames, tables, strict=True)]
+    labelled.corrected = removed + _marked(tables, "corrected")
+    labelled.confirmed = _marked(tables, "confirmed")
 
 
 def _marked(tables: list[pd.DataFrame], mark: str) -> int:
@@ -134,35 +132,45 @@ def _marked(tables: list[pd.DataFrame], mark: str) -> int:
 def _clouds(
     labelled: Labelled, recording: Recording, scans: list[int], max_range_m: float
 ) -> Iterator[tuple[list[int], np.ndarray]]:
+    """Each scan's frames, and those of its points `(point, xyz)` that the radar could see, in the radar's frame."""
+    pose = recording.pose
     for position, scan in recording.read(set(scans)):
         rows = np.flatnonzero(np.equal(scans, position)).tolist()
-        points_m = points.in_view(scan.points_m, recording.pose, max_range_m)
+        points_m = pose.to_radar(scan.points_m[pose.sees(scan.points_m) & (pose.range_m(scan.points_m) < max_range_m)])
         if recording.entry.truth == PEOPLE:
-            labels = labelled.labels[rows[0]]
-            points_m = points.thinned(points_m, np.column_stack([labels[name] for name in POSITION]))
+            points_m = _thinned(points_m, labelled.labels[rows[0]])
         yield [labelled.frames[row] for row in rows], points_m
+
+
+def _thinned(points_m: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    apart_m = np.hypot(points_m[:, :1] - labels["x_m"], points_m[:, 1:2] - labels["y_m"])  # (point, label)
+    near = (apart_m <= NEAR_LABEL_M).any(axis=1)
+    cubes = np.floor(points_m / np.where(near, FINE_M, COARSE_M)[:, None]).astype(int)
+    _, first = np.unique(np.column_stack([near, cubes]), axis=0, return_index=True)
+    return points_m[np.sort(first)]
 
 
 def radar_span(capture: Capture) -> Span:
     return Span(capture.start_s, capture.start_s + float(capture.time_s.max()) + capture.waveform.frame_period_s)
 
 
-def _clock_offset(recording: Recording, capture: Capture, moving: bool) -> tuple[float, float]:
+def _clock_offset(recording: Recording, capture: Capture) -> tuple[float, float]:
     """The LiDAR's clock minus the board's, and its standard deviation if it was measured."""
-    given, source = recording.entry.clock_offset, recording.entry.lidar or capture.path
+    entry = recording.entry
+    given, source = entry.clock_offset, entry.lidar or capture.path
     if not recording.has_times:
         if given is not None and given.reference == pairing.CLOCKS:
             remedy = "Leave the offset out, or give it as start+SECONDS, end or auto"
             raise RadarSafeError(source, "its scans carry no time, so a clock offset has no meaning", remedy)
         warn(f"scans that carry no time are taken to be {SCAN_PERIOD_S} s apart")
     if given is not None and given.reference == pairing.AUTO:
-        calibration = load_calibration(recording.entry.calibration) if recording.entry.calibration else None
+        calibration = load_calibration(entry.calibration) if entry.calibration else None
         movers = read_movers(capture, calibration, SEARCHED_S)
         labels = recording.labels(np.flatnonzero(recording.time_s <= recording.span.start_s + SEARCHED_S).tolist())
         match = measure_offset(movers, recording.tracks(labels), recording.pose, source)
         return match.offset_s, match.std_s
     radar = radar_span(capture)
-    if moving and given is None and not pairing.share_calendar(radar, recording.span):
+    if entry.moving and given is None and not pairing.share_calendar(radar, recording.span):
         warn(
             "the recordings are taken to begin together, and each 0.1 s of error moves a walker's label by 0.1 m. "
             "Measure it with --clock-offset auto, or confirm it with --clock-offset start"

@@ -53,12 +53,6 @@ def write_texts(group: h5py.Group, name: str, texts: ArrayLike) -> None:
     write_array(group, name, encoded.astype(h5py.string_dtype(length=max(encoded.itemsize, 1))))
 
 
-def write_text(group: h5py.Group, name: str, text: str) -> None:
-    """One text, which `integrity.seal_texts` must then cover: a scalar cannot be chunked."""
-    encoded = storable(text).encode()
-    group[name] = np.array(encoded, h5py.string_dtype(length=len(encoded)))
-
-
 def storable(text: object) -> str:
     """Text that HDF5 accepts: file names can hold bytes that are not UTF-8, and a spreadsheet's cell a NUL."""
     return str(text).encode(errors="replace").decode().replace("\0", "?")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.dataset.integrity import reading
-from radar_safe.dataset.layout import PEOPLE, SURFACES, TARGETS, limit_cache
+from radar_safe.dataset.layout import PEOPLE, SURFACES, TARGETS
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.support.files import PathLike
 
@@ -31,7 +31,6 @@ def scenario_table(path: PathLike, source: PathLike) -> tuple[pd.DataFrame, dict
     keys: dict[str, dict[str, str]] = {column: {} for column in _FILES}
     rows = []
     with reading(Path(path)) as file:
-        limit_cache(file)
         truth = str(file.attrs["truth"])
         for group in file["scenarios"].values():
             row = _counts(group, truth)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
@@ -54,15 +53,6 @@ class Span:
         return self.end_s - self.start_s
 
 
-@dataclass(frozen=True)
-class Pairing:
-    """Every array is `(pair,)`."""
-
-    frame: np.ndarray  # position among the frames asked for
-    scan: np.ndarray  # position in the recording
-    gap_s: np.ndarray  # the scan's time minus the frame's; NaN for a lone scan that labels every frame
-
-
 def share_calendar(radar: Span, lidar: Span) -> bool:
     return min(radar.start_s, lidar.start_s) > CALENDAR_S
 
@@ -89,21 +79,13 @@ def clock_offset_s(source: Path, given: ClockOffset | None, radar: Span, lidar: 
 
 
 def pair_by_time(
-    source: Path,
-    frame_s: np.ndarray,
-    scan_s: ArrayLike,
-    *,
-    start_s: float,
-    tolerance_s: float = DEFAULT_TOLERANCE_S,
-    standing: bool = False,
-) -> Pairing:
-    """The nearest scan to each frame. `frame_s` is on the board's clock, and `scan_s` on the LiDAR's.
+    source: Path, frame_s: np.ndarray, scan_s: np.ndarray, offset_s: float, tolerance_s: float, *, standing: bool
+) -> dict[int, int]:
+    """For each position in `frame_s`, the nearest in `scan_s`. Frames with no scan within the tolerance are left out.
 
-    `start_s` is the time of the first scan on the board's clock. With `standing`, the scene is still, and a scan beyond
-    the tolerance earns only a warning.
+    `frame_s` is on the board's clock, and `scan_s` on the LiDAR's, which is `offset_s` ahead. If the people are
+    `standing`, a scan beyond the tolerance earns only a warning.
     """
-    scan_s = np.asarray(scan_s, float)
-    offset_s = scan_s.min() - start_s
     scan = np.array([np.argmin(abs(scan_s - offset_s - time_s)) for time_s in frame_s])
     gap_s = scan_s[scan] - offset_s - frame_s
     paired = abs(gap_s) <= tolerance_s + 1e-6
@@ -119,4 +101,4 @@ def pair_by_time(
         raise RadarSafeError(source, f"no scan is within {tolerance_s:g} s of a radar frame: {spans}", remedy)
     if not paired.all():
         warn(f"left out {np.sum(~paired)} frame(s) with no scan within {tolerance_s:g} s: {spans}", source)
-    return Pairing(np.flatnonzero(paired), scan[paired], gap_s[paired])
+    return {int(frame): int(scan[frame]) for frame in np.flatnonzero(paired)}

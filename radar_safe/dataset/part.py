@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,14 +12,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from radar_safe.dataset import identity
 from radar_safe.dataset.entry import Entry
-from radar_safe.dataset.integrity import read_through, reading, seal_texts
-from radar_safe.dataset.labelling import Labelled, label_frames, label_targets, radar_span
-from radar_safe.dataset.layout import PEOPLE, SURFACES, TARGETS, storable, write_array, write_text, write_texts, writing
-from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S
+from radar_safe.dataset.integrity import read_through, reading, write_sealed
+from radar_safe.dataset.labelling import Labelled, label_frames, radar_span
+from radar_safe.dataset.layout import PEOPLE, SURFACES, write_array, write_texts, writing
 from radar_safe.dataset.radelft import with_calendar_time
 from radar_safe.dataset.signals import ReadFrame, write_background, write_labelled, write_neighbours
+from radar_safe.dataset.split import content_id, nearest_paper_time
 from radar_safe.dataset.walls import scenario_walls, wall_sources
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.labels import resolve_extrinsics
@@ -36,16 +36,6 @@ _INPUTS = ("lidar", "labels", "radar_background", "lidar_background", "calibrati
 
 
 @dataclass(frozen=True)
-class Task:
-    entry: Entry
-    frames: str | int | None
-    tolerance_s: float | None
-    moving: bool
-    folder: Path  # for the parts
-    product: str  # the program's fingerprint
-
-
-@dataclass(frozen=True)
 class Part:
     path: Path
     background: Path | None  # the part with the empty room's frames, which scenarios share
@@ -53,20 +43,20 @@ class Part:
     content_id: str
 
 
-def build_part(task: Task) -> Part | RadarSafeError:
-    """The scenario's part, built unless it is already there, or what is wrong with the scenario."""
-    if task.entry.fault:
-        return task.entry.fault
+def build_part(folder: Path, product: str, entry: Entry) -> Part | RadarSafeError:
+    """The scenario's part in `folder`, built unless this `product` has left it there; or the scenario's fault."""
+    if entry.fault:
+        return entry.fault
     try:
-        capture = with_calendar_time(open_capture(task.entry.radar or "", task.entry.settings))
-        if task.entry.upside_down is not None:
-            capture = replace(capture, upside_down=task.entry.upside_down)
-        background = _background_part(task, capture)
-        path = task.folder / f"{fingerprint(task, [*capture.files, *_other_inputs(task.entry)])}.h5"
+        capture = with_calendar_time(open_capture(entry.radar or "", entry.settings))
+        if entry.upside_down is not None:
+            capture = replace(capture, upside_down=entry.upside_down)
+        background = _background_part(folder, product, entry, capture)
+        path = folder / f"{fingerprint((product, entry), [*capture.files, *_other_inputs(entry)])}.h5"
         if not _is_whole(path):
-            _write(path, task, capture)
+            _write(path, entry, capture)
     except RadarSafeError as error:
-        if task.folder in Path(error.source).parents:  # the disk is at fault, not the scenario
+        if folder in Path(error.source).parents:  # the disk is at fault, not the scenario
             raise
         return error
     with reading(path) as file:
@@ -91,62 +81,59 @@ def _other_inputs(entry: Entry) -> list[Path]:
 def _is_whole(path: Path) -> bool:
     """A power cut can leave a file with its final name but not its content."""
     try:
-        with reading(path) as file:
-            read_through(file)
+        read_through(path)
     except RadarSafeError:
         return False
     return True
 
 
-def _background_part(task: Task, capture: Capture) -> Path | None:
-    if task.entry.radar_background is None:
+def _background_part(folder: Path, product: str, entry: Entry, capture: Capture) -> Path | None:
+    if entry.radar_background is None:
         return None
-    room = open_capture(task.entry.radar_background, task.entry.settings)
+    room = open_capture(entry.radar_background, entry.settings)
     Background.from_frames([room.frame(room.select(None)[0])], room.path).check(capture.waveform)
-    path = task.folder / f"{fingerprint((task.product, task.moving), room.files)}.h5"
+    path = folder / f"{fingerprint((product, entry.moving), room.files)}.h5"
     if not _is_whole(path):
         with writing(path) as file:
-            write_background(file.create_group("background"), room, task.moving)
+            write_background(file.create_group("background"), room, entry.moving)
     return path
 
 
-def _write(path: Path, task: Task, capture: Capture) -> None:
-    entry = task.entry
+def _write(path: Path, entry: Entry, capture: Capture) -> None:
     read = lru_cache(maxsize=1)(capture.frame)  # one frame is checked, stored and hashed in turn
     with collect_warnings() as warned:
         pose = _pose(entry)
         calibration = load_calibration(entry.calibration) if entry.calibration else None
-        moving = _needs_doppler(task, capture)
-        asked = _asked_frames(task, capture)
+        moving = _needs_doppler(entry, capture)
+        asked = _asked_frames(entry, capture)
         if calibration:
             calibration.check_board(read(asked[0]))
         walls = scenario_walls(entry, pose) if entry.truth == PEOPLE else None
-        labelled = _label(task, capture, asked, pose)
-        texts = {
+        labelled = label_frames(entry, capture, asked, pose)
+        attributes = {
             "name": entry.name,
             "walls_origin": walls.origin if walls else "",
             "walls_file": walls.path if walls else "",
             "radar_file": capture.path,
             **{f"{name}_file": getattr(entry, name) or "" for name in _INPUTS},
+            "simulated": int("radar-safe simulate" in read_text(capture.settings.path)),
+            "upside_down": int(capture.upside_down),
+            "radar_duration_s": radar_span(capture).duration_s,
         }
         files = {"extrinsics": pose.to_text(), "corrections": json.dumps([each.cells for each in entry.corrections])}
         files |= {"calibration": calibration.to_text()} if calibration else {}
         with writing(path) as file:
             group = file.create_group("scenario")
             write_labelled(group, capture, read, labelled.frames, moving)
-            texts["content_id"] = _content_id(capture, read, asked[0])  # only now, as it silences the frame's warnings
+            # This hides the warnings of the frame that it reads, so the labelled frames must come first.
+            attributes["content_id"] = _content_id(capture, read, asked[0])
             if entry.truth == PEOPLE:
                 write_neighbours(group, capture, read, labelled.frames)
             _write_labels(group, entry, labelled)
             _write_points(group, entry, labelled)
             if walls:
                 write_array(group, "walls", walls.walls_m)
-            for name, text in files.items():
-                write_text(group, name, text)
-            group.attrs.update({name: storable(text) for name, text in texts.items()})
-            group.attrs["simulated"] = int("radar-safe simulate" in read_text(capture.settings.path))
-            group.attrs.update(upside_down=int(capture.upside_down), radar_duration_s=radar_span(capture).duration_s)
-            seal_texts(group, [*texts, *files])
+            write_sealed(group, attributes, files)
             write_texts(group, "warnings", list(dict.fromkeys(map(str, warned))))
 
 
@@ -157,40 +144,29 @@ def _pose(entry: Entry) -> Extrinsics:
     return resolve_extrinsics(entry.extrinsics)
 
 
-def _needs_doppler(task: Task, capture: Capture) -> bool:
+def _needs_doppler(entry: Entry, capture: Capture) -> bool:
     """Surfaces move when the rig does, and a list shows which targets move. Only `--moving` insists on the bins."""
-    if task.moving:
+    if entry.moving:
         check_loops(capture, "build the dataset without --moving")
-    elif task.entry.truth == SURFACES or any(target.moves for target in task.entry.targets):
+    elif entry.truth == SURFACES or any(target.moves for target in entry.targets):
         try:
             check_loops(capture)
         except RadarSafeError as error:
             warn(f"{error.cause}; only what stands still before the radar can be scored", error.source)
             return False
         return True
-    return task.moving
+    return entry.moving
 
 
-def _asked_frames(task: Task, capture: Capture) -> list[int]:
-    if task.frames is not None:
-        return capture.select(task.frames)
-    if task.entry.truth == PEOPLE:
+def _asked_frames(entry: Entry, capture: Capture) -> list[int]:
+    if entry.frames is not None:
+        return capture.select(entry.frames)
+    if entry.truth == PEOPLE:
         return capture.select(_paper_frame(capture))
-    if named := {str(target.frame) for target in task.entry.targets if target.frame is not None}:
+    if named := {str(target.frame) for target in entry.targets if target.frame is not None}:
         return capture.select(",".join(sorted(named)))
     valid = capture.select(None)
     return valid[:: math.ceil(len(valid) / DEFAULT_FRAMES)]
-
-
-def _label(task: Task, capture: Capture, asked: list[int], pose: Extrinsics) -> Labelled:
-    """With no option about time, a scene of people is the paper's: they stand still."""
-    entry = task.entry
-    if entry.truth == TARGETS:
-        return label_targets(entry, capture, asked)
-    timed = task.moving or any(each is not None for each in (task.frames, task.tolerance_s, entry.clock_offset))
-    standing = entry.truth == PEOPLE and not timed
-    tolerance_s = DEFAULT_TOLERANCE_S if task.tolerance_s is None else task.tolerance_s
-    return label_frames(entry, capture, asked, pose, tolerance_s=tolerance_s, standing=standing, moving=task.moving)
 
 
 def _write_labels(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:
@@ -219,20 +195,20 @@ def _write_points(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:
 
 def _paper_frame(capture: Capture) -> int | None:
     """Sought from the nearest on, so that a long capture is not read through in search of blank frames."""
-    order = identity.nearest_paper_time(capture.time_s, capture.first_frames)
+    order = nearest_paper_time(capture.time_s, capture.first_frames)
     return next((index for index in order if not capture.is_blank(index)), None)
 
 
 def _content_id(capture: Capture, read: ReadFrame, fallback: int) -> str:
     """A fault in the frame that identifies the capture must not keep the user from storing others."""
     with suppress(RadarSafeError), warnings.catch_warnings(action="ignore"):
-        return identity.content_id(read(capture.select(_paper_frame(capture))[0]))
-    return identity.content_id(read(fallback))
+        return content_id(read(capture.select(_paper_frame(capture))[0]))
+    return content_id(read(fallback))
 
 
 def _count_people(entry: Entry, counts: list[int]) -> int:
     """The head count if it is known, and else the median number of labels in a frame."""
-    labelled = sorted(counts)[len(counts) // 2]
+    labelled = statistics.median_high(counts)
     if entry.truth != PEOPLE:
         return labelled
     if entry.people is None and not labelled:

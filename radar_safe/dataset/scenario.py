@@ -13,10 +13,10 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from radar_safe.dataset import identity
 from radar_safe.dataset.corrections import COLUMNS
 from radar_safe.dataset.integrity import attribute, check_texts, reading
 from radar_safe.dataset.layout import LABEL, PEOPLE
+from radar_safe.dataset.split import content_id, nearest_paper_time
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics
 from radar_safe.radar.calibration.model import Calibration
@@ -77,10 +77,6 @@ class Scenario:
     def scan_names(self) -> list[str]:
         """The scan that labelled each frame."""
         return [name.decode() for name in self._array("scan")]
-
-    def scan_gaps_s(self) -> np.ndarray:
-        """Each scan's time minus its frame's; NaN where that is not known."""
-        return self._array("scan_gap_s")
 
     def frames(self) -> Iterator[Frame]:
         return (self.frame(row) for row in range(self.frame_count))
@@ -151,8 +147,8 @@ class Scenario:
             if "content_id" in group.attrs:
                 return str(group.attrs["content_id"])
             first_rows = np.flatnonzero(group["frame"][()] == 0).tolist()
-            row = identity.nearest_paper_time(group["time_s"][()], first_rows)[0]
-            return identity.content_id(self._frame(group, row))
+            row = nearest_paper_time(group["time_s"][()], first_rows)[0]
+            return content_id(self._frame(group, row))
 
     def source(self) -> FrameSource:
         """The labelled frames and their stored neighbours, for `frame_rows`. `source_index` finds a row in it."""

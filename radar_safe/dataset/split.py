@@ -1,12 +1,16 @@
-"""The paper's 8:2 split, by capture."""
+"""The paper's 8:2 split, by capture. A capture is recognised by its samples, so that copies stay on one side."""
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
+import numpy as np
+
+from radar_safe.radar.frame import Frame
 from radar_safe.support.errors import warn
 
 TEST_SHARE = 0.2
+PAPER_TIME_S = 0.5  # the paper uses this frame of each capture; it is the default, and it identifies the capture
 
 
 def split_scenarios(people: Mapping[str, int], content_ids: Mapping[str, str], seed: int) -> dict[str, str]:
@@ -30,3 +34,14 @@ def split_scenarios(people: Mapping[str, int], content_ids: Mapping[str, str], s
         for rank, names in enumerate(captures):
             split |= dict.fromkeys(names, "test" if rank < tests else "train")
     return split
+
+
+def nearest_paper_time(time_s: np.ndarray, first_frames: Collection[int]) -> list[int]:
+    """All frames, the nearest to the paper's time first. Those that start a recording come last."""
+    return sorted(range(len(time_s)), key=lambda index: (index in first_frames, abs(time_s[index] - PAPER_TIME_S)))
+
+
+def content_id(frame: Frame) -> str:
+    """A hash of whether each sample rises or falls, which noise makes unique and rounding does not change."""
+    rises = np.diff([frame.samples.real, frame.samples.imag]) > 0
+    return hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()[:32]

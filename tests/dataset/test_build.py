@@ -98,7 +98,7 @@ def test_an_interrupted_build_keeps_the_old_file_and_resumes(taped, tmp_path, mo
 
     (tmp_path / "in/a/labels.csv").write_text("range_m\n4.25\n")
     built, write = [], part._write
-    monkeypatch.setattr(part, "_write", lambda *args: (built.append(args[1].entry.name), write(*args)))
+    monkeypatch.setattr(part, "_write", lambda *args: (built.append(args[1].name), write(*args)))
     dataset = build_dataset(tmp_path / "in", out)
     assert built == ["a", "c"]
     assert [scenario.labels()["range_m"].item() for scenario in dataset] == [4.25, 4.0, 4.0]

@@ -19,8 +19,8 @@ FRAMES_S = 353.9 + np.array([0.2, 0.5])
 @given(st.floats(0, 2e9), st.sampled_from([0.05, 0.1]))
 def test_recordings_begin_together_whatever_the_lidars_clock(first_s, period_s):
     offset_s = clock_offset_s(SCANS, None, RADAR, Span(first_s, first_s + 2))
-    pairing = pair_by_time(SCANS, FRAMES_S, first_s + period_s * np.arange(20), start_s=first_s - offset_s)
-    assert pairing.scan * period_s == pytest.approx([0.2, 0.5])
+    scan_of = pair_by_time(SCANS, FRAMES_S, first_s + period_s * np.arange(20), offset_s, 0.1, standing=False)
+    assert np.array([scan_of[0], scan_of[1]]) * period_s == pytest.approx([0.2, 0.5])
 
 
 def test_two_calendar_clocks_need_no_offset_whatever_the_durations():
@@ -51,11 +51,11 @@ def test_anything_else_is_refused(value):
 
 
 def test_a_short_recording_serves_only_people_who_stand():
-    arguments = (SCANS, FRAMES_S, np.array([7.0, 7.05]))
+    arguments = (SCANS, FRAMES_S, np.array([7.0, 7.05]), 7.0 - 353.9, 0.1)
     with pytest.raises(RadarSafeError, match=r"354\.100 to 354\.400 s .* 7\.000 to 7\.050 s"):
-        pair_by_time(*arguments, start_s=353.9)
+        pair_by_time(*arguments, standing=False)
     with pytest.warns(RadarSafeWarning, match="0.45 s away"):
-        assert pair_by_time(*arguments, start_s=353.9, standing=True).scan.tolist() == [1, 1]
+        assert pair_by_time(*arguments, standing=True) == {0: 1, 1: 1}
 
 
 @given(st.integers(0, 1000))

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_capture, open_dataset, range_capture
-from radar_safe.dataset.identity import content_id
+from radar_safe.dataset.split import content_id
 from radar_safe.ranging.options import read_background
 from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.rows import frame_rows

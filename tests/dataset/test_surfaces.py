@@ -116,7 +116,8 @@ def radelft(scene):
 
 
 def assert_each_frame_has_the_wall_of_its_nearest_scan(scenario, frame_s):
-    assert scenario.scan_gaps_s() == pytest.approx([0.03] * len(frame_s), abs=1e-3)
+    with h5py.File(scenario.path) as file:
+        assert file[scenario.key]["scan_gap_s"][()] == pytest.approx([0.03] * len(frame_s), abs=1e-3)
     for row, time_s in enumerate(frame_s):
         points_m = scenario.points_m(row)
         assert points_m[:, 0] == pytest.approx(np.full(len(points_m), wall_m(time_s + 0.03)), abs=1e-3)
