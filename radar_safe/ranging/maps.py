@@ -18,7 +18,6 @@ from radar_safe.ranging.beams import beams_of
 from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.moving.frame import FEWEST_LOOPS
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.source import FrameSource
 
 RECORDED, NEW, MOVING = "As recorded", "Less the background", "What moves"  # the range profiles
 PADDING = 2  # cells in a range bin
@@ -141,14 +140,6 @@ class FrameMaps:
     def _mover_power(self) -> np.ndarray:
         assert self._movers is not None
         return squared(self._movers).mean(axis=1)
-
-
-def rejected_bodies(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    """The bodies of a frame that are not people, with `range_m`, `azimuth_deg` and the `reason`."""
-    from radar_safe.ranging.people.finder import find_bodies
-
-    bodies = find_bodies(source, index, options)
-    return bodies[~bodies["person"]].drop(columns="person")
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:

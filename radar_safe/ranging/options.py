@@ -37,6 +37,7 @@ class RangeOptions:
     moving: bool = False
     points: bool = False  # one row per direction, with its elevation; it needs `moving` and a calibration
     track: bool = False  # links the people of all frames afterwards
+    rejected: bool = False  # for pictures: adds a row with a `reason` for each body that is not a person
     people_weights: PathLike | None = None  # `load` moves a people model here from `weights`
     walls_m: np.ndarray | None = field(default=None, repr=False)  # (wall, end, xy) in the radar's frame
     calibration: Calibration | None = field(default=None, repr=False)

@@ -1,5 +1,6 @@
 """The pictures of `range` and `points`: a frame's range profile, its maps with the rows on them, and the tracks."""
 
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -12,10 +13,12 @@ from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import power_profile
 from radar_safe.ranging.beams import SINES
 from radar_safe.ranging.leakage import search_band
-from radar_safe.ranging.maps import FrameMaps, rejected_bodies, still_frames
+from radar_safe.ranging.maps import FrameMaps, still_frames
 from radar_safe.ranging.options import RangeOptions
+from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support import top_view
+from radar_safe.support.errors import collect_warnings
 from radar_safe.support.files import PathLike
 from radar_safe.support.pictures import save_picture, short_name
 from radar_safe.support.top_view import TopView, ahead_and_left_m, caption, finish_figure
@@ -117,12 +120,14 @@ def _draw_echoes(axes: Axes, echoes: pd.DataFrame, options: RangeOptions) -> Non
 
 def _draw_people(view: TopView, maps: FrameMaps, people: pd.DataFrame) -> None:
     view.rows(people, [f"{range_m:.2f} m" for range_m in people["range_m"]], label="People", color=top_view.ROW)
-    rejected = rejected_bodies(FrameSource.of_capture(maps.capture), maps.index, maps.options)
+    with collect_warnings():  # ranging this frame has given them already
+        bodies = frame_rows(FrameSource.of_capture(maps.capture), maps.index, replace(maps.options, rejected=True))
+    rejected = bodies.dropna(subset="reason")
     if rejected["azimuth_deg"].isna().all():
         view.rows(rejected, rejected["reason"], label="Rejected", color=top_view.REJECTED)
         return
-    for (reason, bodies), marker in zip(rejected.groupby("reason"), cycle(_REASON_MARKERS)):
-        view.rows(bodies, label=f"Rejected: {reason}", color=top_view.REJECTED, marker=marker, markersize=7)
+    for (reason, alike), marker in zip(rejected.groupby("reason"), cycle(_REASON_MARKERS)):
+        view.rows(alike, label=f"Rejected: {reason}", color=top_view.REJECTED, marker=marker, markersize=7)
 
 
 def _draw_scatterers(view: TopView, maps: FrameMaps, rows: pd.DataFrame) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,8 @@ import pandas as pd
 from radar_safe.radar.capture import Capture
 from radar_safe.ranging.beams import SINES
 from radar_safe.ranging.capture import plan_tasks, range_frames, track_tasks
-from radar_safe.ranging.maps import FrameMaps, rejected_bodies
+from radar_safe.ranging.maps import FrameMaps
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.source import FrameSource
 from radar_safe.support.thinning import spread
 from radar_safe.support.top_view import ahead_and_left_m, limits_m
 from radar_safe.view import packing
@@ -25,6 +24,7 @@ SCALE_FRAMES = 3  # spread over the recording; they set the colours for all, so 
 PROFILE_MARGIN_DB = (-5, 8)  # under and over the profiles of those frames
 TOP_PIXELS = 300  # from the radar to the range limit: about one for each range bin of TI's default chirp
 MOST_TIME_PIXELS = 2000  # about a screen's width
+REJECTED_COLUMNS = ["range_m", "azimuth_deg", "velocity_m_per_s", "confidence", "reason"]
 Span = tuple[float, float]
 
 
@@ -92,10 +92,11 @@ def _spans_db(samples: list[FrameMaps]) -> dict[str, Span]:
 def _work(
     capture: Capture, options: RangeOptions, shown: set[int], spans_db: dict[str, Span], indices: list[int]
 ) -> tuple[pd.DataFrame, list[Pictured]]:
-    rows, source, pictured = range_frames(capture, options, indices), FrameSource.of_capture(capture), []
+    rows, pictured = range_frames(capture, replace(options, rejected=True), indices), []
+    bodies = rows.reindex(columns=["frame", *REJECTED_COLUMNS]).dropna(subset="reason")
     for index in sorted(shown.intersection(indices)):
         maps = FrameMaps(capture, index, options)
-        rejected = rejected_bodies(source, index, options) if options.people else pd.DataFrame({"range_m": []})
+        rejected = bodies.loc[bodies["frame"] == index, REJECTED_COLUMNS]
         level_db = np.interp(rejected["range_m"], maps.range_m, maps.profiles_db[maps.searched_profile])
         packed = {
             "index": index,
@@ -108,7 +109,7 @@ def _work(
         if "doppler" in spans_db and maps.doppler_db is not None:
             packed["doppler"] = packing.picture(maps.doppler_db, spans_db["doppler"])
         pictured.append(Pictured(index, maps.profiles_db, packed))
-    return rows, pictured
+    return rows.drop(index=bodies.index, columns="reason", errors="ignore"), pictured
 
 
 def _from_above(azimuth_db: np.ndarray, range_m: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def test_the_lidars_picture_has_the_same_view_and_names_its_scenario(monkeypatch
 
 def test_walkers_are_drawn_with_the_walls_and_the_reason_for_a_rejected_body(walk, monkeypatch):
     rejected = pd.DataFrame({"range_m": [6.0], "azimuth_deg": -30.0, "reason": "behind a wall"})
-    monkeypatch.setattr(plots, "rejected_bodies", lambda *_: rejected)
+    monkeypatch.setattr(plots, "frame_rows", lambda *_: rejected)
     options = RangeOptions(people=True, moving=True, walls_m=np.array([[[7.0, -2], [7, 2]]]))
     maps = FrameMaps(open_capture(walk / "radar"), 2, options.load(walk / "board.json", None))
     rows = pd.DataFrame({"range_m": [3.28, 5], "azimuth_deg": [20, 0], "velocity_m_per_s": [1.4, -0.01]})

@@ -4,6 +4,7 @@ import base64
 import io
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from PIL import Image
 
 from radar_safe import build_dataset, range_capture, write_view
 from radar_safe.dataset.layout import LABEL
+from radar_safe.ranging.people import finder
+from radar_safe.ranging.people.evidence import REASONS
 from radar_safe.ranging.people.model import read_model
 from radar_safe.view import dataset, packing
 
@@ -51,6 +54,17 @@ def test_a_long_recording_is_thinned_and_keeps_the_rows_of_range(walk, tmp_path,
     expected = range_capture(walk / "radar", **options).query("frame in [0, 2, 4]").reset_index(drop=True)
     assert len(expected) >= 3
     pd.testing.assert_frame_equal(pd.DataFrame(**data["rows"]), expected, atol=1e-4, check_dtype=False)
+
+
+def test_one_search_of_each_frame_gives_the_people_and_the_rejected_bodies(tmp_path, data_of, monkeypatch):
+    searched, survey = [], finder.survey
+    monkeypatch.setattr(finder, "survey", lambda *args: (searched.append(args[1]), survey(*args))[1])
+    capture = Path(__file__).parents[2] / "sample_data/scenario/radar"
+    data = data_of(write_view(capture, tmp_path / "a.html", people=True, frames="4:6", **QUICK))
+    assert searched == [4, 5] and "reason" not in data["rows"]["columns"]
+    for frame in data["frames"]:
+        rejected = pd.DataFrame(**frame["rejected"])
+        assert len(rejected) and rejected["reason"].isin(list(REASONS)).all()
 
 
 def test_a_page_that_would_be_too_large_has_fewer_frames(walk, tmp_path, data_of, monkeypatch):

@@ -50,24 +50,18 @@ def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.Da
     listed = is_listed(confidence, seen.evidence)
     warn_of_doubts(seen.contrast, seen.echoes, seen.bodies, seen.evidence, listed, options)
     kept = confidence > LEAST_TRACKED_CONFIDENCE if options.track else listed
-    return _rows(seen.contrast, seen.bodies.take(kept), confidence[kept], listed[kept], model.torso, options)
-
-
-def find_bodies(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    """Every body at its middle, with whether it is a `person`, and else the `reason` that counts most against it."""
-    decision, seen = read_model(options.people_weights).decision, survey(source, index, options)
-    confidence = probability(decision(seen.evidence)[:, 0])
-    listed = is_listed(confidence, seen.evidence)
-    return pd.DataFrame(
-        {
-            "range_m": seen.bodies.range_m - options.range_offset_m,
-            "azimuth_deg": np.degrees(np.arcsin(seen.bodies.sine)),
-            "velocity_m_per_s": seen.bodies.velocity_m_per_s,
-            "confidence": confidence,
-            "person": listed,
-            "reason": np.where(listed, "", _reasons(seen.evidence, decision)),
-        }
-    )
+    rows = _rows(seen.contrast, seen.bodies.take(kept), confidence[kept], listed[kept], model.torso, options)
+    if not options.rejected:
+        return rows
+    bodies = {
+        "frame": source.frame(index).index,
+        "range_m": seen.bodies.range_m,
+        "azimuth_deg": np.degrees(np.arcsin(seen.bodies.sine)),
+        **({"velocity_m_per_s": seen.bodies.velocity_m_per_s} if options.moving else {}),
+        "confidence": confidence,
+        "reason": _reasons(seen.evidence, model.decision),
+    }
+    return pd.concat([rows, pd.DataFrame(bodies)[~listed]], ignore_index=True)
 
 
 def is_listed(confidence: np.ndarray, evidence: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import pytest
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.moving.frame import doppler_frame
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people.finder import find_bodies, find_people
+from radar_safe.ranging.people.finder import find_people
 from radar_safe.ranging.source import FrameSource
 from tests.ranging.people.paths import IDEAL, SENT_HZ, WAVEFORM, assert_at, direct, places, record
 
@@ -52,7 +52,7 @@ def find(source, index=0, options=OPTIONS):
 
 
 def reason_at(place, source, options=OPTIONS):
-    bodies = find_bodies(source, 4, options)
+    bodies = find_people(source, 4, replace(options, rejected=True)).fillna({"reason": ""})
     return bodies["reason"][abs(places(bodies) - place).argmin()]
 
 
