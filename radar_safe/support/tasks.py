@@ -8,7 +8,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, chdir, closing, contextmanager, suppress
+from contextlib import ExitStack, chdir, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -62,23 +62,19 @@ def run_tasks(
     if scheduler is not None and jobs != 1:
         raise RadarSafeError("jobs", "was given with a scheduler, whose workers set the number", "Leave one out")
     total = length_hint(tasks)
-    pool: _Serial | _Local | _Cluster
-    if scheduler is not None:
-        pool = _Cluster(scheduler)
-    else:
-        pool = _Serial() if jobs == 1 or total == 1 else _Local(min(jobs, total or jobs))
     calls = (partial(_run, function, task) for task in tasks)
-    with closing(pool):
-        done = 0
+    with ExitStack() as stack:
+        if scheduler is not None:
+            client = stack.enter_context(closing(_connect(scheduler)))
+            outcomes = _on_cluster(calls, client, scheduler)
+        elif jobs == 1 or total == 1:
+            outcomes = (call() for call in calls)
+        else:
+            outcomes = stack.enter_context(closing(_in_processes(calls, min(jobs, total or jobs))))
+        if progress:
+            progress(0, total)
         seen: set[str] = set()
-        while True:
-            if progress:
-                progress(done, max(total, done))
-            for call in islice(calls, max(pool.capacity() - len(pool.pending), 0)):
-                pool.submit(call)
-            if not pool.pending:
-                return
-            outcome = pool.take_oldest()
+        for done, outcome in enumerate(outcomes, 1):
             for warning in outcome.warned:
                 if str(warning) not in seen:
                     seen.add(str(warning))
@@ -86,7 +82,8 @@ def run_tasks(
             if outcome.error:
                 raise outcome.error
             yield outcome.result
-            done += 1
+            if progress:
+                progress(done, max(total, done))
 
 
 def _run(function: Callable[[Any], Any], task: Any) -> _Outcome:
@@ -99,65 +96,32 @@ def _run(function: Callable[[Any], Any], task: Any) -> _Outcome:
     return _Outcome(result, error, warned)
 
 
-class _Serial:
-    def __init__(self) -> None:
-        self.pending: deque[_Call] = deque()
-
-    def capacity(self) -> int:
-        return 1
-
-    def submit(self, call: _Call) -> None:
-        self.pending.append(call)
-
-    def take_oldest(self) -> _Outcome:
-        return self.pending.popleft()()
-
-    def close(self) -> None:
-        self.pending.clear()
-
-
-class _Local:
+def _in_processes(calls: Iterator[_Call], jobs: int) -> Generator[_Outcome, None, None]:
     """Fresh processes from loky, which unlike `multiprocessing` does not run the caller's script again in each."""
+    from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    def __init__(self, jobs: int) -> None:
-        self.jobs = jobs
-        self.pending: deque[tuple[_Call, Any]] = deque()
-        # loky takes a late import of torch for a leak and replaces the worker, which loses no task.
-        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
-        self._start()
-
-    def _start(self) -> None:
-        from loky import ProcessPoolExecutor
-
-        self.executor = ProcessPoolExecutor(self.jobs, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
-
-    def capacity(self) -> int:
-        return TASKS_PER_WORKER * self.jobs
-
-    def submit(self, call: _Call) -> None:
-        from loky import BrokenProcessPool, Future
-
+    # loky takes a late import of torch for a leak and replaces the worker, which loses no task.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
+    pending = deque(islice(calls, TASKS_PER_WORKER * jobs))
+    deaths = 0
+    while pending:
+        executor = ProcessPoolExecutor(jobs, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
         try:
-            future = self.executor.submit(call)
+            futures = deque(map(executor.submit, pending))
+            while pending:
+                yield futures.popleft().result()
+                pending.popleft()
+                deaths = 0
+                if call := next(calls, None):
+                    pending.append(call)
+                    futures.append(executor.submit(call))
         except BrokenProcessPool as error:
-            future = Future()
-            future.set_exception(error)
-        self.pending.append((call, future))
-
-    def take_oldest(self) -> _Outcome:
-        from loky import BrokenProcessPool
-
-        for _ in range(MAX_DEATHS):
-            if not isinstance(self.pending[0][1].exception(), BrokenProcessPool):
-                return self.pending.popleft()[1].result()
-            self.close()
-            self._start()
-            for _ in range(len(self.pending)):
-                self.submit(self.pending.popleft()[0])
-        raise RadarSafeError("jobs", "worker processes keep dying, perhaps for lack of memory", "Use fewer jobs")
-
-    def close(self) -> None:
-        self.executor.shutdown(kill_workers=True)
+            deaths += 1
+            if deaths == MAX_DEATHS:
+                cause = "worker processes keep dying, perhaps for lack of memory"
+                raise RadarSafeError("jobs", cause, "Use fewer jobs") from error
+        finally:
+            executor.shutdown(kill_workers=True)
 
 
 def _serve(parent: int) -> None:
@@ -175,70 +139,63 @@ def _serve(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-class _Cluster:
-    """An existing Dask cluster, whose scheduler hands a lost worker's tasks to the others."""
-
-    def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError as error:
-            remedy = 'Install the cluster extra: pip install ".[cluster]" in the radar-safe folder'
-            raise RadarSafeError(address, "a scheduler needs Dask, which is not installed", remedy) from error
-        self.address = address
-        self.pending: deque[Any] = deque()
+def _connect(address: str) -> Any:
+    """A client of an existing Dask cluster."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        remedy = 'Install the cluster extra: pip install ".[cluster]" in the radar-safe folder'
+        raise RadarSafeError(address, "a scheduler needs Dask, which is not installed", remedy) from error
+    try:
+        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
         remedy = "Start one with `dask scheduler`, and give the address it prints, such as tcp://127.0.0.1:8786"
-        try:
-            self.client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise RadarSafeError(address, "no Dask scheduler answers there", remedy) from error
+        raise RadarSafeError(address, "no Dask scheduler answers there", remedy) from error
 
-    def capacity(self) -> int:
-        with self._explained():
-            return TASKS_PER_WORKER * max(len(self.client.nthreads()), 1)
 
-    def submit(self, call: _Call) -> None:
-        # Bound into one callable, so that Dask does not search the task's lists and strings for keys of its own.
-        with self._explained():
-            self.pending.append(self.client.submit(partial(_on_worker, call, str(Path.cwd())), pure=False))
+def _on_cluster(calls: Iterator[_Call], client: Any, address: str) -> Iterator[_Outcome]:
+    """Dask's scheduler itself hands a lost worker's tasks to the others."""
+    from concurrent.futures import CancelledError
 
-    def take_oldest(self) -> _Outcome:
-        future = self.pending.popleft()
-        last_seen = time.monotonic()
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    futures: deque[Any] = deque()
+    try:
         while True:
-            with self._explained():
-                try:
-                    future.exception(timeout=1)  # waits for the task; fetching its result may take longer
-                    return future.result(timeout=NO_WORKER_TIMEOUT_S)
-                except TimeoutError:
-                    if future.status == "error":
-                        raise
-                    if self.client.nthreads():
-                        last_seen = time.monotonic()
-            if time.monotonic() - last_seen > NO_WORKER_TIMEOUT_S:
-                raise RadarSafeError(self.address, "has no workers", f"Start some with `dask worker {self.address}`")
+            capacity = TASKS_PER_WORKER * max(len(client.nthreads()), 1)
+            for call in islice(calls, max(capacity - len(futures), 0)):
+                # Bound into one callable, so that Dask does not search the task's lists and strings for its own keys.
+                futures.append(client.submit(partial(_on_worker, call, str(Path.cwd())), pure=False))
+            if not futures:
+                return
+            yield _wait_for(futures.popleft(), client, address)
+    except KilledWorker as error:
+        cause = "workers keep dying on one task, perhaps for lack of memory"
+        raise RadarSafeError(address, cause, "See their logs") from error
+    except ImportError as error:
+        remedy = "Install the same radar-safe on the scheduler and every worker"
+        raise RadarSafeError(address, f"a worker lacks a package ({error})", remedy) from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise RadarSafeError(address, "the scheduler went away", "Start it and run this again") from error
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        from concurrent.futures import CancelledError
 
-        from distributed import KilledWorker
-        from distributed.comm import CommClosedError
-
+def _wait_for(future: Any, client: Any, address: str) -> _Outcome:
+    """A task may take any time, as long as the cluster has workers."""
+    last_seen = time.monotonic()
+    while True:
         try:
-            yield
-        except KilledWorker as error:
-            cause = "workers keep dying on one task, perhaps for lack of memory"
-            raise RadarSafeError(self.address, cause, "See their logs") from error
-        except ImportError as error:
-            remedy = "Install the same radar-safe on the scheduler and every worker"
-            raise RadarSafeError(self.address, f"a worker lacks a package ({error})", remedy) from error
-        except Exception as error:
-            if self.client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            future.exception(timeout=1)  # waits for the task; fetching its result may take longer
+            return future.result(timeout=NO_WORKER_TIMEOUT_S)
+        except TimeoutError:
+            if future.status == "error":
                 raise
-            raise RadarSafeError(self.address, "the scheduler went away", "Start it and run this again") from error
-
-    def close(self) -> None:
-        self.client.close()
+        if client.nthreads():
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > NO_WORKER_TIMEOUT_S:
+            raise RadarSafeError(address, "has no workers", f"Start some with `dask worker {address}`")
 
 
 def _on_worker(call: _Call, folder: str) -> _Outcome:
