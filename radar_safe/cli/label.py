@@ -9,7 +9,7 @@ import typer
 from radar_safe.cli.console import counted, print_table, progress_bar, say
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.outputs import check_distinct, check_output
-from radar_safe.support.pictures import PICTURE, check_picture_names
+from radar_safe.support.pictures import PICTURE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,15 +42,13 @@ def command(
     from radar_safe.lidar.corrections import COLUMNS
     from radar_safe.lidar.labels import label_scans, open_scans, resolve_extrinsics
     from radar_safe.lidar.scans import scan_files, scan_folder
-    from radar_safe.support.tables import check_table_name, table_kind, write_csv
+    from radar_safe.support.tables import table_kind, write_csv
 
     scans, background = scan_folder(scans), background and scan_folder(background)
     inputs = [*scan_files(scans), *(scan_files(background) if background else []), corrections]
     pose_file = extrinsics or find_extrinsics(scans)
     kind = table_kind(COLUMNS)
     check_distinct(out, plot)
-    check_table_name(out)
-    check_picture_names(plot)
     check_output(out, kind, [*inputs, pose_file])
     check_output(plot, PICTURE, inputs)
     if plot_scan is not None and not plot:

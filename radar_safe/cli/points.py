@@ -9,7 +9,7 @@ from radar_safe.cli.console import counted, say
 from radar_safe.cli.options import Jobs, Scheduler, Settings, UpsideDown, Weights
 from radar_safe.cli.range import Background, Captures, Frames, Method, Out, RangeOffset
 from radar_safe.support.outputs import check_distinct
-from radar_safe.support.pictures import PICTURE, check_picture_names
+from radar_safe.support.pictures import PICTURE
 
 
 def command(
@@ -37,9 +37,8 @@ def command(
     from radar_safe.ranging.moving.clouds import check_clouds, write_clouds
     from radar_safe.ranging.options import RangeOptions
 
-    check_picture_names(plot)
     options = RangeOptions(method, False, False, weights, range_offset, settings, upside_down, moving=True, points=True)
-    batch = Batch.plan(captures, options.load(calibration, background), frames)
+    batch = Batch(captures, options.load(calibration, background), frames)
     check_distinct(out, plot, clouds)
     batch.protect(plot, PICTURE)
     if clouds:

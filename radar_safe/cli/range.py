@@ -8,7 +8,7 @@ import typer
 from radar_safe.cli.options import Jobs, Scheduler, Settings, UpsideDown, Weights
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.outputs import check_distinct
-from radar_safe.support.pictures import PICTURE, check_picture_names
+from radar_safe.support.pictures import PICTURE
 
 # `points` and `view` take these too.
 Captures = Annotated[
@@ -83,7 +83,6 @@ def command(
     from radar_safe.ranging.batch import Batch
     from radar_safe.ranging.options import RangeOptions
 
-    check_picture_names(plot, doppler_plot)
     marks = None
     if labels:
         from radar_safe.lidar.plot import read_labels
@@ -93,7 +92,7 @@ def command(
         method, per_antenna, people, weights, range_offset, settings, upside_down, moving, track=track
     )
     options = options.load(calibration, background, room, extrinsics)
-    batch = Batch.plan(captures, options, frames)
+    batch = Batch(captures, options, frames)
     batch.inputs += filter(None, [labels])
     check_distinct(out, plot, doppler_plot)
     for picture in (plot, doppler_plot):

@@ -28,7 +28,7 @@ from radar_safe.radar.settings.files import read_settings
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import Kind, check_output, output
-from radar_safe.support.resume import clear_pieces, fingerprint, product_fingerprint, resume_folder
+from radar_safe.support.resume import fingerprint, product_fingerprint, resume_folder
 from radar_safe.support.tasks import Progress, run_tasks
 
 DATASET = Kind("a dataset", is_dataset)
@@ -132,7 +132,6 @@ def build_dataset(
         }
         with output(out, DATASET) as joined:
             _join(joined, parts, skipped, options, seed)
-        clear_pieces(folder)
     return open_dataset(out)
 
 

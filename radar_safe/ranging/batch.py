@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from io import StringIO
 from itertools import groupby
@@ -18,8 +18,8 @@ from radar_safe.ranging.rows import COLUMNS
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import Kind, check_output, output
-from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint, resume_folder
-from radar_safe.support.tables import check_table_name, table_kind
+from radar_safe.support.resume import Piece, fingerprint, product_fingerprint, resume_folder
+from radar_safe.support.tables import table_kind
 from radar_safe.support.tasks import Progress, run_tasks
 
 DECIMALS = 7  # a tenth of a micrometre; `range_std_m` can be a few micrometres
@@ -83,38 +83,33 @@ def range_captures(
     )
     options = options.load(calibration, background, room, extrinsics)
     paths = [captures] if isinstance(captures, str | os.PathLike) else list(captures)
-    return Batch.plan(paths, options, frames).write(Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
+    return Batch(paths, options, frames).write(Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
 
 
-@dataclass
 class Batch:
     """The tasks of every capture, and the captures found to be bad."""
 
-    options: RangeOptions
-    inputs: list[Path]
-    several: bool
-    tasks: list[Task] = field(default_factory=list)
-    skipped: dict[Path, RadarSafeError] = field(default_factory=dict)
-    rows: dict[str, int] = field(default_factory=dict)  # of each piece that was written, by its task's key
-    warned: set[str] = field(default_factory=set)
-
-    @classmethod
-    def plan(cls, paths: Sequence[PathLike], options: RangeOptions, frames: str | int | None) -> "Batch":
+    def __init__(self, paths: Sequence[PathLike], options: RangeOptions, frames: str | int | None) -> None:
         """Open every input and split the work, so that most faults show before any is done."""
-        job = fingerprint((product_fingerprint(), options), options.files)
+        self.options = options
+        self.inputs = list(options.files)
+        self.tasks: list[Task] = []
+        self.skipped: dict[Path, RadarSafeError] = {}
+        self.rows: dict[str, int] = {}  # of each piece that was written, by its task's key
+        self._warned: set[str] = set()
         found = _find(paths)
-        batch = cls(options, list(options.files), several=len(found) > 1)
+        self.several = len(found) > 1
         opened: dict[Path, Capture] = {}  # each once, though a shell's `*.bin` names it by every file
         for path in found:
-            with batch._skipping(path):
+            with self._skipping(path):
                 capture = options.open(path)
                 opened.setdefault(capture.path.resolve(), capture)
-        batch.several = len(opened) + len(batch.skipped) > 1
+        self.several = len(opened) + len(self.skipped) > 1
+        job = fingerprint((product_fingerprint(), options), options.files)
         for capture in opened.values():
-            with batch._skipping(capture.path):
-                batch._add(capture, frames, job)
-        batch._need_any()
-        return batch
+            with self._skipping(capture.path):
+                self._add(capture, frames, job)
+        self._need_any()
 
     @property
     def valid_tasks(self) -> list[Task]:
@@ -125,22 +120,21 @@ class Batch:
 
     def write(self, out: Path, *, jobs: int, scheduler: str | None, progress: Progress | None) -> BatchResult:
         self.protect(out, TABLE)
-        check_table_name(out)
-        with resume_folder(out) as folder:
-            store = PieceStore(folder)
-            resumed = {task.key for task in self.tasks if self._accept(task, store.load(task.key))}
+        with resume_folder(out) as store:
+            resumed = set()
+            for task in self.tasks:
+                if piece := Piece.load(store, task.key):
+                    resumed.add(task.key)
+                    self._pass_on_warnings(task, piece)
             self._run([task for task in self.tasks if task.key not in resumed], store, jobs, scheduler, progress)
             with output(out, TABLE) as joined:
                 self._join(store, joined)
-            store.clear()
         tasks = self.valid_tasks
         taken_over = _count_frames(task for task in tasks if task.key in resumed)
         captures = len({task.capture.path for task in tasks})
         return BatchResult(captures, _count_frames(tasks), sum(self.rows.values()), taken_over, self.skipped)
 
-    def _run(
-        self, tasks: list[Task], store: PieceStore, jobs: int, scheduler: str | None, progress: Progress | None
-    ) -> None:
+    def _run(self, tasks: list[Task], store: Path, jobs: int, scheduler: str | None, progress: Progress | None) -> None:
         total = _count_frames(self.tasks)
         done = total - _count_frames(tasks)
         if progress:
@@ -148,8 +142,8 @@ class Batch:
         with closing(run_tasks(partial(_work, self.options), tasks, jobs=jobs, scheduler=scheduler)) as results:
             for result, task in zip(results, tasks, strict=True):
                 if isinstance(result, Piece):
-                    store.save(task.key, result)
-                    self._accept(task, result)
+                    result.save(store, task.key)
+                    self._pass_on_warnings(task, result)
                 else:
                     self._skip(task.capture.path, result)
                 done += len(task.frames)
@@ -157,17 +151,14 @@ class Batch:
                     progress(done, total)
         self._need_any()
 
-    def _accept(self, task: Task, piece: Piece | None) -> bool:
-        """Whether the piece is finished. If so, its warnings are passed on, each once."""
-        if piece is None:
-            return False
+    def _pass_on_warnings(self, task: Task, piece: Piece) -> None:
+        """Each is given once, with the name of its capture unless it already names a file."""
         for message, source in piece.warnings.items():
-            if message not in self.warned:
-                self.warned.add(message)
+            if message not in self._warned:
+                self._warned.add(message)
                 about = (task.capture.path, self.options.calibration and self.options.calibration.source)
                 plain = task.name is None or source in map(str, about)
                 warn(message if plain else f"{message} (first seen in {task.name})")
-        return True
 
     def _add(self, capture: Capture, frames: str | int | None, job: str) -> None:
         self.inputs += capture.files
@@ -197,14 +188,14 @@ class Batch:
             cause = f"none of the {len(self.skipped)} could be ranged"
             raise RadarSafeError("captures", cause, "See the reason given for each")
 
-    def _join(self, store: PieceStore, path: Path) -> None:
+    def _join(self, store: Path, path: Path) -> None:
         """Write the pieces in order under one header."""
         with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             for task, piece in self._pieces(store):
                 file.write(piece.csv.partition("\n")[2] if self.rows else piece.csv)
                 self.rows[task.key] = piece.rows
 
-    def _pieces(self, store: PieceStore) -> Iterator[tuple[Task, Piece]]:
+    def _pieces(self, store: Path) -> Iterator[tuple[Task, Piece]]:
         """Tracking needs all of a capture's rows at once, so it gives them as the piece of the first task."""
         if not self.options.track:
             yield from ((task, _load(store, task)) for task in self.valid_tasks)
@@ -217,9 +208,9 @@ class Batch:
             yield tasks[0], _piece(tracked, tasks[0])
 
 
-def _load(store: PieceStore, task: Task) -> Piece:
-    if (piece := store.load(task.key)) is None:
-        raise RadarSafeError(store.folder, "lost a finished piece during the run", "Run this again")
+def _load(store: Path, task: Task) -> Piece:
+    if (piece := Piece.load(store, task.key)) is None:
+        raise RadarSafeError(store, "lost a finished piece during the run", "Run this again")
     return piece
 
 

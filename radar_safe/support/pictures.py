@@ -28,15 +28,14 @@ def _is_picture(path: Path) -> bool:
     return start.startswith(_STARTS) or b"<svg" in start or path.suffix.lower() in (".svgz", ".avif", ".raw", ".rgba")
 
 
-PICTURE = Kind("a picture", _is_picture)
+def _check_name(path: Path) -> None:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise RadarSafeError(path, "is not the name of a picture", "End it with .png, .svg or .pdf")
 
 
-def check_picture_names(*paths: PathLike | None) -> None:
-    for path in filter(None, paths):
-        from matplotlib.backend_bases import FigureCanvasBase
-
-        if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-            raise RadarSafeError(path, "is not the name of a picture", "End it with .png, .svg or .pdf")
+PICTURE = Kind("a picture", _is_picture, _check_name)
 
 
 def short_name(path: PathLike) -> str:

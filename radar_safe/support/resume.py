@@ -16,13 +16,12 @@ from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike, atomic_output, explain_write_errors
 from radar_safe.support.tables import csv_text
 
-FORMAT_VERSION = 1
-_OUR_FILE = re.compile(r"\.?[0-9a-f]{32}(\.[0-9a-f]+\.partial)?\.(json|h5)")
+_PIECE_NAME = re.compile(r"\.?[0-9a-f]{32}(\.[0-9a-f]+\.partial)?\.(json|h5)")
 
 
 @dataclass(frozen=True)
 class Piece:
-    """The result of one task."""
+    """The result of one task. It is saved in a `resume_folder`, under the task's fingerprint `key`."""
 
     csv: str  # with its header
     rows: int
@@ -31,6 +30,18 @@ class Piece:
     @classmethod
     def of(cls, table: pd.DataFrame, warned: Iterable[Warning]) -> "Piece":
         return cls(csv_text(table), len(table), {str(each): getattr(each, "source", "") for each in warned})
+
+    @classmethod
+    def load(cls, folder: Path, key: str) -> "Piece | None":
+        """None for a piece that is missing, or was damaged by a power cut."""
+        try:
+            return cls(**json.loads((folder / f"{key}.json").read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def save(self, folder: Path, key: str) -> None:
+        with atomic_output(folder / f"{key}.json") as partial:
+            partial.write_text(json.dumps(asdict(self)), encoding="ascii")
 
 
 def fingerprint(settings: object, files: Iterable[PathLike] = ()) -> str:
@@ -50,15 +61,14 @@ def product_fingerprint() -> str:
     """Changes with an upgrade, and with the code or shipped weights of a checkout."""
     package = Path(__file__).parents[1]
     files = sorted([*package.rglob("*.py"), *package.rglob("*.safetensors"), *package.rglob("*.onnx")])
-    return fingerprint(
-        (FORMAT_VERSION, version("numpy"), version("scipy"), version("torch"), version("onnxruntime")), files
-    )
+    return fingerprint([version(name) for name in ("numpy", "scipy", "torch", "onnxruntime")], files)
 
 
 @contextmanager
 def resume_folder(out: Path) -> Iterator[Path]:
-    """The folder for the finished pieces of `out`, which one run holds at a time. It is removed if it ends up empty.
+    """The folder for the finished pieces of `out`, which one run holds at a time.
 
+    If the block ends without error, all pieces are removed, stale ones too. The folder goes if it is then empty.
     The system frees the lock when a process dies. A file system that has no locks gives no protection.
     """
     folder = out.with_name(f"{out.name}.resume")
@@ -74,38 +84,13 @@ def resume_folder(out: Path) -> Iterator[Path]:
             pass  # Drives refuse locks with many different errors. One that cannot be written fails at the first piece.
     try:
         yield folder
+        with suppress(OSError):
+            for file in folder.iterdir():
+                if _PIECE_NAME.fullmatch(file.name):
+                    file.unlink()
     finally:
         with suppress(OSError):  # Windows removes no open file, and frees this one itself
             Path(lock.lock_file).unlink()
         lock.release()
         with suppress(OSError):
             folder.rmdir()
-
-
-@dataclass(frozen=True)
-class PieceStore:
-    """One file for each piece in a `resume_folder`, named by its fingerprint."""
-
-    folder: Path
-
-    def load(self, key: str) -> Piece | None:
-        """None for a piece that is missing, or was damaged by a power cut."""
-        try:
-            return Piece(**json.loads((self.folder / f"{key}.json").read_bytes()))
-        except (OSError, ValueError, TypeError):
-            return None
-
-    def save(self, key: str, piece: Piece) -> None:
-        with atomic_output(self.folder / f"{key}.json") as partial:
-            partial.write_text(json.dumps(asdict(piece)), encoding="ascii")
-
-    def clear(self) -> None:
-        clear_pieces(self.folder)
-
-
-def clear_pieces(folder: Path) -> None:
-    """Remove the files that are named by a fingerprint, stale ones too, and nothing else."""
-    with suppress(OSError):
-        for file in folder.iterdir():
-            if _OUR_FILE.fullmatch(file.name):
-                file.unlink()

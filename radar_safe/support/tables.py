@@ -78,12 +78,12 @@ def table_kind(columns: Sequence[str]) -> Kind:
         has_header = len(columns) > 1 and start.startswith(",".join(columns[:2]).encode())
         return is_text and (has_header or path.suffix.lower() in (".csv", ".tsv"))
 
-    return Kind("a CSV table", matches)
+    return Kind("a CSV table", matches, _check_name)
 
 
-def check_table_name(path: PathLike | None) -> None:
-    if path is not None and (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS:
-        remedy = f"Name it {Path(path).stem.removesuffix('.csv')}.csv, which spreadsheets and pandas open"
+def _check_name(path: Path) -> None:
+    if (suffix := path.suffix.lower()) in _OTHER_FORMATS:
+        remedy = f"Name it {path.stem.removesuffix('.csv')}.csv, which spreadsheets and pandas open"
         raise RadarSafeError(path, f"ends in {suffix}, but the table is written as CSV", remedy)
 
 

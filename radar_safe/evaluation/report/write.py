@@ -20,7 +20,7 @@ from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import check_folder, json_kind, marked, output_folder
 from radar_safe.support.pictures import PICTURE
-from radar_safe.support.resume import Piece, PieceStore, fingerprint, product_fingerprint, resume_folder
+from radar_safe.support.resume import Piece, fingerprint, product_fingerprint, resume_folder
 from radar_safe.support.tables import csv_text, table_kind
 from radar_safe.support.tasks import Progress, run_tasks
 
@@ -41,7 +41,7 @@ class _Task:
     scenario: Scenario
     row: int
     scoring: Scoring
-    store: PieceStore
+    store: Path  # for the finished pieces
     job: str  # the fingerprint of the whole report
 
     @property
@@ -109,10 +109,9 @@ def write_report(
 
     job = fingerprint((product_fingerprint(), scoring), [source.path, *files.values()])
     results = Results(selection, scoring)
-    with resume_folder(folder / "errors.csv") as resume:
+    with resume_folder(folder / "errors.csv") as store:
         for abandoned in folder.glob(".radar-safe-*.partial"):  # by a run that was killed
             shutil.rmtree(abandoned, ignore_errors=True)
-        store = PieceStore(resume)
         tasks = [
             _Task(each, row, scoring, store, job) for each in selection.scenarios for row in range(each.frame_count)
         ]
@@ -125,14 +124,13 @@ def write_report(
                     stream.write(csv_text(table, header=False))
             summary = results.summary(source, seed)
             _write_pages(scratch, summary, results)
-        store.clear()
     for diagnosis in summary["diagnoses"]:
         warn(diagnosis["message"], dataset)
     return _score_table(summary, results.truth.columns)
 
 
 def _range(task: _Task) -> Piece:
-    if piece := task.store.load(task.key):
+    if piece := Piece.load(task.store, task.key):
         return piece
     try:
         with collect_warnings() as warned:
@@ -140,7 +138,7 @@ def _range(task: _Task) -> Piece:
     except RadarSafeError as error:
         raise RadarSafeError(error.source, f"{error.cause} (in scenario {task.scenario.name})", error.remedy) from error
     piece = Piece.of(table, warned)
-    task.store.save(task.key, piece)
+    piece.save(task.store, task.key)
     return piece
 
 
