@@ -13,8 +13,8 @@ from radar_safe.ranging.background import Background
 from radar_safe.ranging.moving.frame import DopplerFrame, doppler_frame
 from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.source import FrameSource
-from radar_safe.simulation.scene import Scene
 from radar_safe.simulation.solids import Solid
+from tools.scenes import Scene, true_walls_m
 from tools.varied_rooms import Site, draw_site
 
 HEAD_COUNTS = (0, 1, 1, 2, 2, 3, 4, 5, 6, 8, 10)
@@ -96,8 +96,8 @@ def _record(
         frames[index] = _worn(read(time_s[index]), wear)
     before = site.empty.room
     changed = [] if "nudged" in kinds else [piece for piece in scene.room.furniture if piece not in before.furniture]
-    restless: list[Solid] = [piece for piece in scene.room.pieces if piece.orbits]
-    walls_m = misplace_walls(before.walls_m, rng) if rng.random() < 0.4 else before.walls_m
+    restless: list[Solid] = [piece for piece in scene.room.furniture if piece.orbits]
+    walls_m = misplace_walls(true_walls_m(before), rng) if rng.random() < 0.4 else true_walls_m(before)
     rest = (walls_m, torsos_m, changed, restless, kinds | {style})
     return Recording(time_s, frames, index, doppler, background, calibration, *rest)
 

@@ -18,8 +18,8 @@ from radar_safe.simulation.board import DEFAULT_WAVEFORM, NOISE_POWER
 from radar_safe.simulation.changes import log_uniform
 from radar_safe.simulation.physics import Crowd, Physics
 from radar_safe.simulation.room import FURNITURE, RoomKind
-from radar_safe.simulation.scene import Scene, empty_scene
 from radar_safe.support.errors import RadarSafeError
+from tools.scenes import Scene, empty_scene
 
 # Each kind's chance. Those of a site are in its empty room too; those of a recording came after it.
 SITE_KINDS = {"panels": 0.35, "fan": 0.2, "curtain": 0.2, "two_bounces": 0.15}

@@ -6,7 +6,7 @@ beat frequencies, so their sum is computed at a few samples only, and a filter b
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil, isqrt
 
@@ -30,22 +30,16 @@ _APERTURE_M = float(length(TX_M).max() + length(RX_M).max())
 class Paths:
     """Ways from the transmitters to the receivers. A way by a wall leads to the scatterer's mirror image."""
 
-    out_m: np.ndarray  # (instant, path, 3): the point toward which the wave leaves
+    out_m: np.ndarray  # (instant, path, 3): the point toward which the wave leaves, at STILL_S or at MOVING_S
     back_m: np.ndarray  # (instant, path, 3): the point from which it arrives
     between_m: np.ndarray  # (instant, path): any length besides the distances of those two
     amplitude: np.ndarray  # (path,) complex, in counts at mid-chirp, before the high-pass filters
-    instants_s: np.ndarray = field(default_factory=STILL_S.copy)  # STILL_S or MOVING_S
 
     @classmethod
-    def of_points(
-        cls, positions_m: np.ndarray, amplitude: np.ndarray, velocities_m_per_s: np.ndarray | None = None
-    ) -> "Paths":
-        """Points (point, 3) in free space, where they are at the middle of the frame."""
-        instants_s, points_m = STILL_S, np.reshape(positions_m, (1, -1, 3)).astype(float)
-        if velocities_m_per_s is not None:
-            instants_s = MOVING_S
-            points_m = points_m + instants_s[:, None, None] * np.reshape(velocities_m_per_s, (-1, 3))
-        return cls(points_m, points_m, np.zeros(points_m.shape[:2]), np.reshape(amplitude, -1), instants_s)
+    def of_points(cls, positions_m: np.ndarray, amplitude: np.ndarray) -> "Paths":
+        """Still points (point, 3) in free space."""
+        points_m = np.reshape(positions_m, (1, -1, 3)).astype(float)
+        return cls(points_m, points_m, np.zeros(points_m.shape[:2]), np.reshape(amplitude, -1))
 
     @classmethod
     def join(cls, groups: Sequence["Paths"]) -> "Paths":
@@ -55,7 +49,6 @@ class Paths:
             np.concatenate([group.back_m for group in groups], axis=1),
             np.concatenate([group.between_m for group in groups], axis=1),
             np.concatenate([group.amplitude for group in groups]),
-            groups[0].instants_s,
         )
 
     @property
@@ -73,7 +66,7 @@ def beat_signals(waveform: Waveform, paths: Paths, upside_down: bool = False) ->
 
     Paths beyond the maximum range are lost in the anti-alias filter.
     """
-    loop_weights, chirp_weights, rate_weights = _time_weights(waveform, paths.instants_s)
+    loop_weights, chirp_weights, rate_weights = _time_weights(waveform, is_still=len(paths.out_m) == 1)
     middle = waveform.samples // 2
     hz_per_sample = waveform.slope_hz_per_s / waveform.sample_rate_hz
     carrier_rad_per_m = 2 * np.pi * (waveform.first_sample_hz + middle * hz_per_sample) / LIGHT_M_PER_S
@@ -139,14 +132,14 @@ def chirp_times_s(waveform: Waveform) -> tuple[np.ndarray, np.ndarray]:
     return (np.arange(waveform.loops) - (waveform.loops - 1) / 2) * waveform.loop_period_s, slot_s
 
 
-def _time_weights(waveform: Waveform, instants_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _time_weights(waveform: Waveform, is_still: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weights on the instants that give a length in each loop (loop, instant), in each transmitter's own chirp
     (tx, loop, instant), and its rate of change (instant,). They are those of the polynomial through the instants.
     """
-    if len(instants_s) == 1:
+    if is_still:
         return np.ones((1, 1)), np.ones((TRANSMITTERS, 1, 1)), np.zeros(1)
-    powers = np.arange(len(instants_s))
-    to_coefficients = np.linalg.inv(instants_s[:, None] ** powers)
+    powers = np.arange(len(MOVING_S))
+    to_coefficients = np.linalg.inv(MOVING_S[:, None] ** powers)
     loop_s, slot_s = chirp_times_s(waveform)
     by_loop, by_chirp = (time_s[..., None] ** powers @ to_coefficients for time_s in (loop_s, slot_s[:, None] + loop_s))
     return by_loop, by_chirp, to_coefficients[1]

@@ -38,8 +38,6 @@ class Board:
     leakage: np.ndarray  # (tx, rx, path) complex, in counts before the high-pass filters
     leakage_m: np.ndarray  # (tx, rx, path)
     mirror: np.ndarray  # (rx,) complex: the share of the leakage that appears at negative frequency
-    response: np.ndarray | None = None  # (tx, rx, sample) complex: a real board's, which multiplies every echo
-    recorded: np.ndarray | None = None  # (tx, rx, sample) complex: a real frame, in place of the simulated leakage
 
     @classmethod
     def random(cls, seed: int, range_bias_m: float = 0.0) -> "Board":
@@ -67,15 +65,6 @@ class Board:
             mirror=0.07 * rng.lognormal(0, 0.6, RECEIVERS).clip(max=3) * phases(RECEIVERS),
         )
 
-    @classmethod
-    def measured(cls, response: np.ndarray, recorded: np.ndarray | None = None) -> "Board":
-        """A board with a real one's `response`, for the waveform that it was measured with.
-
-        A `recorded` frame adds the real leakage and the real room's clutter, which nothing shadows.
-        """
-        ideal = replace(cls.random(0), gain=np.ones(_SHAPE), delay_s=np.zeros(_SHAPE), damping_per_hz=np.zeros(_SHAPE))
-        return replace(ideal, response=response, recorded=recorded)
-
     def drifted(self, seed: int, phase_deg: float = 3.0, gain: float = 0.02) -> "Board":
         """The same board in another capture: each chip's receivers and each transmitter have drifted by these rms."""
         rng = np.random.default_rng(seed)
@@ -84,12 +73,9 @@ class Board:
 
     def calibration(self, waveform: Waveform) -> Calibration:
         """The exact calibration, gains included, as a far reflector straight ahead would give it without noise."""
-        if self.response is not None:
-            raise ValueError("a measured board's calibration is the file that it was measured from")
         delay_s = self.delay_s - self.delay_s[REFERENCE]
-        phase = np.angle(self.gain / self.gain[REFERENCE]) + 2 * np.pi * delay_s * (
-            waveform.first_sample_hz - MID_BAND_HZ
-        )
+        below_mid_band_hz = MID_BAND_HZ - waveform.first_sample_hz
+        phase = np.angle(self.gain / self.gain[REFERENCE]) - 2 * np.pi * delay_s * below_mid_band_hz
         gain, usable = np.abs(self.gain) / np.abs(self.gain).mean(), np.ones(_SHAPE, bool)
         return Calibration(delay_s, gain * np.exp(1j * phase), usable, waveform.first_sample_hz, "simulated board")
 
@@ -115,30 +101,22 @@ class Board:
         signals *= _responses(self, waveform)[0]
         return signals
 
+    def echo_factor(self, sent_hz: np.ndarray) -> np.ndarray:
+        """(tx, rx, sample): what the channels' delays do to every echo, while the chirp sends `sent_hz` (sample,)."""
+        return np.exp(2j * np.pi * self.delay_s[..., None] * (sent_hz - MID_BAND_HZ))
+
+    def own_signal(self, waveform: Waveform, sent_hz: np.ndarray) -> np.ndarray:
+        """(tx, rx, sample): the leakage and its mirror image, before the channels' gains."""
+        delay_s = 2 * self.leakage_m / LIGHT_M_PER_S
+        paths = self.leakage * high_pass(delay_s * waveform.slope_hz_per_s)
+        leakage = (paths[..., None] * np.exp(2j * np.pi * delay_s[..., None] * sent_hz)).sum(axis=2)
+        return leakage + self.mirror[:, None] * leakage.conj()
+
 
 @lru_cache(maxsize=2)
 def _responses(board: Board, waveform: Waveform) -> tuple[np.ndarray, np.ndarray]:
     """(tx, rx, sample) each: what multiplies every echo, and what the board records without any."""
     sent_hz = waveform.first_sample_hz + np.arange(waveform.samples) * waveform.slope_hz_per_s / waveform.sample_rate_hz
     gain = board.gain[..., None] * np.exp(-board.damping_per_hz[..., None] * (sent_hz - MID_BAND_HZ))
-    response = gain * np.exp(2j * np.pi * board.delay_s[..., None] * (sent_hz - MID_BAND_HZ))
-    if board.response is not None:
-        response *= board.response
-    own = _leakage(board, waveform, sent_hz) if board.recorded is None else board.recorded
-    return response.astype(np.complex64), (gain * own).astype(np.complex64)
-
-
-def _leakage(board: Board, waveform: Waveform, sent_hz: np.ndarray) -> np.ndarray:
-    """(tx, rx, sample)."""
-    delay_s = 2 * board.leakage_m / LIGHT_M_PER_S
-    paths = board.leakage * high_pass(delay_s * waveform.slope_hz_per_s)
-    leakage = (paths[..., None] * np.exp(2j * np.pi * delay_s[..., None] * sent_hz)).sum(axis=2)
-    return leakage + board.mirror[:, None] * leakage.conj()
-
-
-def with_noise(signals: np.ndarray, loops: int, rng: np.random.Generator, power: float = NOISE_POWER) -> np.ndarray:
-    """(loop, channel, sample) from `signals` of one loop or of all, with noise that leaves `power` in their mean."""
-    noisy = rng.standard_normal((loops, *signals.shape[-2:], 2), dtype=np.float32).view(np.complex64)[..., 0]
-    noisy *= np.float32(np.sqrt(power * loops / 2))
-    noisy += signals
-    return noisy
+    response, own = gain * board.echo_factor(sent_hz), gain * board.own_signal(waveform, sent_hz)
+    return response.astype(np.complex64), own.astype(np.complex64)

@@ -15,10 +15,11 @@ from radar_safe.lidar.extrinsics import save_extrinsics
 from radar_safe.radar.calibration.files import save_calibration
 from radar_safe.radar.waveform import Waveform
 from radar_safe.simulation import changes
-from radar_safe.simulation.board import DEFAULT_WAVEFORM
+from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
 from radar_safe.simulation.physics import Crowd
+from radar_safe.simulation.room import Room
 from radar_safe.simulation.scenario import write_reflectors, write_scenario
-from radar_safe.simulation.scene import Scene, empty_scene
+from radar_safe.simulation.scene import Scene
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike, atomic_output, explain_write_errors, read_text
 from radar_safe.support.outputs import kept_name
@@ -91,7 +92,7 @@ def simulate(
         ("seed", [seed], 0, 2**63),
     )
     waveform, features = _waveform(loops), _features(lived_in)
-    site = replace(empty_scene(room, seed), waveform=waveform, gain_db=gain_db, upside_down=upside_down)
+    site = Scene(Room.random(seed, room), (), Board.random(seed), waveform, gain_db, upside_down, seed=seed)
     site = _lived_in(site, features)
     crowd = {"people": counts, "repeats": repeats, "room": room, "speed_m_per_s": speed_m_per_s}
     crowd |= {"lived_in": features} if features else {}
@@ -157,7 +158,7 @@ def _waveform(loops: int) -> Waveform:
 def _write_site(folder: Path, site: Scene) -> None:
     """Where the LiDAR and the room's corners are."""
     save_extrinsics(site.extrinsics.model_copy(update={"origin": "simulated rig"}), folder / "extrinsics.toml")
-    write_csv(pd.DataFrame(site.room.corners_m.round(3), columns=["x_m", "y_m"]), folder / "room.csv")
+    write_csv(pd.DataFrame(site.room.shell.corners_m.round(3), columns=["x_m", "y_m"]), folder / "room.csv")
 
 
 def _check_limits(*limits: tuple[str, Sequence[float], float, float]) -> None:

@@ -70,7 +70,7 @@ def move_furniture(
         for _ in range(DRAWS):
             pushed_m, toward_rad = log_uniform(rng, *distance_m), rng.uniform(-np.pi, np.pi)
             centre_m = furniture[index].centre_m + pushed_m * yaw_rotation(toward_rad)[:, 0]
-            moved = Piece.put(furniture[index], centre_m, furniture[index].yaw_rad + pushed_m * rng.uniform(-1, 1))
+            moved = furniture[index].moved(centre_m, furniture[index].yaw_rad + pushed_m * rng.uniform(-1, 1))
             if _fits(room, moved):
                 furniture[index] = moved
                 break
@@ -88,10 +88,9 @@ def nudge(
 
 def seen_from(room: Room, position_m: np.ndarray, yaw_rad: float, pitch_rad: float = 0.0) -> Room:
     """The room after the radar has moved to `position_m`, and has turned to the left and downward."""
-    shell, *furniture = (
-        Piece.put(solid, (solid.centre_m - position_m) @ yaw_rotation(yaw_rad), solid.yaw_rad - yaw_rad)
-        for solid in room.solids
-    )
+    turn = yaw_rotation(yaw_rad)
+    furniture = (each.moved((each.centre_m - position_m) @ turn, each.yaw_rad - yaw_rad) for each in room.furniture)
+    shell = Solid(tuple((room.shell.centre_m - position_m) @ turn), room.shell.size_m, room.shell.yaw_rad - yaw_rad)
     return replace(room.refurnished(*furniture), shell=shell, pitch_rad=room.pitch_rad + pitch_rad)
 
 
@@ -106,15 +105,15 @@ def _add(room: Room, piece: Piece, rng: np.random.Generator) -> Room:
     return room
 
 
-def _fits(room: Room, piece: Solid) -> bool:
+def _fits(room: Room, piece: Piece) -> bool:
     inside = (room.shell.footprint_distance_m(piece.corners_m) < 0).all()
     return bool(inside and piece.footprint_distance_m(np.zeros(2)) > RIG_SPACING_M)
 
 
 def _some_movable(room: Room, count: int, rng: np.random.Generator) -> list[int]:
     """The indices of up to `count` plain pieces. Near ones are likelier, as a far one changes little."""
-    plain = [index for index, piece in enumerate(room.pieces) if not (piece.mirror or piece.orbits)]
-    return sorted(plain, key=lambda index: rng.random() * length(np.array(room.pieces[index].centre_m)))[:count]
+    plain = [index for index, piece in enumerate(room.furniture) if not (piece.mirror or piece.orbits)]
+    return sorted(plain, key=lambda index: rng.random() * length(np.array(room.furniture[index].centre_m)))[:count]
 
 
 def log_uniform(rng: np.random.Generator, least: float, most: float) -> float:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import expit
 
 from radar_safe.radar.waveform import LIGHT_M_PER_S
-from radar_safe.simulation.materials import FREQUENCY_GHZ, reflection
 from radar_safe.simulation.physics import TYPICAL_PHYSICS, Physics
 from radar_safe.simulation.room import Room
 from radar_safe.simulation.solids import Ellipsoids, Piece, dot, length, unit
@@ -17,6 +16,16 @@ SIDELOBE_DB, BACK_LOBE_DB = -20.0, -30.0  # the pattern's floors in elevation an
 METAL_SHADOW_DB = 60.0
 SKIN_M = 0.002  # a panel mirrors this far before its face, so that it does not shadow its own bounce
 SHADOW_REACH_M = 0.8  # a ray that passes farther than this from a body's axis is taken to miss it
+FREQUENCY_GHZ = 79.0
+# ITU-R P.2040: the relative permittivity, then c and d of the conductivity c * f^d in S/m, with f in GHz.
+MATERIALS = {
+    "plasterboard": (2.73, 0.0085, 0.9395),
+    "concrete": (5.24, 0.0462, 0.7822),
+    "glass": (6.31, 0.0036, 1.3394),
+    "ceiling_board": (1.48, 0.0011, 1.075),
+    "metal": (1.0, 1e7, 0.0),
+}
+_LOSS_GHZ_M_PER_S = 17.98  # 1 / (2 pi epsilon_0): from conductivity over frequency to the permittivity's imaginary part
 WAVELENGTH_M = LIGHT_M_PER_S / (FREQUENCY_GHZ * 1e9)
 
 
@@ -35,7 +44,7 @@ class Legs:
     @cached_property
     def panels(self) -> dict[int, "Panel"]:
         """By the number of their leg; they come last."""
-        mirrors = [Panel(piece) for piece in self.room.pieces if piece.mirror and self.bounces]
+        mirrors = [Panel(piece) for piece in self.room.furniture if piece.mirror and self.bounces]
         return dict(enumerate(mirrors, -len(mirrors)))
 
     @cached_property
@@ -98,7 +107,7 @@ class Legs:
         whole_m = length(images_m)[point, leg]
         rays = _Rays(start_m, unit(step_m), length(step_m), shares[point, leg, piece] * whole_m, whole_m)
         loss_db = _body_shadows_db(rays, bodies, own_part[point], self.physics)
-        for solid in self.room.pieces:
+        for solid in self.room.furniture:
             through_db = METAL_SHADOW_DB if solid.mirror else 0 if solid.orbits else self.physics.furniture_shadow_db
             loss_db += through_db * (solid.hit_m(start_m, rays.direction) < rays.length_m - 1e-3)
         shape = images_m.shape[:2]
@@ -145,6 +154,19 @@ class Panel:
         fresnel_m = _fresnel_m(share * length(images_m), length(images_m))
         is_in_front = (share < 1) & (abs(self.piece.to_local(np.zeros(3))[0]) > self.piece.half_m[0] + SKIN_M)
         return -expit(2 * inside_m / fresnel_m[..., None]).prod(axis=-1) * is_in_front  # 2 is a knife edge's slope
+
+
+def reflection(material: str, cosine: np.ndarray, *, level: bool = False) -> np.ndarray:
+    """Fresnel's complex amplitude coefficient of a thick surface, for vertical polarisation.
+
+    `cosine` is that of the angle from the normal. At a wall the field lies along the surface (TE). At a `level`
+    surface, the floor or the ceiling, it lies in the plane of incidence (TM), and so has a Brewster angle.
+    """
+    real, scale, exponent = MATERIALS[material]
+    permittivity = real + 1j * _LOSS_GHZ_M_PER_S * scale * FREQUENCY_GHZ ** (exponent - 1)
+    inside = np.sqrt(permittivity - 1 + cosine**2)
+    outside = permittivity * cosine if level else cosine
+    return (outside - inside) / (outside + inside)
 
 
 def antenna_pattern(points_m: np.ndarray, physics: Physics = TYPICAL_PHYSICS) -> np.ndarray:

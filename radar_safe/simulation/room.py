@@ -35,12 +35,12 @@ class Room:
     """A box, whose `shell` is its walls, floor and ceiling, with `furniture` on the floor."""
 
     shell: Solid
-    furniture: tuple[Solid, ...] = ()
-    wall_material: str = "plasterboard"  # from materials.MATERIALS
+    furniture: tuple[Piece, ...] = ()
+    wall_material: str = "plasterboard"  # from propagation.MATERIALS
     floor_material: str = "concrete"
     ceiling_material: str = "ceiling_board"
     seed: int = 0  # of the clutter
-    first_furniture: tuple[Solid, ...] | None = None  # before any change; the clutter is drawn for these
+    first_furniture: tuple[Piece, ...] | None = None  # before any change; the clutter is drawn for these
     pitch_rad: float = 0.0  # by which the radar looks down; the room and its people stay in the level frame
 
     @classmethod
@@ -57,14 +57,10 @@ class Room:
         furniture = tuple(_piece(shell, FURNITURE[name], rng) for name in plan.furniture)
         return cls(shell, furniture, plan.wall_material, seed=seed)
 
-    def refurnished(self, *furniture: Solid) -> "Room":
+    def refurnished(self, *furniture: Piece) -> "Room":
         """This room with other furniture. What stays, or has only moved, keeps its echoes."""
         first = self.furniture if self.first_furniture is None else self.first_furniture
         return replace(self, furniture=furniture, first_furniture=first)
-
-    @cached_property
-    def pieces(self) -> list[Piece]:
-        return [Piece.of(solid) for solid in self.furniture]
 
     @cached_property
     def tilt(self) -> np.ndarray:
@@ -75,27 +71,13 @@ class Room:
     def floor_z_m(self) -> float:
         return self.shell.centre_m[2] - self.shell.size_m[2] / 2
 
-    @property
-    def solids(self) -> list[Solid]:
-        return [self.shell, *self.furniture]
-
-    @property
-    def corners_m(self) -> np.ndarray:
-        """(corner, xy), in their order round the room."""
-        return self.shell.corners_m
-
-    @property
-    def walls_m(self) -> np.ndarray:
-        """(wall, end, xy)."""
-        return np.stack([self.corners_m, np.roll(self.corners_m, -1, axis=0)], axis=1)
-
     def clearance_m(self, places_m: np.ndarray) -> np.ndarray:
         """The space to spare round a person at places (..., 2); negative when too near a wall or furniture."""
         to_furniture_m = [piece.footprint_distance_m(places_m) - FURNITURE_SPACING_M for piece in self.furniture]
         return np.min([-self.shell.footprint_distance_m(places_m) - WALL_SPACING_M, *to_furniture_m], axis=0)
 
 
-def _piece(shell: Solid, size_m: tuple[float, float, float], rng: np.random.Generator) -> Solid:
+def _piece(shell: Solid, size_m: tuple[float, float, float], rng: np.random.Generator) -> Piece:
     """Tall pieces stand along a side wall. So do all in a narrow room, or they would block it."""
     half_length_m, half_width_m, half_height_m = shell.half_m
     along_m = rng.uniform(3.5 - half_length_m, half_length_m - 1.0)
@@ -104,4 +86,4 @@ def _piece(shell: Solid, size_m: tuple[float, float, float], rng: np.random.Gene
     else:
         aside_m, yaw_rad = rng.uniform(-1, 1) * (half_width_m - 0.9), rng.uniform(0, np.pi)
     x_m, y_m, z_m = shell.from_local(np.array([along_m, aside_m, size_m[2] / 2 - half_height_m]))
-    return Solid((x_m, y_m, z_m), size_m, shell.yaw_rad + yaw_rad)
+    return Piece((x_m, y_m, z_m), size_m, shell.yaw_rad + yaw_rad)

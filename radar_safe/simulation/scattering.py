@@ -11,9 +11,8 @@ import numpy as np
 
 from radar_safe.simulation.beat import Paths
 from radar_safe.simulation.body import PARTS, Person
-from radar_safe.simulation.materials import reflection
 from radar_safe.simulation.physics import Physics
-from radar_safe.simulation.propagation import Legs, Panel
+from radar_safe.simulation.propagation import Legs, Panel, reflection
 from radar_safe.simulation.room import Room
 from radar_safe.simulation.solids import Ellipsoids, Solid, length, unit
 
@@ -95,12 +94,11 @@ class Lighting:
     def _double_bounces(self, points_m: np.ndarray, direct_per_m: np.ndarray) -> Paths:
         """From a glint to the rig, to a glint of the same body, and back. The rig has the antenna's pattern."""
         direct = direct_per_m.reshape(-1, len(PARTS))
-        amplitude = (
-            self.counts_m * np.sqrt(self.legs.physics.rig_m2) / (4 * np.pi) * direct[:, :, None] * direct[:, None]
-        )
+        rig_counts_m2 = self.counts_m * np.sqrt(self.legs.physics.rig_m2) / (4 * np.pi)
+        amplitude = rig_counts_m2 * direct[:, :, None] * direct[:, None]
         person, first, second = np.nonzero(np.abs(amplitude) > FAINTEST_COUNTS)
         out_m, back_m = (points_m[:, person * len(PARTS) + part] @ self.legs.room.tilt for part in (first, second))
-        return Paths(out_m, back_m, length(out_m) + length(back_m), amplitude[person, first, second], self.instants_s)
+        return Paths(out_m, back_m, length(out_m) + length(back_m), amplitude[person, first, second])
 
     def _diffuse(self, parts: Ellipsoids, clothes: list["_Clothes"]) -> Paths:
         """Points fixed to the parts' surfaces, which scatter by Lambert's law."""
@@ -119,8 +117,7 @@ class Lighting:
         point, out, back = np.nonzero(np.abs(amplitude) > FAINTEST_COUNTS)
         points_m = np.broadcast_to(points_m, (len(points_m), *amplitude.shape, 3))[:, point, out, back]
         out_m, back_m = (legs.images_m(points_m, leg) @ legs.room.tilt for leg in (out, back))
-        instants_s = self.instants_s if len(points_m) > 1 else np.zeros(1)
-        return Paths(out_m, back_m, np.zeros(points_m.shape[:2]), amplitude[point, out, back], instants_s)
+        return Paths(out_m, back_m, np.zeros(points_m.shape[:2]), amplitude[point, out, back])
 
 
 @dataclass(frozen=True)
@@ -151,8 +148,8 @@ def _clutter(room: Room, physics: Physics) -> tuple[tuple[np.ndarray, np.ndarray
     first = room.furniture if room.first_furniture is None else room.first_furniture
     drawn = dict(zip(first, _furniture_echoes(first, physics, rng), strict=True))
     furniture_m, furniture_root_m = [np.empty((0, 3))], [np.empty(0)]
-    for solid, piece in zip(room.furniture, room.pieces, strict=True):
-        home = piece.home or solid
+    for piece in room.furniture:
+        home = piece.home or piece
         local_m, root_m = drawn.get(home) or _furniture_echoes([home], physics, np.random.default_rng(piece.seed))[0]
         furniture_m.append(piece.from_local(local_m))
         furniture_root_m.append(root_m * 10 ** (piece.gain_db / 20))
@@ -187,7 +184,7 @@ def _mirror_echoes(room: Room) -> tuple[np.ndarray, np.ndarray]:
     local_m = np.where(sides, sides * shell.half_m, radar_m)
     cosines = np.abs(unit(local_m - radar_m))
     coefficient = np.where(sides, reflection(room.wall_material, cosines), 1).prod(axis=1)
-    panels = [Panel(piece) for piece in room.pieces if piece.mirror]
+    panels = [Panel(piece) for piece in room.furniture if piece.mirror]
     points_m = np.vstack([shell.from_local(local_m), *(panel.foot_m for panel in panels)])
     coefficient = np.append(coefficient, [panel.reflection(2 * panel.foot_m) for panel in panels])
     return points_m, np.sqrt(np.pi) * length(points_m) * coefficient

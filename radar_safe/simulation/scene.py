@@ -2,24 +2,22 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from radar_safe.dsp.spectra import phasors
 from radar_safe.lidar.extrinsics import Extrinsics
-from radar_safe.lidar.scan import Scan
-from radar_safe.radar.antennas import ALL_RX, ALL_TX
-from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
 from radar_safe.simulation.beat import MOVING_S, STILL_S, Paths, chirp_times_s
-from radar_safe.simulation.board import DEFAULT_WAVEFORM, NOISE_POWER, Board, with_noise
+from radar_safe.simulation.board import DEFAULT_WAVEFORM, NOISE_POWER, Board
 from radar_safe.simulation.body import Person
 from radar_safe.simulation.changes import Change
 from radar_safe.simulation.physics import STANDING_ADULTS, TYPICAL_PHYSICS, Crowd, Physics
 from radar_safe.simulation.placing import chair_under, place_people
 from radar_safe.simulation.propagation import Legs
-from radar_safe.simulation.room import Room, RoomKind
+from radar_safe.simulation.room import Room
 from radar_safe.simulation.scattering import Lighting
 from radar_safe.simulation.solids import length
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, TURN_S, Sweep, sweep
@@ -45,7 +43,7 @@ class Scene:
     physics: Physics = TYPICAL_PHYSICS
     crowd: Crowd = STANDING_ADULTS  # whom `occupied` brings in
 
-    def changed(self, *changes: Change, seed: int = 0) -> "Scene":
+    def changed(self, *changes: Change, seed: int = 0) -> Self:
         """This scene after some of the functions in `changes.py`. People come last: call `occupied` on the result."""
         room, rng = self.room, np.random.default_rng([self.room.seed, len(self.room.furniture), seed])
         for change in changes:
@@ -54,7 +52,7 @@ class Scene:
 
     def occupied(
         self, count: int, seed: int, *, speed_m_per_s: float = 0.0, duration_s: float = 6.0, in_sight: bool = True
-    ) -> "Scene":
+    ) -> Self:
         """Another recording of this room, with `count` people who face any way, through a board that has drifted.
 
         With a speed they walk for `duration_s`. With `in_sight` they start where both sensors see every torso, as far
@@ -80,30 +78,13 @@ class Scene:
         groups = [lighting.room_paths(), lighting.body_paths()] if self.people else [lighting.room_paths()]
         groups = [Paths.join(groups)] if len(instants_s) == 1 else groups
         signals = self.board.record(self.waveform, *groups, upside_down=self.upside_down)
-        if any(piece.orbits for piece in self.room.pieces):
+        if any(piece.orbits for piece in self.room.furniture):
             signals = signals + self._orbit_signals(lighting, time_s)
         return signals
-
-    def chirps(self, time_s: float = 0.0) -> np.ndarray:
-        """(loop, channel, sample) with noise, as `Capture.chirps` gives them."""
-        signals = self.signals(time_s)[:, self._channels]
-        return with_noise(signals, self.waveform.loops, self._rng(0, time_s), self.noise_power)
-
-    def frame(self, time_s: float = 0.0) -> Frame:
-        """The mean over loops, with noise. For speed, those who stand are held still within the frame."""
-        signals = self.signals(time_s, MOVING_S if self.has_walkers else STILL_S).mean(axis=0)[self._channels]
-        samples = with_noise(signals, 1, self._rng(1, time_s), self.noise_power)[0]
-        tx, rx = ALL_TX[self._channels], ALL_RX[self._channels]
-        index = round(time_s / self.waveform.frame_period_s)
-        return Frame(samples, tx, rx, self.waveform, index, time_s, self.upside_down)
 
     def sweep(self, start_s: float = 0.0) -> Sweep:
         """The LiDAR's turn that starts at `start_s`, without noise. It looks ahead half a turn later."""
         return sweep(self.room, self.people, self.extrinsics, start_s)
-
-    def scan(self, start_s: float = 0.0) -> Scan:
-        """That turn's noisy points, in the LiDAR's frame."""
-        return Scan(str(round(start_s / TURN_S)), start_s, self.sweep(start_s).points_m(self._rng(2, start_s)))
 
     def truth(self, time_s: float = 0.0, *, lidar: bool = True) -> pd.DataFrame:
         """One row for each person, about the point of the torso's surface that is nearest to the radar.
@@ -133,7 +114,7 @@ class Scene:
         time_s += self._rng(3, 0.0).uniform(0, 1000)  # each recording starts at another point of their motion
         loop_s, slot_s = chirp_times_s(self.waveform)
         echoes, farther_m = [], []
-        for piece in self.room.pieces:
+        for piece in self.room.furniture:
             for orbit in piece.orbits:
                 point_m = piece.from_local(orbit.points_m(np.array([time_s])))
                 paths = lighting.point_paths(self._legs, point_m, np.sqrt([orbit.section_m2]))
@@ -144,11 +125,6 @@ class Scene:
         phases = phases.mean(axis=1, keepdims=True) if len(lighting.instants_s) == 1 else phases
         signals = phases @ np.stack(echoes, axis=1).reshape(len(slot_s), len(echoes), -1)
         return signals.swapaxes(0, 1).reshape(phases.shape[1], -1, self.waveform.samples)
-
-    @property
-    def _channels(self) -> np.ndarray | slice:
-        used = np.isin(ALL_TX, self.waveform.slot_tx)
-        return slice(None) if used.all() else used
 
     def _rng(self, stream: int, time_s: float) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream, round(time_s * 1e6) % 2**63])
@@ -161,11 +137,6 @@ class Scene:
             for index, torso_m in enumerate(torsos_m)
         ]
         return 2 * np.array(one_way_db)
-
-
-def empty_scene(kind: str | RoomKind, seed: int, board: Board | None = None) -> Scene:
-    """A random room of this kind, through `board` or a random one. `replace` sets anything else."""
-    return Scene(Room.random(seed, kind), (), board or Board.random(seed), seed=seed)
 
 
 def point_truth(positions_m: np.ndarray, waveform: Waveform) -> pd.DataFrame:

@@ -78,23 +78,16 @@ class Orbit:
 
 @dataclass(frozen=True)
 class Piece(Solid):
-    """Furniture that is more than a plain box in its first place."""
+    """A piece of furniture."""
 
-    home: Solid | None = None  # where it first stood, which fixes the points on it that echo
+    home: "Piece | None" = None  # where it stood before it was moved, which fixes the points on it that echo
     seed: int = 0  # of those points, if it was brought in
     gain_db: float = 0.0  # of their echoes
     mirror: bool = False  # metal: its broad face reflects everything, and nothing passes through it
     orbits: tuple[Orbit, ...] = ()  # its moving parts; such a piece is too light to cast a shadow
 
-    @staticmethod
-    def of(solid: Solid) -> "Piece":
-        return solid if isinstance(solid, Piece) else Piece(solid.centre_m, solid.size_m, solid.yaw_rad, solid.rounded)
-
-    @staticmethod
-    def put(solid: Solid, centre_m: np.ndarray, yaw_rad: float) -> "Piece":
-        """The same thing in another place."""
-        piece = Piece.of(solid)
-        return replace(piece, centre_m=tuple(centre_m), yaw_rad=yaw_rad, home=piece.home or solid)
+    def moved(self, centre_m: np.ndarray, yaw_rad: float) -> "Piece":
+        return replace(self, centre_m=tuple(centre_m), yaw_rad=yaw_rad, home=self.home or self)
 
 
 @dataclass(frozen=True)

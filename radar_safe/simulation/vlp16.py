@@ -18,7 +18,6 @@ from radar_safe.support.files import PathLike, atomic_output
 DEFAULT_EXTRINSICS = Extrinsics(position_m=(0.12, -0.20, -0.15), yaw_deg=3.0)
 RANGE_NOISE_M = 0.015  # the data sheet's 3 cm, as two standard deviations
 LOST_SHARE = 0.01
-VISIBLE_SHARE = 0.5
 
 _PACKETS_PER_TURN = 75
 TURN_S = _PACKETS_PER_TURN * PACKET_PERIOD_S
@@ -37,20 +36,10 @@ class Sweep:
     distance_m: np.ndarray  # (ray,)
     torso_share: np.ndarray  # (person,): the share of the rays aimed at the torso that nothing else stops first
 
-    @property
-    def visible(self) -> np.ndarray:
-        """(person,): whether at least half of the torso is in sight."""
-        return self.torso_share >= VISIBLE_SHARE
-
     def measure_m(self, rng: np.random.Generator) -> np.ndarray:
         """One turn's noisy distances (ray,), with 0 for no return."""
         noisy_m = self.distance_m + rng.normal(0, RANGE_NOISE_M, len(self.distance_m))
         return np.where((noisy_m < 100) & (rng.random(len(noisy_m)) >= LOST_SHARE), noisy_m, 0.0)
-
-    def points_m(self, rng: np.random.Generator) -> np.ndarray:
-        """One turn's noisy cloud (point, 3) in the LiDAR's frame."""
-        distance_m = self.measure_m(rng)
-        return (self.directions * distance_m[:, None])[distance_m > 0]
 
 
 def sweep(
@@ -107,7 +96,7 @@ def _empty_turn(room: Room, extrinsics: Extrinsics) -> tuple[np.ndarray, np.ndar
     level, up = np.cos(_ELEVATION_RAD), np.broadcast_to(np.sin(_ELEVATION_RAD), azimuth.shape)
     directions = np.stack([level * np.cos(azimuth), -level * np.sin(azimuth), up], axis=-1).reshape(-1, 3)
     origin_m, rays = room.tilt @ extrinsics.to_radar(np.zeros(3)), directions @ extrinsics.rotation @ room.tilt.T
-    distance_m = np.min([solid.hit_m(origin_m, rays) for solid in room.solids], axis=0)
+    distance_m = np.min([solid.hit_m(origin_m, rays) for solid in (room.shell, *room.furniture)], axis=0)
     return directions, rays.reshape(*azimuth.shape, 3), distance_m.reshape(azimuth.shape)
 
 

@@ -12,8 +12,8 @@ from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.body import Person, Walk
 from radar_safe.simulation.scenario import CALENDAR_S, write_scenario
-from radar_safe.simulation.scene import empty_scene
 from radar_safe.simulation.vlp16 import write_pcap
+from tools.scenes import empty_scene
 
 LEAD_S = 0.73  # the LiDAR starts this much earlier
 TURN_M = 0.3

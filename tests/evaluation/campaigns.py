@@ -9,8 +9,8 @@ from radar_safe import build_dataset, save_calibration, save_extrinsics
 from radar_safe.simulation.board import Board
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.scenario import write_scenario
-from radar_safe.simulation.scene import empty_scene
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS
+from tools.scenes import empty_scene
 
 ROOMS = ("lab", "office", "corridor")
 

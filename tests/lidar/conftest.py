@@ -18,7 +18,7 @@ def scene(tmp_path_factory):
     lidar_m = DEFAULT_EXTRINSICS.to_radar(np.zeros((1, 3)))[:, :2]
     people = place_people(room, 3, np.random.default_rng(4), seen_from_m=lidar_m)
     turn = sweep(room, people)
-    assert turn.visible.all()
+    assert turn.torso_share.min() >= 0.5
     write_pcap(folder / "people.pcap", turn, turns=3, start_s=3599.9)
     write_pcap(folder / "empty.pcap", sweep(room), turns=3, seed=1)
     return folder, people

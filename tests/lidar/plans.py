@@ -11,6 +11,7 @@ from radar_safe.lidar.walls.lines import cross
 from radar_safe.simulation.room import Room
 from radar_safe.simulation.vlp16 import DEFAULT_EXTRINSICS, RANGE_NOISE_M, sweep
 from tests.lidar.figures import MAKES
+from tools.scenes import noisy_points_m, true_walls_m
 
 AHEAD_RAD = np.radians(np.arange(-60, 60.1, 0.5))
 AHEAD = np.column_stack([np.cos(AHEAD_RAD), np.sin(AHEAD_RAD)])
@@ -75,7 +76,7 @@ class Plan:
 def simulated_room(kind: str, rng: np.random.Generator) -> Case:
     room = Room.random(int(rng.integers(2**31)), kind)
     turn = sweep(room)
-    return [Scan("", None, turn.points_m(rng)) for _ in range(TURNS)], DEFAULT_EXTRINSICS, room.walls_m
+    return [Scan("", None, noisy_points_m(turn, rng)) for _ in range(TURNS)], DEFAULT_EXTRINSICS, true_walls_m(room)
 
 
 def furnished(rng: np.random.Generator) -> Plan:

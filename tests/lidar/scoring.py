@@ -14,11 +14,12 @@ from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.lidar.labels import Labeller, label_scans
 from radar_safe.lidar.scans import Scan, read_scans
 from radar_safe.simulation.body import Person
-from radar_safe.simulation.scene import empty_scene
 from radar_safe.simulation.vlp16 import TURN_S
+from tools.scenes import empty_scene
 
 MATCH_M = 0.4
 TARGET_M = 0.05
+VISIBLE_SHARE = 0.5  # of a torso
 REFLECTOR_BEHIND_BOARD_M = 0.105
 ROOMS = ("lab", "office", "corridor")
 WALK_M_PER_S, WALK_S, START_S = 1.2, 1.0, 0.5
@@ -91,11 +92,12 @@ def simulated(seeds: range, *, subtract: bool = True, walking: bool = False) -> 
 
         truth_m = np.array([_when_swept_m(person, pose) for person in scene.people])
         rows, columns = match(truth_m, labels[["x_m", "y_m"]].to_numpy())
-        seen = turn.visible[rows]
+        is_visible = turn.torso_share >= VISIBLE_SHARE
+        seen = is_visible[rows]
         errors_m += list(labels["range_m"].to_numpy()[columns[seen]] - pose.range_m(truth_m[rows[seen]]))
         found += list(labels["confidence"].to_numpy()[columns[seen]])
         others += list(np.delete(labels["confidence"].to_numpy(), columns))
-        visible += turn.visible.sum()
+        visible += is_visible.sum()
     return Score(visible, np.array(errors_m), np.array(found), np.array(others), spent_s / len(seeds))
 
 

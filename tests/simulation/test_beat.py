@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from radar_safe.radar.antennas import RX_M, TX_M
-from radar_safe.simulation.beat import Paths, beat_signals, high_pass
+from radar_safe.simulation.beat import MOVING_S, STILL_S, Paths, beat_signals, high_pass
 from radar_safe.simulation.board import DEFAULT_WAVEFORM
 
 
@@ -25,7 +25,8 @@ def test_the_filter_bank_gives_the_direct_sum(samples, speed_m_per_s, tolerance)
     wave, rng = replace(DEFAULT_WAVEFORM, samples=samples), np.random.default_rng(samples)
     positions_m, velocities = rng.uniform([2, -3, -1], [14, 3, 1], (30, 3)), rng.uniform(-1, 1, (30, 3)) * speed_m_per_s
     amplitude = np.exp(2j * np.pi * rng.random(30))
-    signals = beat_signals(wave, Paths.of_points(positions_m, amplitude, velocities if speed_m_per_s else None))
+    points_m = positions_m + (MOVING_S if speed_m_per_s else STILL_S)[:, None, None] * velocities
+    signals = beat_signals(wave, Paths(points_m, points_m, np.zeros(points_m.shape[:2]), amplitude))
     for loop, tx, rx in [(0, 0, 7), (63, 3, 12), (20, 11, 0)]:
         expected = exact(wave, positions_m, velocities, amplitude, loop, tx, rx)
         assert np.linalg.norm(signals[loop % len(signals), tx, rx] - expected) < tolerance * np.linalg.norm(expected)

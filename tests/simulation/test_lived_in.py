@@ -13,19 +13,19 @@ from radar_safe import open_capture
 from radar_safe.lidar.extrinsics import AT_LIDAR
 from radar_safe.simulation import changes
 from radar_safe.simulation.beat import STILL_S
-from radar_safe.simulation.board import DEFAULT_WAVEFORM, Board
+from radar_safe.simulation.board import DEFAULT_WAVEFORM
 from radar_safe.simulation.body import PARTS, Person
 from radar_safe.simulation.physics import Crowd, Physics
 from radar_safe.simulation.propagation import Legs, antenna_pattern
 from radar_safe.simulation.room import Room
 from radar_safe.simulation.scattering import COUNTS_M, Lighting
-from radar_safe.simulation.scene import Scene, empty_scene
 from radar_safe.simulation.solids import Orbit, Piece, Solid, length
 from radar_safe.simulation.walking import STEP_M
+from tools.scenes import Scene, empty_scene, measured_board
 
 HALL = Room(Solid((0, 0, 0.8), (80, 80, 4)))  # its walls are beyond the maximum range
 BARE = Physics(furniture_points=0, wall_points=0)
-IDEAL = Board.measured(np.ones((12, 16, 256)), np.zeros((12, 16, 256)))
+IDEAL = measured_board(np.ones((12, 16, 256)), np.zeros((12, 16, 256)))
 WHITEBOARD = Piece((3, 2.012, 0), (0.02, 2, 1.2), np.pi / 2, mirror=True)  # it mirrors at y = 2, from x = 2 to 4
 
 
@@ -74,7 +74,7 @@ def test_what_is_taken_out_or_brought_in_changes_only_its_own_echoes():
 
 
 def test_a_nudged_rig_sees_the_room_and_its_people_from_the_new_pose():
-    post = Solid((5, 0, 0), (0.2, 0.2, 0.4))
+    post = Piece((5, 0, 0), (0.2, 0.2, 0.4))
     site, (yaw, pitch) = hall(post), np.radians([2, 5])
     later = replace(site, room=changes.seen_from(site.room, np.array([0.03, 0, 0]), yaw, pitch))
     x_m, y_m, z_m = (clutter(site)[0][:5] - [0.03, 0, 0]).T

@@ -13,7 +13,7 @@ from radar_safe.simulation.placing import place_people
 from radar_safe.simulation.propagation import Legs, antenna_pattern
 from radar_safe.simulation.room import Room
 from radar_safe.simulation.scattering import COUNTS_M, Lighting
-from radar_safe.simulation.solids import Ellipsoids, Solid, length, unit
+from radar_safe.simulation.solids import Ellipsoids, Piece, Solid, length, unit
 
 # The radar is 1.1 m up, with the ceiling 1.7 m above, and glass 2.4 m to the left, 3.1 m to the right and 8.5 m ahead.
 OFFICE = Room(Solid((3.75, -0.35, 0.3), (9.5, 5.5, 2.8)), wall_material="glass")
@@ -62,7 +62,7 @@ def test_a_body_shadows_the_legs_that_cross_it():
     assert shadows_db(lit(Person(4.5, 1.2, -1.1)), point_m) == {(0, 1, 0): 20}  # after the left wall's bounce
     grazing_db = shadows_db(lit(Person(3, 0.25, -1.1)), point_m)[0, 0, 0]
     assert grazing_db == pytest.approx(6, abs=2)  # half of the wave passes an edge
-    cabinet = Solid((3, 0, -0.15), (0.5, 0.9, 1.9))
+    cabinet = Piece((3, 0, -0.15), (0.5, 0.9, 1.9))
     assert shadows_db(lit(room=replace(OFFICE, furniture=(cabinet,))), point_m)[0, 0, 0] == 10
 
 

@@ -7,13 +7,12 @@ from scipy.spatial.distance import pdist
 
 from radar_safe import open_capture, read_scans
 from radar_safe.radar.antennas import positions_m
-from radar_safe.simulation.board import Board
 from radar_safe.simulation.body import PARTS, Person, Walk
 from radar_safe.simulation.room import ROOM_KINDS
 from radar_safe.simulation.scenario import write_scenario
-from radar_safe.simulation.scene import empty_scene
 from radar_safe.simulation.solids import length
 from radar_safe.simulation.vlp16 import TURN_S
+from tools.scenes import empty_scene, measured_board
 
 SITE = replace(empty_scene("lab", 0), noise_power=0.0)
 SITE = replace(SITE, room=replace(SITE.room, furniture=()))
@@ -57,7 +56,7 @@ def test_both_sensors_see_a_person_where_the_truth_says(upside_down):
 def test_gain_and_a_measured_response_scale_the_echoes_only():
     recorded = np.full((12, 16, 256), 7 + 0j)
     plain, scaled = (
-        replace(SITE, board=Board.measured(np.full((12, 16, 256), response), recorded), gain_db=gain_db).frame().samples
+        replace(SITE, board=measured_board(np.full((12, 16, 256), response), recorded), gain_db=gain_db).frame().samples
         for response, gain_db in ((1, 0), (0.1j, 20))
     )
     assert np.linalg.norm(scaled - 7 - 1j * (plain - 7)) < 0.02 * np.linalg.norm(plain - 7)

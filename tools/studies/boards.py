@@ -1,6 +1,6 @@
 """Real boards and rooms for the studies, from TI's calibration files, whose spectra invert to one real frame.
 
-`Board.measured(room.response)` runs the simulator through such a board.
+`measured_board(room.response)` runs the simulator through such a board.
 """
 
 from dataclasses import dataclass

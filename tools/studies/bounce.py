@@ -14,9 +14,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from radar_safe.radar.waveform import LIGHT_M_PER_S
-from radar_safe.simulation.materials import FREQUENCY_GHZ
 from radar_safe.simulation.placing import place_people
-from radar_safe.simulation.propagation import WAVELENGTH_M, Legs
+from radar_safe.simulation.propagation import FREQUENCY_GHZ, WAVELENGTH_M, Legs
 from radar_safe.simulation.room import ROOM_KINDS, Room
 from radar_safe.simulation.solids import length, unit
 from tools.studies.tables import print_table

@@ -26,9 +26,9 @@ from radar_safe.radar.antennas import ALL_RX, ALL_TX
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.moving.frame import doppler_frame
 from radar_safe.simulation.scenario import CALENDAR_S
-from radar_safe.simulation.scene import Scene, empty_scene
 from radar_safe.simulation.vlp16 import TURN_S, write_pcap
 from radar_safe.support.errors import RadarSafeError
+from tools.scenes import Scene, empty_scene
 from tools.studies.tables import print_table
 
 ROOMS, WALKERS, GAINS_DB = ("lab", "office", "corridor"), (1, 1, 2, 5), (-8, 0, 10)

@@ -23,8 +23,8 @@ from radar_safe.ranging.moving.echoes import moving_rows
 from radar_safe.ranging.moving.frame import doppler_frame
 from radar_safe.ranging.moving.points import point_rows
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.simulation.scene import Scene, empty_scene
 from tests.ranging.moving.targets import Target, score, target_chirps
+from tools.scenes import Scene, empty_scene
 from tools.studies.tables import print_table
 
 LOOPS, ROOMS, WALKERS, SPEED_M_PER_S = 16, ("lab", "office", "corridor"), (1, 2, 3, 5), 1.1

@@ -12,9 +12,9 @@ from pathlib import Path
 from radar_safe import RadarSafeWarning, build_dataset
 from radar_safe.simulation import changes
 from radar_safe.simulation.capture_writer import write_capture
-from radar_safe.simulation.scene import Scene
 from radar_safe.support.tables import csv_text
 from radar_safe.training.people import train_people
+from tools.scenes import Scene
 from tools.studies.people_trials import BOARDS, SECOND_S, Score, Trial, in_sight, real_site, second_of
 from tools.studies.tables import print_table
 

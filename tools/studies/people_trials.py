@@ -24,10 +24,11 @@ from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation import changes
-from radar_safe.simulation.board import NOISE_POWER, Board
+from radar_safe.simulation.board import NOISE_POWER
 from radar_safe.simulation.physics import Crowd
 from radar_safe.simulation.room import ROOM_KINDS, Room
-from radar_safe.simulation.scene import Scene, empty_scene, point_truth
+from radar_safe.simulation.scene import point_truth
+from tools.scenes import Scene, empty_scene, measured_board, true_walls_m
 from tools.studies.boards import read_room
 from tools.studies.people_points import as_frame, occupy, place_torsos
 
@@ -80,9 +81,9 @@ class Trial:
 def real_site(scenes: Path, board: str, kind: str, seed: int) -> tuple[Scene, RangeOptions]:
     """A random room through a real board, and the options with its calibration and its walls."""
     real = read_board(scenes / f"{board}.mat")
-    site = replace(empty_scene(kind, seed, Board.measured(real.response)), waveform=real.waveform)
+    site = replace(empty_scene(kind, seed, measured_board(real.response)), waveform=real.waveform)
     calibration = load_calibration(scenes / f"{board}.mat")
-    return site, RangeOptions(people=True, walls_m=site.room.walls_m, calibration=calibration)
+    return site, RangeOptions(people=True, walls_m=true_walls_m(site.room), calibration=calibration)
 
 
 def posed_trials(scenes: Path, repeats: int, seed: int, bounces: int = 1, seen: bool = True) -> Iterator[Trial]:

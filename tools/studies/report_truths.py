@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from radar_safe import RadarSafeError, build_dataset, calibrate_lidar, simulate, write_report
-from radar_safe.simulation.board import Board
 from tests.evaluation.campaigns import ROOMS, pose_errors, targets_dataset, write_rooms, wrong_extrinsics
+from tools.scenes import measured_board
 from tools.studies.boards import read_room
 from tools.studies.report import summary_of
 from tools.studies.tables import print_table
@@ -43,7 +43,7 @@ def targets(files: list[Path], seed: int, repeats: int) -> None:
     rng, rows = np.random.default_rng(seed), []
     for file in files:
         room, fits, doubts = read_room(file), [], 0
-        board, waveform = Board.measured(room.response, room.samples), room.waveform
+        board, waveform = measured_board(room.response, room.samples), room.waveform
         waveform = replace(waveform, loops=1)
         spectrum = np.sqrt(np.mean(abs(np.fft.fft(room.samples, norm="forward")) ** 2, axis=(0, 1)))
         strongest = spectrum[round(1 / waveform.range_bin_m) : int(0.9 * waveform.samples)].max()

@@ -14,8 +14,9 @@ from radar_safe.simulation.placing import place_people
 from radar_safe.simulation.propagation import Legs
 from radar_safe.simulation.room import ROOM_KINDS, Room
 from radar_safe.simulation.scattering import COUNTS_M, Lighting
-from radar_safe.simulation.scene import ANY_WAY_DEG, empty_scene
+from radar_safe.simulation.scene import ANY_WAY_DEG
 from radar_safe.simulation.solids import Solid, length
+from tools.scenes import empty_scene
 from tools.studies.tables import print_table
 
 BODIES, FAR_M, NEAR_M = 500, 6.0, 0.7

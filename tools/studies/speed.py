@@ -37,7 +37,7 @@ from radar_safe.ranging.options import RangeOptions, read_background
 from radar_safe.simulation.beat import MOVING_S, STILL_S
 from radar_safe.simulation.board import NOISE_POWER
 from radar_safe.simulation.capture_writer import write_capture
-from radar_safe.simulation.scene import Scene, empty_scene
+from tools.scenes import Scene, empty_scene, true_walls_m
 from tools.studies.boards import read_room
 from tools.studies.plain_chain import range_doppler_power, read_chirps
 from tools.studies.tables import print_table
@@ -87,7 +87,7 @@ def write_captures(recorded: Path | None, frames: int, folder: Path) -> Captures
         with_people("walking", WALKERS, WALKING_M_PER_S, RUN_FRAMES),
         with_people("crowded", PEOPLE, WALKING_M_PER_S, 1),
         calibration,
-        lab.room.walls_m,
+        true_walls_m(lab.room),
     )
 
 

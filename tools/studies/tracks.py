@@ -21,11 +21,10 @@ from radar_safe.evaluation.report.matching import place_m
 from radar_safe.ranging.capture import range_frames, track_tasks
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.finder import LEAST_CONFIDENCE
-from radar_safe.simulation.board import Board
 from radar_safe.simulation.physics import Crowd
 from radar_safe.simulation.scenario import write_scenario
-from radar_safe.simulation.scene import empty_scene
 from radar_safe.support.tables import write_csv
+from tools.scenes import empty_scene, measured_board
 from tools.studies.boards import read_room
 from tools.studies.tables import print_table
 
@@ -37,13 +36,13 @@ CROWDS = {"All walk": (Crowd(), 1), "Some stop or stand": (Crowd(stopping_share=
 
 def record(folder: Path, board: Path, crowd: Crowd, seed: int) -> None:
     real = read_room(board)
-    site = empty_scene(KINDS[seed % len(KINDS)], seed, Board.measured(real.response))
+    site = empty_scene(KINDS[seed % len(KINDS)], seed, measured_board(real.response))
     site = replace(site, waveform=real.waveform, gain_db=np.random.default_rng(seed).uniform(*GAINS_DB), crowd=crowd)
     duration_s = FRAMES * site.waveform.frame_period_s
     scene = site.occupied(PEOPLE, seed, speed_m_per_s=SPEED_M_PER_S, duration_s=duration_s)
     write_scenario(folder / "empty", site, EMPTY_FRAMES, turns=1)
     write_scenario(folder / "people", scene, FRAMES, turns=1)
-    write_csv(pd.DataFrame(site.room.corners_m, columns=["x_m", "y_m"]), folder / "room.csv")
+    write_csv(pd.DataFrame(site.room.shell.corners_m, columns=["x_m", "y_m"]), folder / "room.csv")
 
 
 def range_both_ways(folder: Path, board: Path) -> tuple[pd.DataFrame, pd.DataFrame]:

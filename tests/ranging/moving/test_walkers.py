@@ -10,8 +10,8 @@ from radar_safe.ranging.moving.frame import doppler_frame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
-from radar_safe.simulation.scene import empty_scene
 from tests.ranging.moving.targets import Target
+from tools.scenes import empty_scene, true_walls_m
 
 pytestmark = pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning")
 WALL = Target(6.8, 0.0, 40, amplitude=3)
@@ -68,7 +68,7 @@ def test_walkers_in_a_corridor_are_listed_without_their_ghosts():
     chirps = scene.chirps()
     mean = replace(empty, samples=chirps.mean(axis=0))
     source = FrameSource([0.0], lambda _: mean, doppler=lambda _: doppler_frame(chirps, mean))
-    options = RangeOptions(people=True, moving=True, background=Background(empty), walls_m=site.room.walls_m)
+    options = RangeOptions(people=True, moving=True, background=Background(empty), walls_m=true_walls_m(site.room))
     rows = frame_rows(source, 0, replace(options, calibration=site.board.calibration(site.waveform)))
     truth = scene.truth().sort_values("range_m")
     np.testing.assert_allclose(rows["range_m"], truth["range_m"], atol=0.12)

@@ -20,9 +20,9 @@ from radar_safe.ranging.people.finder import find_people, survey
 from radar_safe.ranging.people.mirrors import depth_behind_m
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.room import ROOM_KINDS
-from radar_safe.simulation.scene import empty_scene
 from radar_safe.support.errors import RadarSafeWarning
 from tests.ranging.people.paths import IDEAL, WAVEFORM, assert_at, direct, places, record
+from tools.scenes import empty_scene, true_walls_m
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:Ghosts may remain", "ignore:Without a back")
 
@@ -170,7 +170,9 @@ def test_simulated_crowds_in_rooms_meet_the_targets_without_a_warning():
     for seed, kind in enumerate([*ROOM_KINDS] * 2):
         site = replace(empty_scene(kind, seed), gain_db=3.6 * seed - 8, upside_down=seed > 2)
         calibration, scene = site.board.calibration(site.waveform), site.occupied(5 + seed, 0)
-        options = RangeOptions(walls_m=site.room.walls_m, calibration=calibration, background=Background(site.frame()))
+        options = RangeOptions(
+            walls_m=true_walls_m(site.room), calibration=calibration, background=Background(site.frame())
+        )
         found = places(find_people(FrameSource.of_frames([scene.frame()]), 0, options))
         rows += len(found)
         for person in scene.people:
