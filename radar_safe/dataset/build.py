@@ -191,7 +191,7 @@ def _with_truth(entry: Entry, truth: str) -> Entry:
 def _with_background(entry: Entry) -> Entry:
     """A list's `background` fills in whichever of the two empty-room columns is blank."""
     try:
-        found = find_background(filter(None, [entry.background]))
+        found: dict[str, Any] = find_background(filter(None, [entry.background]))
     except RadarSafeError as error:
         return entry.failed(error)
     return replace(entry, **{field: getattr(entry, field) or path for field, path in found.items()})
