@@ -24,7 +24,7 @@ from radar_safe.ranging.people.torso import measure_outlines
 from radar_safe.simulation.solids import Solid
 from radar_safe.support.errors import RadarSafeWarning
 from radar_safe.tones.weights_file import shipped_path
-from radar_safe.training.people_examples import Examples, match_people
+from radar_safe.training.people import Examples, match_people
 from radar_safe.training.people_fit import Loss, fit_network, log_loss, monotone_signs
 from tools.people_recordings import FIRST_CLUTTERED, FIRST_NEAR, Recording, site_recordings
 from tools.studies.tables import print_table

@@ -12,7 +12,8 @@ from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress
 from radar_safe.tones.baselines.swin import SAMPLES, Counter, SwinFreq
 from radar_safe.tones.weights_file import device, save_weights
-from radar_safe.training.swin import TRANSFORM_SHARE, batch_tensors, curve_loss
+from radar_safe.training.loop import TRANSFORM_RATE_FACTOR
+from radar_safe.training.losses import curve_loss, swin_tensors
 
 STEPS = {"swinfreq": 7500, "cvswinfreq": 4700}  # each takes about the same time
 BATCH, RATE = 12, 4e-3
@@ -54,7 +55,7 @@ def _draw(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
 def _batch(rng: np.random.Generator) -> list[Tensor]:
     signals, frequencies = zip(*(_draw(rng) for _ in range(BATCH)), strict=True)
     of_unit_power = [signal / np.sqrt(np.mean(abs(signal) ** 2)) for signal in signals]
-    return batch_tensors(of_unit_power, [SAMPLES * frequency for frequency in frequencies])
+    return swin_tensors(of_unit_power, [SAMPLES * frequency for frequency in frequencies])
 
 
 def _fit_network(
@@ -67,7 +68,7 @@ def _fit_network(
         return curve_loss(curve, target)
 
     rest = [value for name, value in network.named_parameters() if not name.startswith(("transform", "counter"))]
-    return _descend(loss, [(rest, RATE), (network.transform.parameters(), TRANSFORM_SHARE * RATE)], steps)
+    return _descend(loss, [(rest, RATE), (network.transform.parameters(), TRANSFORM_RATE_FACTOR * RATE)], steps)
 
 
 def _fit_counter(

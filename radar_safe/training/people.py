@@ -1,25 +1,27 @@
 """Fitting the people finder's decision to a dataset's training split. The test split is never opened."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 from radar_safe import __version__
 from radar_safe.dataset.file import Scenario, open_dataset
 from radar_safe.evaluation.seen import seen_record
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW
-from radar_safe.ranging.people.finder import is_listed, survey
+from radar_safe.ranging.people.bodies import CLOSEST_M, DEPTH_M, Bodies
+from radar_safe.ranging.people.evidence import COLUMNS
+from radar_safe.ranging.people.finder import Survey, is_listed, survey
 from radar_safe.ranging.people.model import METHOD, Network, probability, read_model
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import check_output
 from radar_safe.support.tasks import Progress
+from radar_safe.support.thinning import spread
 from radar_safe.support.threads import one_thread
 from radar_safe.tones.weights_file import WEIGHTS, read_header, shipped_path
-from radar_safe.training.people_examples import Examples, match_people
 from radar_safe.training.people_fit import fit_network, log_loss, monotone_signs
 
 MOST_FRAMES = 600  # of the whole dataset, which take about a minute
@@ -29,6 +31,21 @@ STEPS = 150
 DOUBTFUL_WEIGHT = 0.25
 INDEPENDENT_FRAMES = 3  # a scenario's frames show the same few poses, so together they count as at most this many
 LEAST_GAIN = 0.1  # of the errors; a smaller fall is chance on so few scenarios
+MIDDLE_M = 0.08  # a body's middle lies about this far behind the torso's near surface
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Bodies to learn from. The first axis of every array is the body."""
+
+    evidence: np.ndarray
+    is_person: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: list["Examples"]) -> "Examples":
+        empty = cls(np.empty((0, len(COLUMNS))), np.empty(0, bool), np.empty(0))
+        return cls(*(np.concatenate([getattr(part, each.name) for part in (empty, *parts)]) for each in fields(cls)))
 
 
 @dataclass(frozen=True)
@@ -52,7 +69,7 @@ def train_people(
     start, scenarios = read_model(weights), _training_split(dataset)
     labelled = []
     for scenario in scenarios:
-        labelled.append(_label(scenario, max(MOST_FRAMES // len(scenarios), 1)))
+        labelled.append(_label(scenario, MOST_FRAMES // len(scenarios)))
         if progress:
             progress(len(labelled), len(scenarios))
 
@@ -89,23 +106,42 @@ def verdict(table: pd.DataFrame) -> str:
     return "\n".join(lines)
 
 
+def match_people(seen: Survey, range_m: np.ndarray, left_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the bodies that are people, and of those people. `left_m` may be NaN; then range alone counts.
+
+    Where two bodies lie near one person, such as the trunk and an arm, the stronger is favoured.
+    """
+    bodies = seen.bodies
+    misfit = _misfit(bodies, range_m, left_m, seen.contrast.detector.matched.grid.waveform.range_bin_m)
+    cost = misfit - np.log10(bodies.parts @ seen.echoes.alive)[:, None] / 2
+    body, person = linear_sum_assignment(np.where(misfit < 1, cost, 1e3))
+    is_near = misfit[body, person] < 1
+    return body[is_near], person[is_near]
+
+
+def _misfit(bodies: Bodies, range_m: np.ndarray, left_m: np.ndarray, range_bin_m: float) -> np.ndarray:
+    """`(body, person)`, which is 1 at the edge of where a person's body can be."""
+    along = (bodies.range_m[:, None] - range_m - MIDDLE_M) / max(1.3 * DEPTH_M, range_bin_m)
+    across = (bodies.sine[:, None] * range_m - left_m) / CLOSEST_M
+    return np.hypot(np.where(np.isnan(across), 1.5, 1) * along, np.nan_to_num(across))
+
+
 def _training_split(dataset: PathLike) -> list[Scenario]:
     scenarios = [each for each in open_dataset(dataset).select("train") if each.truth == "people"]
     if not any(scenario.most_labels for scenario in scenarios):
         cause = "has no labelled people in its training split, so the model would learn to find nobody"
-        raise RadarSafeError(
-            dataset, cause, "Build it with --truth people, and check the labels with `radar-safe view`"
-        )
+        remedy = "Build it with --truth people, and check the labels with `radar-safe view`"
+        raise RadarSafeError(dataset, cause, remedy)
     if len({scenario.content_id for scenario in scenarios}) < 2:
         cause = "has only one capture in its training split, so none can be held out to check the fit"
         raise RadarSafeError(dataset, cause, "Add more scenarios; about 30 serve well")
-    return list(scenarios)
+    return scenarios
 
 
 def _label(scenario: Scenario, most_frames: int) -> _Labelled:
     options = replace(scenario.range_options(), people=True, moving=scenario.moving)
     source, parts, people = scenario.source(), [], 0
-    rows = range(0, scenario.frame_count, math.ceil(scenario.frame_count / most_frames))
+    rows = spread(scenario.frame_count, most_frames)
     for row in rows:
         seen, labels = survey(source, scenario.source_index(row), options), scenario.labels(row)
         body, label = match_people(seen, labels["range_m"], labels["y_m"])

@@ -1,5 +1,6 @@
 """Training examples from a dataset's training split. The test split is never opened."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -29,9 +30,7 @@ class RecordedExamples:
             cause = "has no labels in the scenarios to train on, so the network would learn to find nobody"
             raise RadarSafeError(dataset, cause, "Check the scans with `radar-safe label --plot`, and build it again")
         if any(scenario.moving for scenario in scenarios):
-            warn(
-                "training reads only the zero-Doppler signals, which walkers leave. Train on people who stand", dataset
-            )
+            warn("training reads only zero Doppler, where walkers do not show. Train on people who stand", dataset)
         self._frame = lru_cache(maxsize=256)(whole_frame)
 
     def batch(self, rng: Generator, size: int) -> list[Example]:
@@ -48,7 +47,7 @@ class RecordedExamples:
         scenario = scenarios[rng.integers(len(scenarios))]
         whole = self._frame(scenario, int(rng.integers(scenario.frame_count)))
         signal = whole.signal if pooled else whole.signal[rng.integers(len(whole.signal), size=1)]
-        return Example(signal, whole.band, whole.frequency, whole.snr_db)
+        return replace(whole, signal=signal)
 
 
 def whole_frame(scenario: Scenario, row: int) -> Example:

@@ -1,5 +1,7 @@
 """`train --method people`, on captures of plain points whose labels are typed."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import h5py
@@ -45,6 +47,12 @@ def test_a_rooms_own_ghost_is_learned_and_the_test_split_stays_unseen(room, cli)
         range_capture(room / "in" / unseen.name / "radar", people=True, weights=w) for w in (None, weights)
     )
     assert len(shipped) == 2 and fitted["range_m"].tolist() == pytest.approx(unseen.labels()["range_m"], abs=0.03)
+
+
+def test_the_fit_does_not_import_pytorch(room, tmp_path):
+    script = "import sys, radar_safe; radar_safe.train(sys.argv[1], method='people', dataset=sys.argv[2])\n"
+    script += "assert 'torch' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script, tmp_path / "w", room / "room.h5"], check=True)
 
 
 def test_doubtful_labels_count_for_less(room, tmp_path):

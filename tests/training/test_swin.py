@@ -6,7 +6,8 @@ from radar_safe import RadarSafeError, run_benchmark
 from radar_safe.tones.baselines.learned import read_network
 from radar_safe.tones.weights_file import load_weights, shipped_path
 from radar_safe.training.examples import Example
-from radar_safe.training.swin import FINE_TUNING, SwinTuner
+from radar_safe.training.loop import Trainer
+from radar_safe.training.losses import swin_loss
 from radar_safe.training.validation import detection_figures
 from tools.train_swin import train_swin
 
@@ -35,8 +36,8 @@ def test_fine_tuning_asks_for_peaks_where_the_network_already_draws_them():
     frequency = np.array([0.2, 0.55, 0.9])  # one in each piece
     signal = np.exp(2j * np.pi * np.outer(frequency, range(256))).sum(axis=0)[None]
     signal = signal + np.random.default_rng(0).normal(0, 0.3, (256, 2)) @ [1, 1j]
-    tuner = SwinTuner("swinfreq", read_network("swinfreq", shipped_path("swinfreq")), [], list, 0)
+    tuner = Trainer("swinfreq", read_network("swinfreq", shipped_path("swinfreq")), [], list, 0)
     examples = [Example(signal, (0.04, 0.96), frequency + off / 256, np.zeros(3)) for off in (0, 0.5, -0.5)]
-    right, *wrong = (tuner.loss(FINE_TUNING, 0, [example]).item() for example in examples)
+    right, *wrong = (swin_loss(tuner.model, [example]).item() for example in examples)
     assert right < 0.2 * min(wrong)
     assert [detection_figures(tuner.estimator(), [example])["fnr"] for example in examples] == [0, 1, 1]

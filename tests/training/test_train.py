@@ -30,13 +30,13 @@ def test_both_networks_learn(method, draw):
     torch.manual_seed(0)
     stages = [Stage("tfinet", 20, 4, 5e-3), Stage("senet", 20, 4, 5e-3)]
     same_batch = draw(np.random.default_rng(2), 4)
-    losses = [loss for _, loss in Trainer(SafeModel(method), stages, lambda *_: same_batch, 0).steps()]
+    losses = list(Trainer(method, SafeModel(method), stages, lambda *_: same_batch, 0).steps())
     assert losses[11] < 0.8 * losses[0]
     assert losses[39] < 0.8 * losses[20]
 
 
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(recipe, "_CHECKPOINT_S", -1)
+    monkeypatch.setattr("radar_safe.training.loop._CHECKPOINT_S", -1)
     train(tmp_path / "whole", steps=5, seed=3)
     with pytest.raises(KeyboardInterrupt):
         train(tmp_path / "broken", steps=5, seed=3, progress=stop_at(2))

@@ -14,6 +14,7 @@ from radar_safe.tones.safe.model import SafeModel
 from radar_safe.tones.safe.paper import safe_paper
 from radar_safe.training.examples import Example, paper_batch
 from radar_safe.training.loop import Stage, Trainer
+from radar_safe.training.losses import tfinet_loss
 from radar_safe.training.validation import low_snr_examples
 from tools.studies.tables import print_table
 
@@ -25,7 +26,12 @@ def scores(without: frozenset[str], examples: list[Example]) -> np.ndarray:
     """FNR and FPR in per cent `(signal, score)`, of the network's own frequencies with K known."""
     torch.manual_seed(0)
     model = SafeModel("safe-paper")
-    for _ in Trainer(model, [Stage("tfinet", STEPS, 10, 1e-3)], paper_batch, 0, without).steps():
+
+    class Ablated(Trainer):
+        def loss(self, stage: Stage, examples: list[Example]) -> torch.Tensor:
+            return tfinet_loss(model, examples, without)
+
+    for _ in Ablated(model.method, model, [Stage("tfinet", STEPS, 10, 1e-3)], paper_batch, 0).steps():
         pass
     model, rows = model.folded(), []
     for example in examples:
