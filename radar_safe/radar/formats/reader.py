@@ -12,6 +12,7 @@ from radar_safe.radar.settings.model import Settings
 from radar_safe.support.errors import RadarSafeError
 
 BLOCK_LOOPS = 16  # 0.8 MB of one chip's default chirps, which stay in the processor's cache
+CONVERTED_LOOPS = 8  # as many bytes, in single precision
 _INT16_MAX = 2**15 - 1
 
 
@@ -43,17 +44,25 @@ class Reader(ABC):
         return _take_chirps(stored[file][:, :, lane], rows)
 
     def _arrange(self, stored: list[np.ndarray]) -> np.ndarray:
-        """One receiver is converted at a time, so that the only large array is the result."""
-        schedule, length = self.settings.schedule, self.settings.waveform.samples
-        lanes = [lane for values in stored for lane in np.moveaxis(values, 2, 0)]
-        order = np.argsort(self.settings.array.receivers or range(len(lanes)))
-        parts = np.empty((len(stored[0]), len(schedule.rows), len(order), length, 2), np.float32)
-        for place, lane in enumerate(order):
-            values = _take_chirps(lanes[lane], schedule.rows)
-            parts[:, :, place] = values[..., ::-1] if self.settings.swap_iq else values
+        """A few loops are converted at a time, so that the only large array is the result."""
+        schedule, length, loops = self.settings.schedule, self.settings.waveform.samples, len(stored[0])
+        receivers = self.settings.array.receivers or range(len(stored) * stored[0].shape[2])
+        places = np.argsort(np.argsort(receivers)).reshape(len(stored), -1)  # (file, receiver)
+        chirps = np.empty((loops, len(schedule.rows), places.size, length), np.complex64)
+        for values, own in zip(stored, places, strict=True):
+            for start in range(0, loops, CONVERTED_LOOPS):
+                block = values[start : start + CONVERTED_LOOPS, list(schedule.rows)]
+                chirps[start : start + CONVERTED_LOOPS, :, own] = _as_complex(block, self.settings.swap_iq)
         for slot in schedule.inverted:
-            parts[:, slot] *= -1
-        return parts.view(np.complex64).reshape(len(parts), len(schedule.rows) * len(order), length)
+            chirps[:, slot] *= -1
+        return chirps.reshape(loops, len(schedule.rows) * places.size, length)
+
+
+def _as_complex(values: np.ndarray, swap_iq: bool) -> np.ndarray:
+    """`(..., I and Q)` to complex. The values stay in their order in memory if they can, which is far faster."""
+    is_paired = values.strides[-1] == values.itemsize and not swap_iq
+    parts = (values[..., ::-1] if swap_iq else values).astype(np.float32, order="K" if is_paired else "C")
+    return parts.view(np.complex64)[..., 0]
 
 
 def _take_chirps(values: np.ndarray, rows: tuple[int, ...]) -> np.ndarray:
