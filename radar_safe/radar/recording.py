@@ -69,7 +69,7 @@ class Capture:
         return [index for index in chosen if index not in blank]
 
     def is_blank(self, index: int) -> bool:
-        return not (self.reader.chirps(index, slice(1)).any() or self.reader.chirps(index).any())
+        return not any(values[0].any() or values.any() for values in self.reader.stored(index))
 
     def frame(self, index: int) -> Frame:
         """The zero-Doppler signals of one frame, without the dead channels, nor the few that clip or are noisy."""

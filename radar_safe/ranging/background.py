@@ -134,14 +134,14 @@ def fit_drift(spectrum: np.ndarray, room: np.ndarray) -> np.ndarray:
     A bin counts by the inverse of what the last fit left there, starting from no drift at all. So people, their shadows
     and moved things hardly pull the fit. Bins of mere noise do not count: they would pull every gain toward zero.
     """
-    clutter = holds_clutter(squared(room).mean(axis=0))
-    spectrum, room = spectrum[:, clutter], room[:, clutter]
-    cross, power = spectrum * room.conj(), squared(room)
-    steady, gain = STEADY**2 * power.mean(axis=0), np.ones((len(room), 1), np.complex64)
+    cross, power, own = spectrum * room.conj(), squared(room), squared(spectrum).sum(axis=0)
+    room_power, gain = power.sum(axis=0), np.ones(len(room), np.complex64)
+    clutter = holds_clutter(room_power)
     for _ in range(DRIFT_FITS):
-        weight = 1 / (squared(spectrum - gain * room).mean(axis=0) + steady)
-        gain = ((cross @ weight + TINY) / (power @ weight + TINY))[:, None]
-    return gain
+        left = own - 2 * (gain.conj() @ cross).real + squared(gain) @ power  # |spectrum - gain room|^2, expanded
+        weight = clutter / (abs(left) + STEADY**2 * room_power + TINY)
+        gain = (cross @ weight + TINY) / (power @ weight + TINY)
+    return gain[:, None]
 
 
 def _works_alike(left: np.ndarray, room: np.ndarray) -> np.ndarray:

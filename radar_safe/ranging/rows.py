@@ -3,6 +3,7 @@
 Each kind of row is imported when it is asked for, so that plain `range` starts quickly.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -21,10 +22,17 @@ ROUNDING = 1e-5  # of single precision, with room to spare; a real frame's noise
 
 
 def frame_rows(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    """One frame's echoes, people or points. They do not depend on which other frames are ranged."""
-    rows = _people(source, index, options) if options.people else _echoes(source, index, options)
-    if not (options.people or options.per_antenna):
-        check_images(rows.beat_hz.to_numpy(), rows.power_db.to_numpy(), source.frame(index).waveform)
+    return rows_of_frames(source, [index], options)
+
+
+def rows_of_frames(source: FrameSource, indices: Sequence[int], options: RangeOptions) -> pd.DataFrame:
+    """The echoes, people or points of these frames. A frame's rows do not depend on which others are ranged."""
+    if options.people:
+        from radar_safe.ranging.people.finder import find_people
+
+        rows = find_people(source, indices, options)
+    else:
+        rows = join_tables([_checked_echoes(source, index, options) for index in indices])
     if not options.range_offset_m:
         return rows
     if options.points:
@@ -33,10 +41,17 @@ def frame_rows(source: FrameSource, index: int, options: RangeOptions) -> pd.Dat
     return rows
 
 
-def _people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    from radar_safe.ranging.people.finder import find_people
+def join_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Empty tables are left out, where they could change a column's type."""
+    filled = [table for table in tables if len(table)] or tables[:1]
+    return pd.concat(filled, ignore_index=True) if len(filled) > 1 else filled[0]
 
-    return find_people(source, index, options)
+
+def _checked_echoes(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+    rows = _echoes(source, index, options)
+    if not options.per_antenna:
+        check_images(rows.beat_hz.to_numpy(), rows.power_db.to_numpy(), source.frame(index).waveform)
+    return rows
 
 
 def _echoes(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:

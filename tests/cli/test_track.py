@@ -19,8 +19,9 @@ OPTIONS = {"people": True, "track": True, "method": "fft-cfar"}
 pytestmark = pytest.mark.filterwarnings("ignore::radar_safe.RadarSafeWarning")
 
 
-def found(source, index, options):
+def found(source, indices, options):
     """In place of the people finder, whose own tests are elsewhere. The capture's size says where its person starts."""
+    [index] = indices
     rows = {"frame": index, "time_s": source.time_s[index], "range_m": len(source.time_s) / 2 + 0.1 * index}
     rows |= {"beat_hz": 1e6, "power_db": 20.0, "snr_db": 5.0, "range_std_m": 0.04, "azimuth_deg": np.nan}
     return pd.DataFrame([rows | {"confidence": 0.9}])[: int(index != HIDDEN and index < FRAMES)]
@@ -30,7 +31,7 @@ def found(source, index, options):
 def tree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(capture, "FRAMES_PER_TASK", 1)
-    monkeypatch.setattr(capture, "frame_rows", found)
+    monkeypatch.setattr(capture, "rows_of_frames", found)
     frame = Board.random(3).signals(WAVEFORM, np.array([[4.0, 0, 0]]), np.array([20 + 0j]))
     for name, frames in {"a": FRAMES, "=b": 2 * FRAMES}.items():
         write_capture(Path("tree", name), WAVEFORM, [frame] * frames, 68.0, seed=1)

@@ -149,7 +149,7 @@ class Detector:
         row, cell = np.nonzero(over_noise > 1 + WORTH_A_SEARCH / np.sqrt(len(frame.still.tx)))
         strongest = np.sort(np.argsort(-over_noise[row, cell], kind="stable")[:MOST_CELLS])
         row, cell = row[strongest], cell[strongest]
-        amplitude = self.matched.cells(row, cell).take(self.row, axis=1) * self._focus[cell]
+        amplitude = self.matched.cells(row, cell, self.row) * self._focus[cell]
         cells = self._pooled(cell, frame.bins[row], power[row, cell], frame.noise[cell])
         found, source, left = self._paths(cells, amplitude, fastest_m_per_s)
         threshold = BEAM_FACTOR * np.maximum(cells.noise, left) + spurs[row, cell] * self.matched.power_gain

@@ -25,6 +25,7 @@ from radar_safe.ranging.moving.frame import DopplerFrame, fold
 
 REACH = MAIN_LOBE_BINS + 1  # bins to each side in a patch; one is for the migration at twice the Doppler limit
 TAPS = np.arange(-REACH, REACH + 1)
+LOBE_TAPS = TAPS[abs(TAPS) <= MAIN_LOBE_BINS]
 INSTANTS = TAPS / len(TAPS)  # in chirps from the middle: a patch's few range bins are the spectrum of as few samples
 
 
@@ -60,16 +61,18 @@ class MatchedFilter:
         turn_frames = wave.firing_time_s(self.factors.tx) / (wave.loops * wave.loop_period_s)
         return phasors(-2 * np.pi * np.outer(doppler, turn_frames))
 
-    def cells(self, row: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    def cells(self, row: np.ndarray, cell: np.ndarray, channels: np.ndarray) -> np.ndarray:
         """`(cell, channel)`: single cells of the frame's `spectra`, like `amplitudes` but with the migration left in.
 
         A channel's delay is a small shift along range, so a few taps apply the calibration.
         """
-        taps = np.zeros((len(self.frame.still.tx), 2 * MAIN_LOBE_BINS + 1), np.complex64)
-        taps[self.rows] = self.factors.samples @ _tap_fit(self.grid.waveform.samples)
-        near = sliding_window_view(self.frame.spectra, taps.shape[1], axis=2)[row, :, cell - MAIN_LOBE_BINS]
-        calibrated = np.einsum("ect,ct->ec", near, taps).take(self.rows, axis=1)
-        return calibrated * self.firing_phase(self.frame.bins)[row]
+        spectra = self.frame.spectra
+        taps = (self.factors.samples[channels] @ _tap_fit(spectra.shape[2])).astype(np.complex64)
+        near = np.ravel_multi_index((row, 0, cell), spectra.shape)[:, None] + LOBE_TAPS  # in the first channel
+        starts, flat = self.rows[channels] * spectra.shape[2], spectra.ravel()
+        # One channel after the other reads the memory in order, which is twice as fast as one cell after the other.
+        calibrated = np.array([flat[start:].take(near) @ own for start, own in zip(starts, taps, strict=True)])
+        return calibrated.T * self.firing_phase(self.frame.bins)[:, channels][row]
 
     def patches(self, cell: np.ndarray, doppler: np.ndarray) -> np.ndarray:
         """`(echo, channel, Doppler tap, range tap)`: the uncalibrated map about each echo.
@@ -168,7 +171,7 @@ def _time(frame: Frame) -> np.ndarray:
 @lru_cache
 def _tap_fit(samples: int) -> np.ndarray:
     """`(sample, tap)`: from factors along a chirp to the taps that do the same to its spectrum, by least squares."""
-    shifts = phasors(-2 * np.pi * np.outer(TAPS[abs(TAPS) <= MAIN_LOBE_BINS], np.arange(samples) / samples))
+    shifts = phasors(-2 * np.pi * np.outer(LOBE_TAPS, np.arange(samples) / samples))
     return hann(samples)[:, None] * np.linalg.pinv(shifts * hann(samples))
 
 

@@ -1,17 +1,21 @@
 """From frames to people. `survey` is the whole path to the decision, and `find_people` ranges those whom it accepts."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from radar_safe.dsp.spectra import to_db
 from radar_safe.dsp.windows import hann
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people.bodies import CLOSEST_M, Bodies, body_scale, group_bodies
+from radar_safe.ranging.people.bodies import CLOSEST_M, IN_LINE_SCALE, Bodies, group_bodies, place_m
 from radar_safe.ranging.people.contrast import Contrast, subtract_room
 from radar_safe.ranging.people.echoes import Echoes, find_echoes
 from radar_safe.ranging.people.evidence import COLUMNS, REASONS, gather_evidence
-from radar_safe.ranging.people.model import Network, probability, read_model
+from radar_safe.ranging.people.model import Network, PeopleModel, probability, read_model
 from radar_safe.ranging.people.notices import warn_of_doubts
 from radar_safe.ranging.people.restless import restless_power
 from radar_safe.ranging.people.torso import at_tones, measure_outlines, place_torsos
@@ -33,6 +37,14 @@ class Survey:
     evidence: np.ndarray  # (body, column)
 
 
+class _Decided(NamedTuple):
+    """The little that is kept of a frame until `--method` has run."""
+
+    people: dict[str, np.ndarray]  # their columns, with the torso's range as the model gives it
+    signals: list[np.ndarray]  # of those who are listed
+    rejected: pd.DataFrame | None  # the other bodies at their middles, with the `reason` that counts most against each
+
+
 def survey(source: FrameSource, index: int, options: RangeOptions) -> Survey:
     contrast = subtract_room(source, index, options)
     echoes = find_echoes(contrast)
@@ -42,26 +54,60 @@ def survey(source: FrameSource, index: int, options: RangeOptions) -> Survey:
     return Survey(contrast, echoes, bodies, evidence)
 
 
-def find_people(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    """One row for each person, nearest first: the columns of plain `range`, a velocity if asked, and a confidence."""
+def find_people(source: FrameSource, indices: Sequence[int], options: RangeOptions) -> pd.DataFrame:
+    """Each frame's people, nearest first: the columns of plain `range`, a velocity if asked, and a confidence.
+
+    `--method` ranges the people of all these frames in one batch, which is several times faster than a frame at a time.
+    """
     model = read_model(options.people_weights)
-    seen = survey(source, index, options)
+    decided = [_decide(survey(source, index, options), model, options) for index in indices]
+    waveform = source.frame(indices[0]).waveform
+    people = {name: np.concatenate([each.people[name] for each in decided]) for name in decided[0].people}
+    range_m, listed, middle_m = people["range_m"], people.pop("listed"), people.pop("middle_m")
+    signals = [signal for each in decided for signal in each.signals]
+    range_m[listed] = at_tones(range_m[listed], middle_m[listed], signals, waveform, options)
+    people["beat_hz"] = range_m / waveform.max_range_m * waveform.sample_rate_hz
+    kept = np.flatnonzero(_is_distinct(people))
+    kept = kept[np.lexsort([range_m[kept], people["frame"][kept]])]
+    rows = pd.DataFrame({name: column[kept] for name, column in people.items()})
+    return pd.concat([rows, *(each.rejected for each in decided)], ignore_index=True) if options.rejected else rows
+
+
+def _decide(seen: Survey, model: PeopleModel, options: RangeOptions) -> _Decided:
+    """`--method` is slow, so it will range only the `listed`, and not the doubtful bodies that a track may use."""
     confidence = probability(model.decision(seen.evidence)[:, 0])
     listed = is_listed(confidence, seen.evidence)
     warn_of_doubts(seen.contrast, seen.echoes, seen.bodies, seen.evidence, listed, options)
-    kept = confidence > LEAST_TRACKED_CONFIDENCE if options.track else listed
-    rows = _rows(seen.contrast, seen.bodies.take(kept), confidence[kept], listed[kept], model.torso, options)
-    if not options.rejected:
-        return rows
-    bodies = {
-        "frame": source.frame(index).index,
-        "range_m": seen.bodies.range_m,
-        "azimuth_deg": np.degrees(np.arcsin(seen.bodies.sine)),
-        **({"velocity_m_per_s": seen.bodies.velocity_m_per_s} if options.moving else {}),
+    detector, bodies = seen.contrast.detector, seen.bodies
+    frame = detector.matched.frame.still
+    of_bodies = {
+        "azimuth_deg": np.degrees(np.arcsin(bodies.sine)),
+        **({"velocity_m_per_s": bodies.velocity_m_per_s} if options.moving else {}),
         "confidence": confidence,
-        "reason": _reasons(seen.evidence, model.decision),
     }
-    return pd.concat([rows, pd.DataFrame(bodies)[~listed]], ignore_index=True)
+    kept = confidence > LEAST_TRACKED_CONFIDENCE if options.track else listed
+    outlines = measure_outlines(seen.contrast, bodies.take(kept))
+    range_m, std_m = place_torsos(outlines, model.torso)
+    sample_noise = bodies.noise[kept] * len(detector.row) / np.sum(hann(frame.waveform.samples) ** 2)
+    people = {
+        "frame": np.full(len(range_m), frame.index),
+        "time_s": np.full(len(range_m), frame.time_s),
+        "range_m": range_m,
+        "beat_hz": np.full(len(range_m), np.nan),
+        "power_db": to_db(outlines.power),
+        "snr_db": to_db(outlines.power / sample_noise),
+        "range_std_m": std_m,
+        **{name: column[kept] for name, column in of_bodies.items()},
+        "listed": listed[kept],
+        "middle_m": bodies.range_m[kept],
+    }
+    rejected = None
+    if options.rejected:
+        reason = _reasons(seen.evidence, model.decision)
+        rejected = pd.DataFrame({"frame": frame.index, "range_m": bodies.range_m, **of_bodies, "reason": reason})[
+            ~listed
+        ]
+    return _Decided(people, list(compress(outlines.signals, listed[kept])), rejected)
 
 
 def is_listed(confidence: np.ndarray, evidence: np.ndarray) -> np.ndarray:
@@ -76,42 +122,10 @@ def _reasons(evidence: np.ndarray, decision: Network) -> np.ndarray:
     return np.array(list(REASONS))[log_odds.argmax(axis=1)]
 
 
-def _rows(
-    contrast: Contrast,
-    people: Bodies,
-    confidence: np.ndarray,
-    listed: np.ndarray,
-    torso: Network,
-    options: RangeOptions,
-) -> pd.DataFrame:
-    """`--method` is slow, so it ranges only the `listed`, and not the doubtful bodies that a track may use."""
-    frame = contrast.detector.matched.frame.still
-    waveform = frame.waveform
-    range_m = std_m = power = np.empty(0)
-    if len(people):
-        outlines = measure_outlines(contrast, people)
-        (range_m, std_m), power = place_torsos(outlines, torso), outlines.power
-        range_m[listed] = at_tones(range_m[listed], people.range_m[listed], outlines.signals[listed], waveform, options)
-    sample_noise = people.noise * len(contrast.detector.row) / np.sum(hann(waveform.samples) ** 2)
-    columns = {
-        "frame": np.full(len(people), frame.index),
-        "time_s": np.full(len(people), frame.time_s),
-        "range_m": range_m,
-        "beat_hz": range_m / waveform.max_range_m * waveform.sample_rate_hz,
-        "power_db": 10 * np.log10(power),
-        "snr_db": 10 * np.log10(power / sample_noise),
-        "range_std_m": std_m,
-        "azimuth_deg": np.degrees(np.arcsin(people.sine)),
-        **({"velocity_m_per_s": people.velocity_m_per_s} if options.moving else {}),
-        "confidence": confidence,
-    }
-    kept = np.flatnonzero(_is_distinct(replace(people, range_m=range_m), confidence))
-    kept = kept[np.argsort(range_m[kept])]
-    return pd.DataFrame({name: column[kept] for name, column in columns.items()})
-
-
-def _is_distinct(torsos: Bodies, confidence: np.ndarray) -> np.ndarray:
+def _is_distinct(torsos: dict[str, np.ndarray]) -> np.ndarray:
     """Which have a range, and no surer one at the same torso: a body's far ends can pass for two bodies."""
-    is_same = abs(torsos.place_m[:, None] - torsos.place_m) < CLOSEST_M * body_scale(torsos.sine)
-    rank = np.argsort(np.argsort(-confidence, kind="stable"))
-    return np.isfinite(torsos.range_m) & ~(is_same & (rank < rank[:, None])).any(axis=1)
+    sine, frame = np.sin(np.radians(torsos["azimuth_deg"])), torsos["frame"]
+    place, closest_m = place_m(torsos["range_m"], sine), CLOSEST_M * np.where(np.isnan(sine), IN_LINE_SCALE, 1)
+    is_same = (abs(place[:, None] - place) < closest_m) & (frame[:, None] == frame)
+    rank = np.argsort(np.argsort(-torsos["confidence"], kind="stable"))
+    return np.isfinite(place) & ~(is_same & (rank < rank[:, None])).any(axis=1)

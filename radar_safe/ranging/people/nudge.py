@@ -63,12 +63,19 @@ def measure_nudge(detector: Detector, now: np.ndarray, room: np.ndarray, change:
 
 def _peaks(spectrum: np.ndarray, cells: np.ndarray, beam: np.ndarray, beams: Beams) -> np.ndarray:
     """`(2, echo)`: the fractional cell and the azimuth in radians at which each echo peaks, near its cell and beam."""
-    level = np.log(squared(spectrum[cells + np.array([[-1], [0], [1]])] @ beams.weights.T) + TINY)  # (3, echo, beam)
+    level = _level(spectrum[cells] @ beams.weights.T)  # (echo, beam)
     is_near = abs(np.arange(1, len(SINES) - 1) - beam[:, None]) <= MOST_BEAMS
-    echo, top = np.arange(len(cells)), np.where(is_near, level[1, :, 1:-1], -np.inf).argmax(axis=1) + 1
-    between_beams = vertex(*(level[1, echo, top + step] for step in (-1, 0, 1)))
+    echo, top = np.arange(len(cells)), np.where(is_near, level[:, 1:-1], -np.inf).argmax(axis=1) + 1
+    between_beams = vertex(*(level[echo, top + step] for step in (-1, 0, 1)))
+    between_cells = vertex(
+        *(_level(np.sum(spectrum[cells + step] * beams.weights[top], axis=1)) for step in (-1, 0, 1))
+    )
     sine = np.interp(top + between_beams, np.arange(len(SINES)), SINES)
-    return np.array([cells + vertex(*level[:, echo, top]), np.arcsin(sine)])
+    return np.array([cells + between_cells, np.arcsin(sine)])
+
+
+def _level(amplitude: np.ndarray) -> np.ndarray:
+    return np.log(squared(amplitude) + TINY)
 
 
 def _agreed(design: np.ndarray, measured: np.ndarray, least: float) -> np.ndarray:

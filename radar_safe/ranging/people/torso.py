@@ -6,6 +6,7 @@ beams, and the model reads the torso's place from it. Where `--method` finds a t
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Outlines:
     unit_m: float  # of the model's lengths: a body's depth, or more for a chirp too coarse to show it
     shape: np.ndarray  # (body, input): what the model is given
     power: np.ndarray  # of the strongest echo, in one channel
-    signals: np.ndarray  # (body, snapshot, sample): the beam on the body or else all channels, about its middle
+    signals: list[np.ndarray]  # (snapshot, sample): the beam on the body or else all channels, about its middle
 
 
 def measure_outlines(contrast: Contrast, bodies: Bodies) -> Outlines:
@@ -73,7 +74,7 @@ def measure_outlines(contrast: Contrast, bodies: Bodies) -> Outlines:
             signals.append(samples[0])
         rows.append([amplitude.max() ** 2, *_quantiles_m(amplitude, noise, offset_m)])
 
-    power, *quantiles_m = np.array(rows, float).T
+    power, *quantiles_m = np.reshape(rows, (len(bodies), 1 + 2 * len(SHARES))).T
     centre_m = np.median(quantiles_m[: len(SHARES)], axis=0)
     lengths = (np.array([*quantiles_m, 0 * centre_m]) - centre_m) / unit_m
     circumstances = [
@@ -83,7 +84,7 @@ def measure_outlines(contrast: Contrast, bodies: Bodies) -> Outlines:
         np.sqrt(bodies.noise / power),
         np.full(len(bodies), waveform.range_bin_m / unit_m),
     ]
-    return Outlines(bodies.range_m + centre_m, unit_m, np.array([*lengths, *circumstances]).T, power, np.array(signals))
+    return Outlines(bodies.range_m + centre_m, unit_m, np.array([*lengths, *circumstances]).T, power, signals)
 
 
 def place_torsos(outlines: Outlines, model: Network) -> tuple[np.ndarray, np.ndarray]:
@@ -93,12 +94,11 @@ def place_torsos(outlines: Outlines, model: Network) -> tuple[np.ndarray, np.nda
 
 
 def at_tones(
-    torso_m: np.ndarray, middle_m: np.ndarray, signals: np.ndarray, waveform: Waveform, options: RangeOptions
+    torso_m: np.ndarray, middle_m: np.ndarray, signals: list[np.ndarray], waveform: Waveform, options: RangeOptions
 ) -> np.ndarray:
     """Each torso, moved to the tone that `--method` finds there. It is NaN if the body has no tone at all."""
-    if not len(signals):
-        return torso_m
-    tones_m = _tones_m(signals, waveform, options)
+    alike = (np.array(list(batch)) for _, batch in groupby(signals, len))  # frames may differ in their channels
+    tones_m = [own for batch in alike for own in _tones_m(batch, waveform, options)]
     apart_m = np.array(
         [min(own - at, key=abs, default=np.nan) for own, at in zip(tones_m, torso_m - middle_m, strict=True)]
     )
@@ -149,8 +149,11 @@ def _zoom(waveform: Waveform, depth_m: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tones_m(signals: np.ndarray, waveform: Waveform, options: RangeOptions) -> list[np.ndarray]:
-    """The ranges that the estimator finds on each body, from its middle."""
-    kept = min(KEPT_BINS, waveform.samples)
+    """The ranges that the estimator finds on each body, from its middle.
+
+    In double precision, a body's range does not depend on the other bodies of the batch, even in its last digits.
+    """
+    kept, signals = min(KEPT_BINS, waveform.samples), signals.astype(complex)
     narrow = np.fft.ifft(np.fft.fft(signals)[..., np.fft.fftfreq(kept, 1 / kept).round().astype(int)])
     span_m = kept * waveform.range_bin_m
     edge = min((CLOSEST_M + LEAST_REACH_BINS * waveform.range_bin_m) / span_m, 1 / 2)

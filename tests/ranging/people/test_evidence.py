@@ -73,8 +73,8 @@ def test_the_weights_decide(tmp_path):
     model, source = read_model(), FrameSource.of_frames([record(ROOM + direct(4 + 0j))])
     doubting = replace(model.decision, output=model.decision.output * 0 - 3)
     replace(model, decision=doubting).save(tmp_path / "w", {})
-    assert find_people(source, 0, replace(OPTIONS, people_weights=tmp_path / "w")).empty
-    assert_at(places(find_people(source, 0, replace(OPTIONS, people_weights=STORED))), 4 + 0j)
+    assert find_people(source, [0], replace(OPTIONS, people_weights=tmp_path / "w")).empty
+    assert_at(places(find_people(source, [0], replace(OPTIONS, people_weights=STORED))), 4 + 0j)
 
 
 def test_a_people_model_is_refused_without_people():

@@ -54,7 +54,7 @@ BARE_ROOM = Background.from_frames([record([], BOARD, seed=0)])
 
 def find(frame, neighbours=(), **options):
     defaults = {"background": BACKGROUND, "calibration": CALIBRATION, "method": "fft-cfar"}
-    return find_people(FrameSource.of_frames([frame, *neighbours]), 0, RangeOptions(**defaults | options))
+    return find_people(FrameSource.of_frames([frame, *neighbours]), [0], RangeOptions(**defaults | options))
 
 
 def assert_people(found, expected, tolerance_m=0.02):
@@ -77,7 +77,7 @@ def test_safe_finds_people_among_stronger_furniture_and_two_at_one_range():
     people = [(2.4, 20), (5.5, -15), (5.5, 10), (9.0, -20), (13.0, 3)]
     frame = record(FURNITURE + [echo for r, a in people for echo in body(r, a, 20 * (4.5 / r) ** 2)])
     assert_people(
-        find_people(FrameSource.of_frames([frame]), 0, RangeOptions(background=BACKGROUND, calibration=CALIBRATION)),
+        find_people(FrameSource.of_frames([frame]), [0], RangeOptions(background=BACKGROUND, calibration=CALIBRATION)),
         people,
     )
 

@@ -47,7 +47,7 @@ OPTIONS = RangeOptions("fft-cfar", calibration=IDEAL, background=Background(reco
 
 
 def find(paths, furniture=FURNITURE, **options):
-    return places(find_people(FrameSource.of_frames([record(furniture + paths)]), 0, replace(OPTIONS, **options)))
+    return places(find_people(FrameSource.of_frames([record(furniture + paths)]), [0], replace(OPTIONS, **options)))
 
 
 def test_a_one_way_bounce_is_a_path_with_two_directions_and_no_body():
@@ -119,14 +119,14 @@ def test_strong_furniture_that_a_persons_edge_bends_is_no_person(aside_m):
     body, thing = 4 + 1j * aside_m, FURNITURE[-1][0]
     frame, echo = record(FURNITURE + direct(body)), record(FURNITURE[-1:]).samples - record([]).samples
     frame = replace(frame, samples=frame.samples + ((past_a_body(body, thing) - 1) * echo).astype(np.complex64))
-    assert_at(places(find_people(FrameSource.of_frames([frame]), 0, OPTIONS)), body)
+    assert_at(places(find_people(FrameSource.of_frames([frame]), [0], OPTIONS)), body)
 
 
 @pytest.mark.parametrize("left", [0.01, 0.5])
 def test_furniture_in_the_shadow_just_behind_a_person_does_not_move_the_torso(left):
     options = replace(OPTIONS, background=Background(record(FURNITURE + direct(5.3 + 0j, 20), seed=0)))
     frame = record(FURNITURE + direct(5 + 0j) + direct(5.3 + 0j, 20 * left))
-    assert places(find_people(FrameSource.of_frames([frame]), 0, options)) == pytest.approx([5], abs=0.04)
+    assert places(find_people(FrameSource.of_frames([frame]), [0], options)) == pytest.approx([5], abs=0.04)
 
 
 def test_a_persons_own_rear_echoes_do_not_make_a_bounce_of_a_neighbour():
@@ -173,7 +173,7 @@ def test_simulated_crowds_in_rooms_meet_the_targets_without_a_warning():
         options = RangeOptions(
             walls_m=true_walls_m(site.room), calibration=calibration, background=Background(site.frame())
         )
-        found = places(find_people(FrameSource.of_frames([scene.frame()]), 0, options))
+        found = places(find_people(FrameSource.of_frames([scene.frame()]), [0], options))
         rows += len(found)
         for person in scene.people:
             near = found[abs(found - complex(*person.torso_point_m[:2])) < 0.5]
@@ -192,7 +192,7 @@ def test_a_chest_that_rests_for_a_second_and_a_half_stays_listed():
 
     options = replace(OPTIONS, background=None)
     for index in range(15, 31, 3):
-        assert_at(places(find_people(FrameSource(time_s, frame), index, options)), 4 - 1j)
+        assert_at(places(find_people(FrameSource(time_s, frame), [index], options)), 4 - 1j)
 
 
 @given(index=st.integers(0, 79), invalid=st.sets(st.integers(0, 79)), period_s=st.floats(0.03, 1))

@@ -47,7 +47,7 @@ def find(source, index=0, options=OPTIONS):
     """The people's places, and the warnings that are not about ghosts."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        rows = find_people(source, index, options)
+        rows = find_people(source, [index], options)
     return places(rows), [str(each.message) for each in caught if "Ghosts may remain" not in str(each.message)]
 
 
@@ -58,7 +58,7 @@ def reason_at(place, source, options=OPTIONS):
 
 def test_a_pushed_chair_is_left_out_without_angles_too():
     source = recording(lambda time_s: fixed([*ROOM, (CHAIR + 1.5, 1)]) + swaying(PERSON, time_s))
-    rows = find_people(source, 5, replace(OPTIONS, calibration=None))
+    rows = find_people(source, [5], replace(OPTIONS, calibration=None))
     assert rows["range_m"].tolist() == pytest.approx([abs(PERSON)], abs=0.05)
 
 
