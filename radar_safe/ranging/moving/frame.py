@@ -106,29 +106,24 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     loops, _, samples = cube.shape
     bins, zero = np.arange(loops) - loops // 2, loops // 2
     centring = np.exp(2j * np.pi * zero * np.arange(loops) / loops)  # puts zero Doppler in the middle
+    to_middle_loop = np.exp(1j * np.pi * bins * (loops - 1) / loops).astype(np.complex64)
     cube *= np.outer(_doppler_window(loops) * centring, hann(samples)).astype(np.complex64)[:, None]
     cube = scipy.fft.fft(cube, axis=0, overwrite_x=True)
     still = cube[zero] / hann(samples)
+    cube = scipy.fft.fft(cube, overwrite_x=True)
+    cube[[zero - 1, zero + 1]] -= cube[zero] / (2 * to_middle_loop[[zero - 1, zero + 1], None, None])
+    power = mean_power(cube)
+    power, still_power, moving = np.delete(power, zero, axis=0), power[zero], np.flatnonzero(bins)
 
-    # Each bin moves down over the gap that zero Doppler leaves, while it is in the processor's cache.
-    bins, power, windowed_still = bins[bins != 0], np.empty((loops - 1, samples)), cube[zero].copy()
-    for row, doppler in enumerate(bins.tolist()):
-        to_middle_loop = np.complex64(np.exp(1j * np.pi * doppler * (loops - 1) / loops))
-        np.multiply(cube[zero + doppler], to_middle_loop, out=cube[row])
-        if abs(doppler) == 1:
-            cube[row] -= windowed_still / 2
-        cube[row] = scipy.fft.fft(cube[row], overwrite_x=True)
-        power[row] = mean_power(cube[row])
-
-    noise, spread, spurs = _background(power, mean_power(scipy.fft.fft(windowed_still)))
+    noise, spread, spurs = _background(power, still_power)
     threshold = noise * max(over_median(DEVIATIONS, spread), LEAST_FACTOR) + spurs
     highest = ((power - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
     first, others = (highest > over_median(deviations, spread) for deviations in (FAINT_DEVIATIONS, HOLD_DEVIATIONS))
     if not first.any():
         return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold)
-    held = np.flatnonzero(others | np.roll(others, 1) | np.roll(others, -1))
-    for place, row in enumerate(held.tolist()):
-        cube[place] = cube[row]
+    held = moving[others | np.roll(others, 1) | np.roll(others, -1)]
+    for place, row in enumerate(held):
+        np.multiply(cube[row], to_middle_loop[row], out=cube[place])
     return DopplerFrame(replace(mean, samples=still), bins[held], cube[: len(held)], noise, threshold)
 
 

@@ -7,7 +7,7 @@ decides the links, and their product is the smoothed track.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,13 @@ STATES = len(MEASURED) + 1
 class Belief(NamedTuple):
     mean: np.ndarray  # (..., state, 1)
     covariance: np.ndarray  # (..., state, state)
+
+    def take(self, index: int | np.ndarray) -> "Belief":
+        return Belief(self.mean[index], self.covariance[index])
+
+    @classmethod
+    def stacked(cls, beliefs: "Sequence[Belief]") -> "Belief":
+        return cls(*map(np.array, zip(*beliefs, strict=True)))
 
 
 class Information(NamedTuple):
@@ -70,7 +77,8 @@ def track_people(
         tracks = _link(_median_velocities(rows, tracks), tracks, frames, window, newcomer)
 
     rows = _median_velocities(rows, tracks)
-    lasting = [rows.iloc[track] for track in tracks if _seen_shares(rows, track, window).max() >= 1]
+    seen = _seen_shares(rows, tracks, window)
+    lasting = [rows.iloc[track] for track in tracks if seen[track].max() >= 1]
     people = [_smooth(own, frames, newcomer, waveform).assign(track=number) for number, own in enumerate(lasting, 1)]
     return pd.concat(people or [empty])[empty.columns].sort_values(["frame", "range_m"], ignore_index=True)
 
@@ -82,11 +90,14 @@ def _window(frames: pd.Series) -> int:
     return min(max(round(LASTING_S / (frames.diff().abs().median() or LASTING_S)), 2), len(frames) // 2)
 
 
-def _seen_shares(rows: pd.DataFrame, track: list[int], window: int) -> np.ndarray:
-    """`(row,)`: the share of the `window` frames from each row on in which the track is seen."""
-    step, doubt = rows["step"].to_numpy()[track], np.append(0, np.cumsum(1 - rows["weight"].to_numpy()[track]))
-    first, end = np.arange(len(track)), np.searchsorted(step, step + window)
-    return (end - first - (doubt[end] - doubt[first])) / window
+def _seen_shares(rows: pd.DataFrame, tracks: list[list[int]], window: int) -> np.ndarray:
+    """`(row,)`: the share of the `window` frames from each row on in which its track is seen."""
+    step, weight, seen = rows["step"].to_numpy(), rows["weight"].to_numpy(), np.zeros(len(rows))
+    for track in tracks:
+        doubt = np.append(0, np.cumsum(1 - weight[track]))
+        first, end = np.arange(len(track)), np.searchsorted(step[track], step[track] + window)
+        seen[track] = end - first - (doubt[end] - doubt[first])
+    return seen / window
 
 
 def _median_velocities(rows: pd.DataFrame, tracks: list[list[int]]) -> pd.DataFrame:
@@ -102,38 +113,39 @@ def _link(
     rows: pd.DataFrame, draft: list[list[int]], frames: pd.Series, window: int, newcomer: Belief
 ) -> list[list[int]]:
     """The rows of each track. In each frame, a row and what follows it in `draft` continue a track or start one."""
-    measured, later, seen_after = _measured(rows), _with_later(rows, draft), np.zeros(len(rows))
-    for track in draft:
-        seen_after[track] = _seen_shares(rows, track, window)
+    measured, later, seen_after = _measured(rows), _with_later(rows, draft), _seen_shares(rows, draft, window)
     time_s, step, weight = (rows[name].to_numpy() for name in ("time_s", "step", "weight"))
+    belief, seen_before = Belief.stacked([newcomer] * len(rows)), np.zeros(len(rows))  # as each row's track ends there
     tracks: list[list[int]] = []
-    ends: dict[int, tuple[Belief, float]] = {}  # of the tracks that may go on: the belief, and the share seen of late
+    going_on: list[list[int]] = []
     for here in map(np.asarray, rows.groupby("step").indices.values()):
-        previous_s, expected, numbers = frames.iloc[step[here[0]] - 1], list[Belief](), list[int]()
-        log_odds = np.zeros((len(ends) + len(here), len(here)))
-        for number, (belief, seen_before) in ends.items():
-            # A long gap needs a track that is steadily seen on both of its sides.
-            last_s, steady = time_s[tracks[number][-1]], np.minimum(seen_before, seen_after[here]).clip(min=1 / window)
-            if (gap := (previous_s - last_s) / LONGEST_GAP_S) <= max(seen_before, 1 / window):
-                log_odds[len(numbers)] = LINK_LOG_ODDS * (steady - gap / steady)
-                expected.append(_predict(belief, time_s[here[0]] - last_s))
-                numbers.append(number)
-        expected += [newcomer] * len(here)
-        fit = _fit(expected, later.take(here)) + log_odds[: len(expected)]
-        ends = {number: ends[number] for number in numbers}
-        for row, origin in zip(here, linear_sum_assignment(fit.T, maximize=True)[1], strict=True):
-            number = numbers[origin] if origin < len(numbers) else len(tracks)
-            if number == len(tracks):
-                tracks.append([])
-            tracks[number].append(row)
-            recent = [each for each in tracks[number][-window:] if step[each] > step[row] - window]
-            ends[number] = _fuse(expected[origin], measured.take(row))[0], weight[recent].sum() / window
+        # A long gap needs a track that is steadily seen on both of its sides.
+        last = np.array([track[-1] for track in going_on], int)
+        gap = (frames.iloc[step[here[0]] - 1] - time_s[last]) / LONGEST_GAP_S
+        may_go_on = gap <= np.maximum(seen_before[last], 1 / window)
+        going_on, last, gap = list(compress(going_on, may_go_on)), last[may_go_on], gap[may_go_on]
+        steady = np.minimum(seen_before[last, None], seen_after[here]).clip(min=1 / window)
+
+        predicted = _predict(belief.take(last), time_s[here[0]] - time_s[last])
+        expected = Belief(*map(np.concatenate, zip(predicted, belief.take(here), strict=True)))  # or a newcomer
+        fit = _fit(expected, later.take(here))
+        fit[: len(last)] += LINK_LOG_ODDS * (steady - gap[:, None] / steady)
+        origins = linear_sum_assignment(fit.T, maximize=True)[1]
+        belief.mean[here], belief.covariance[here] = _fuse(expected.take(origins), measured.take(here))[0]
+        for row, origin in zip(here, origins, strict=True):
+            if origin >= len(last):
+                origin, started = len(going_on), list[int]()
+                tracks.append(started)
+                going_on.append(started)
+            going_on[origin].append(row)
+            recent = [each for each in going_on[origin][-window:] if step[each] > step[row] - window]
+            seen_before[row] = weight[recent].sum() / window
     return tracks
 
 
-def _fit(expected: list[Belief], later: Information) -> np.ndarray:
+def _fit(expected: Belief, later: Information) -> np.ndarray:
     """`(belief, row)`: the log-likelihood of walking on or, with far lower odds, of turning on the spot."""
-    mean, covariance = (np.array(part)[:, None] for part in zip(*expected, strict=True))
+    mean, covariance = (part[:, None] for part in expected)
     turned = covariance + np.diag([0, 0, 2 * SPEED_M_PER_S, 2 * SPEED_M_PER_S]) ** 2
     walks_on, turns = _fuse(Belief(mean, np.array([covariance, turned])), later)[1]
     return np.logaddexp(walks_on, turns - LINK_LOG_ODDS)
@@ -146,10 +158,10 @@ def _smooth(own: pd.DataFrame, frames: pd.Series, newcomer: Belief, waveform: Wa
     sparse = own.set_index("frame").reindex(span.index).assign(time_s=span)
     rows = sparse.interpolate("index").assign(frame=span.index, seen=sparse["range_m"].notna())
     measured, belief, expected = _measured(sparse), newcomer, []
-    for row, step_s in enumerate(span.diff().fillna(0)):
+    for row, step_s in enumerate(span.diff().fillna(0).to_numpy()):
         expected.append(_predict(belief, step_s))
         belief, _ = _fuse(expected[-1], measured.take(row))
-    smoothed, _ = _fuse(Belief(*map(np.array, zip(*expected, strict=True))), _with_later(sparse, [range(len(span))]))
+    smoothed, _ = _fuse(Belief.stacked(expected), _with_later(sparse, [range(len(span))]))
 
     range_m, azimuth_rad, rows[VELOCITY], _ = smoothed.mean[..., 0].T
     range_m = range_m.clip(min=0)
@@ -165,7 +177,7 @@ def _smooth(own: pd.DataFrame, frames: pd.Series, newcomer: Belief, waveform: Wa
 def _measured(rows: pd.DataFrame) -> Information:
     """What each row says about the state."""
     value, std = np.full((2, len(rows), STATES), np.nan)
-    value[:, :-1] = rows[MEASURED]
+    value[:, :-1] = np.transpose([rows[name] for name in MEASURED])
     value[:, 1] = np.radians(value[:, 1])
     std[:, 0] = np.hypot(rows["range_std_m"], STEP_STD_M)
     std[:, 1], std[:, 2] = ASIDE_STD_M * _rad_per_m(value[:, 0]), VELOCITY_STD_M_PER_S
@@ -177,12 +189,13 @@ def _with_later(rows: pd.DataFrame, tracks: Sequence[Sequence[int]]) -> Informat
     """What each row and the later ones of its track say about the state at that row."""
     vector, matrix = _measured(rows)
     time_s, range_m = rows["time_s"].to_numpy(), rows["range_m"].ffill().to_numpy()
-    for track in tracks:
-        for after, row in pairwise(reversed(track)):
-            transition, noise = _motion(time_s[after] - time_s[row], range_m[row])
-            back = transition.T @ np.linalg.inv(np.eye(STATES) + matrix[after] @ noise)
-            vector[row] += back @ vector[after]
-            matrix[row] += back @ matrix[after] @ transition
+    links = [link for track in tracks for link in pairwise(reversed(track))]
+    second, first = np.array(links, int).reshape(-1, 2).T
+    transitions, noises = _motion(time_s[second] - time_s[first], range_m[first])
+    for (after, row), transition, noise in zip(links, transitions, noises, strict=True):
+        back = transition.T @ np.linalg.inv(np.eye(STATES) + matrix[after] @ noise)
+        vector[row] += back @ vector[after]
+        matrix[row] += back @ matrix[after] @ transition
     return Information(vector, matrix)
 
 
@@ -191,21 +204,26 @@ def _rad_per_m(range_m: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(range_m, 1)
 
 
-def _motion(step_s: float, range_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The state's transition over `step_s`, and the covariance that it gains."""
-    elapsed = abs(step_s) / PERSISTENCE_S
+def _motion(step_s: np.ndarray, range_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`(..., state, state)` each: the state's transition over `step_s`, and the covariance that it gains."""
+    elapsed = np.abs(step_s) / PERSISTENCE_S
     lost = -np.expm1(-elapsed)  # the share of the velocity that is forgotten
-    transition, noise = np.zeros((2, STATES, STATES))
-    for axis in (np.s_[0::2, 0::2], np.s_[1::2, 1::2]):  # along the beam and across it
-        transition[axis] = [[1, lost], [0, 1 - lost]]
-        noise[axis] = [[2 * (elapsed - lost) - lost**2, lost**2], [lost**2, lost * (2 - lost)]]
-    unit = SPEED_M_PER_S * np.array([PERSISTENCE_S, PERSISTENCE_S * _rad_per_m(range_m), 1, 1])  # of each state above
-    return unit[:, None] * transition / unit, unit[:, None] * noise * unit
+    transition, noise = np.zeros((2, *lost.shape, STATES, STATES))
+    for place, velocity in ((0, 2), (1, 3)):  # along the beam and across it
+        transition[..., place, place] = 1
+        transition[..., place, velocity], transition[..., velocity, velocity] = lost, 1 - lost
+        noise[..., place, place] = 2 * (elapsed - lost) - lost**2
+        noise[..., place, velocity] = noise[..., velocity, place] = lost**2
+        noise[..., velocity, velocity] = lost * (2 - lost)
+    unit = np.full((*lost.shape, STATES, 1), SPEED_M_PER_S)  # of each state above
+    unit[..., :2, 0] *= PERSISTENCE_S
+    unit[..., 1, 0] *= _rad_per_m(range_m)
+    return unit * transition / unit.mT, unit * noise * unit.mT
 
 
-def _predict(belief: Belief, step_s: float) -> Belief:
-    transition, noise = _motion(step_s, belief.mean[0, 0])
-    return Belief(transition @ belief.mean, transition @ belief.covariance @ transition.T + noise)
+def _predict(belief: Belief, step_s: np.ndarray) -> Belief:
+    transition, noise = _motion(step_s, belief.mean[..., 0, 0])
+    return Belief(transition @ belief.mean, transition @ belief.covariance @ transition.mT + noise)
 
 
 def _fuse(belief: Belief, rows: Information) -> tuple[Belief, np.ndarray]:

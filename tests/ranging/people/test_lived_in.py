@@ -52,7 +52,7 @@ def find(source, index=0, options=OPTIONS):
 
 
 def reason_at(place, source, options=OPTIONS):
-    bodies = find_people(source, 4, replace(options, rejected=True)).fillna({"reason": ""})
+    bodies = find_people(source, [4], replace(options, rejected=True)).fillna({"reason": ""})
     return bodies["reason"][abs(places(bodies) - place).argmin()]
 
 
