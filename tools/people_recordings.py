@@ -13,7 +13,7 @@ from radar_safe.ranging.background import Background
 from radar_safe.ranging.moving.frame import DopplerFrame, doppler_frame
 from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.source import FrameSource
-from radar_safe.simulation.solids import Solid
+from radar_safe.simulation.solids import Piece
 from tools.scenes import Scene, true_walls_m
 from tools.varied_rooms import Site, draw_site
 
@@ -37,8 +37,8 @@ class Recording:
     calibration: Calibration
     walls_m: np.ndarray
     torsos_m: np.ndarray  # (person, xyz)
-    changed: list[Solid]  # the furniture that is not where the background has it
-    restless: list[Solid]  # fans and curtains
+    changed: list[Piece]  # the furniture that is not where the background has it
+    restless: list[Piece]  # fans and curtains
     kinds: frozenset[str]
 
     def source(self, *, with_neighbours: bool = True) -> FrameSource:
@@ -96,7 +96,7 @@ def _record(
         frames[index] = _worn(read(time_s[index]), wear)
     before = site.empty.room
     changed = [] if "nudged" in kinds else [piece for piece in scene.room.furniture if piece not in before.furniture]
-    restless: list[Solid] = [piece for piece in scene.room.furniture if piece.orbits]
+    restless: list[Piece] = [piece for piece in scene.room.furniture if piece.orbits]
     walls_m = misplace_walls(true_walls_m(before), rng) if rng.random() < 0.4 else true_walls_m(before)
     rest = (walls_m, torsos_m, changed, restless, kinds | {style})
     return Recording(time_s, frames, index, doppler, background, calibration, *rest)
