@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from radar_safe.cli.console import print_table, progress_bar, say
-from radar_safe.cli.options import Jobs, Scheduler, Seed, Weights
+from radar_safe.cli.options import Jobs, Scheduler, Seed, Weights, split_list
 from radar_safe.support.errors import RadarSafeError
 
 
@@ -38,14 +38,14 @@ def command(
     from radar_safe.evaluation.benchmark.run import run_benchmark
 
     try:
-        snrs_db = None if snr is None else [float(text) for text in _split(snr)]
+        snrs_db = None if snr is None else [float(text) for text in split_list(snr)]
     except ValueError as error:
         raise RadarSafeError("snr", f"is {','.join(snr or ())!r}", "Give numbers, such as -10,-5,0") from error
     with progress_bar("Benchmarking") as progress:
         tables = run_benchmark(
             out,
-            studies=study and _split(study),
-            methods=method and _split(method),
+            studies=study and split_list(study),
+            methods=method and split_list(method),
             snrs_db=snrs_db,
             signals=signals,
             seed=seed,
@@ -62,7 +62,3 @@ def command(
     else:
         print(markdown(tables, tables["errors"]))
     say(f"The figures and each signal's errors are in {out}")
-
-
-def _split(values: list[str]) -> list[str]:
-    return ",".join(values).replace(",", " ").split()

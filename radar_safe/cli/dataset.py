@@ -11,6 +11,7 @@ SOME_SKIPPED = 3  # the exit status; 1 means that nothing was written, and 2 is 
 
 
 def command(
+    context: typer.Context,
     source: Annotated[Path, typer.Argument(help="A folder of scenarios, or a CSV file that lists them.")],
     out: Annotated[Path, typer.Option(metavar="FILE.h5", help="The dataset to write.")],
     truth: Annotated[
@@ -48,17 +49,21 @@ def command(
             show_default="the one at 0.5 s; 20 for targets or surfaces",
         ),
     ] = None,
-    clock_offset: Annotated[
+    clock_offset_s: Annotated[
         str | None,
         typer.Option(
+            "--clock-offset",
             metavar="SECONDS",
             help="The LiDAR's clock minus the board's. Or auto, to measure it from walkers; start or end, if both "
             "began or ended together; start+20, if the radar began 20 s later.",
             show_default="both began together",
         ),
     ] = None,
-    time_tolerance: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="How far a scan may be from its frame.", show_default="0.1")
+    time_tolerance_s: Annotated[
+        float | None,
+        typer.Option(
+            "--time-tolerance", metavar="SECONDS", help="How far a scan may be from its frame.", show_default="0.1"
+        ),
     ] = None,
     room: Annotated[
         Path | None,
@@ -82,26 +87,7 @@ def command(
     from radar_safe.dataset.overview import scenario_table
 
     with progress_bar("Building scenarios") as progress:
-        dataset = build_dataset(
-            source,
-            out,
-            truth=truth,
-            corrections=corrections,
-            background=background or (),
-            calibration=calibration,
-            extrinsics=extrinsics,
-            settings=settings,
-            frames=frames,
-            clock_offset_s=clock_offset,
-            time_tolerance_s=time_tolerance,
-            room=room,
-            upside_down=upside_down,
-            moving=moving,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        dataset = build_dataset(**context.params, progress=progress)
     say(f"Wrote {out}")
     print_facts(dataset_facts(dataset))
     table, files = scenario_table(out, source)

@@ -1,5 +1,3 @@
-"""`radar-safe info`: recognise a path, and say what it holds."""
-
 from pathlib import Path
 from typing import Annotated
 

@@ -1,5 +1,3 @@
-"""`radar-safe label`."""
-
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

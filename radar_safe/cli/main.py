@@ -1,4 +1,7 @@
-"""The `radar-safe` program. Command files import their heavy libraries inside the command, so help is instant."""
+"""The `radar-safe` program. Command files import their heavy libraries inside the command, so help is instant.
+
+A command that passes on `context.params` names its parameters as the library's function does.
+"""
 
 import atexit
 import gc

@@ -27,3 +27,8 @@ Settings = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="The waveform (.mmwave.json, TOML or Studio's log), if not beside the samples."),
 ]
+
+
+def split_list(values: list[str]) -> list[str]:
+    """The items of an option that may be repeated, or given with commas."""
+    return ",".join(values).replace(",", " ").split()

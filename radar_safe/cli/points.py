@@ -1,5 +1,3 @@
-"""`radar-safe points`."""
-
 from pathlib import Path
 from typing import Annotated
 

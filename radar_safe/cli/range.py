@@ -1,5 +1,3 @@
-"""`radar-safe range`."""
-
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +22,8 @@ Background = Annotated[
     Path | None, typer.Option(metavar="CAPTURE", help="The empty room, to subtract from every frame.")
 ]
 RangeOffset = Annotated[
-    float, typer.Option(metavar="METRES", help="How much too long this radar reads; it is subtracted.")
+    float,
+    typer.Option("--range-offset", metavar="METRES", help="How much too long this radar reads; it is subtracted."),
 ]
 PerAntenna = Annotated[
     bool, typer.Option("--per-antenna", help="A separate answer from each antenna, as in the paper.")

@@ -4,13 +4,14 @@ from typing import Annotated
 import typer
 
 from radar_safe.cli.console import print_table, progress_bar, say
-from radar_safe.cli.options import Jobs, Scheduler
+from radar_safe.cli.options import Jobs, Scheduler, split_list
 
 
 def command(
+    context: typer.Context,
     dataset: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A dataset from `radar-safe dataset`.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for index.html, summary.json and errors.csv.")],
-    method: Annotated[
+    methods: Annotated[
         list[str] | None,
         typer.Option(
             "--method",
@@ -27,7 +28,9 @@ def command(
     antennas: Annotated[
         int, typer.Option(min=0, metavar="N", help="Single antennas to score in each frame; the paper uses all 192.")
     ] = 16,
-    tolerance: Annotated[float, typer.Option(metavar="METRES", help="How far in range a match may be.")] = 0.25,
+    tolerance_m: Annotated[
+        float, typer.Option("--tolerance", metavar="METRES", help="How far in range a match may be.")
+    ] = 0.25,
     by_position: Annotated[
         bool | None,
         typer.Option(
@@ -51,22 +54,8 @@ def command(
     """Score methods against a dataset's people, targets or surfaces, and write a report."""
     from radar_safe.evaluation.report.write import METHODS, write_report
 
+    arguments = context.params | {"methods": split_list(methods) if methods else METHODS}
     with progress_bar("Scoring frames") as progress:
-        scores = write_report(
-            dataset,
-            out,
-            methods=",".join(method).replace(",", " ").split() if method else METHODS,
-            people=people,
-            track=track,
-            antennas=antennas,
-            tolerance_m=tolerance,
-            by_position=by_position,
-            split=split,
-            weights=weights,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        scores = write_report(**arguments, progress=progress)
     print_table(scores, keys=2)
     say(f"The report is {out / 'index.html'}")

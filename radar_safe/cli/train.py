@@ -1,5 +1,3 @@
-"""`radar-safe train`"""
-
 import math
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +9,7 @@ from radar_safe.cli.options import Seed
 
 
 def command(
+    context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The weights to write, as safetensors.")],
     dataset: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Fine-tune on its training split.")] = None,
     method: Annotated[
@@ -28,16 +27,7 @@ def command(
     from radar_safe.training.train import train
 
     with progress_bar("Training") as progress:
-        table = train(
-            out,
-            method=method,
-            dataset=dataset,
-            weights=weights,
-            steps=steps,
-            seed=seed,
-            progress=progress,
-            validated=_show,
-        )
+        table = train(**context.params, progress=progress, validated=_show)
     if method == "people":
         say(verdict(table))
     say(f"Wrote {out}. Use it with {'--people' if method == 'people' else f'--method {method}'} --weights {out}")

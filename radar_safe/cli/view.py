@@ -1,5 +1,3 @@
-"""`radar-safe view`."""
-
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +9,7 @@ from radar_safe.cli.options import Jobs, Scheduler, Settings, UpsideDown, Weight
 
 
 def command(
+    context: typer.Context,
     path: Annotated[Path, typer.Argument(help="A capture, or a dataset.")],
     out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")] = Path("view.html"),
     method: of_range.Method = "safe",
@@ -25,7 +24,7 @@ def command(
     room: of_range.Room = None,
     upside_down: UpsideDown = None,
     settings: Settings = None,
-    range_offset: of_range.RangeOffset = 0.0,
+    range_offset_m: of_range.RangeOffset = 0.0,
     labels: of_range.Labels = None,
     extrinsics: of_range.ExtrinsicsFile = None,
     jobs: Jobs = 1,
@@ -38,26 +37,5 @@ def command(
     from radar_safe.view.write import write_view
 
     with progress_bar("Drawing") as progress:
-        write_view(
-            path,
-            out,
-            method=method,
-            weights=weights,
-            frames=frames,
-            per_antenna=per_antenna,
-            calibration=calibration,
-            background=background,
-            people=people,
-            track=track,
-            moving=moving,
-            settings=settings,
-            range_offset_m=range_offset,
-            room=room,
-            labels=labels,
-            extrinsics=extrinsics,
-            upside_down=upside_down,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        write_view(**context.params, progress=progress)
     say(f"Wrote {out} ({out.stat().st_size / 1e6:.1f} MB). Open it in a browser.")
