@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from radar_safe.support.errors import RadarSafeError, collect_warnings
 from radar_safe.support.files import PathLike, read_text
 from radar_safe.support.outputs import Kind, output
-from radar_safe.support.schema import LOWER, lower_keys
+from radar_safe.support.schema import LOWER, parse_toml
 
 FORMAT = "radar-safe extrinsics"
 VERSION = 2  # adds `fitted_on`. A pose without it is written as version 1, which earlier releases open too.
@@ -94,11 +93,7 @@ roll_deg = {self.roll_deg}
 
     @classmethod
     def from_text(cls, text: str, source: PathLike = "extrinsics") -> "Extrinsics":
-        try:
-            fields = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise RadarSafeError(source, f"is not valid TOML ({error})", _REMEDY) from error
-        fields = lower_keys(fields, source)
+        fields = parse_toml(text, source, _REMEDY)
         kind, version, pose = fields.pop("format", FORMAT), fields.pop("version", None), fields.pop(_POSE, None)
         if str(kind).lower() != FORMAT:
             raise RadarSafeError(source, f"has format {kind!r}, not {FORMAT!r}", _REMEDY)

@@ -1,6 +1,7 @@
 """Checked reading of JSON and TOML, with failures turned into our own error."""
 
 import json
+import tomllib
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -34,11 +35,21 @@ def _fault(fault: Any) -> str:
     return f"{key} {known.get(fault['type'], 'is wrong (' + fault['msg'].lower() + ')')}"
 
 
-def lower_keys(table: dict[str, Any], path: PathLike) -> dict[str, Any]:
-    lowered = {key.lower(): lower_keys(item, path) if isinstance(item, dict) else item for key, item in table.items()}
+def _lower_keys(table: dict[str, Any], path: PathLike) -> dict[str, Any]:
+    lowered = {key.lower(): _lower_keys(item, path) if isinstance(item, dict) else item for key, item in table.items()}
     if len(lowered) < len(table):
         raise RadarSafeError(path, "has a key twice, in different letter case", "Remove one of the two")
     return lowered
+
+
+def parse_toml(text: str, source: PathLike, remedy: str) -> dict[str, Any]:
+    """The content, with all keys in lower case."""
+    try:
+        return _lower_keys(tomllib.loads(text), source)
+    except RadarSafeError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise RadarSafeError(source, f"is not valid TOML ({error})", remedy) from error
 
 
 def parse_json(text: str, source: PathLike, remedy: str) -> dict[str, Any]:

@@ -52,6 +52,7 @@ def test_rotation_and_round_trip(yaw, pitch, roll, origin):
         ("1.0, 2.0", "1000, 2000", "position_m.*metres"),
         ("radar_in_lidar_frame", "lidar_in_radar_frame", "radar_in_lidar_frame"),
         ("0.05", "0,05", "TOML"),
+        pytest.param("yaw_deg", "a." * 900 + "yaw_deg", "TOML", id="deeply nested key"),
     ],
 )
 def test_mistakes_are_named(old, new, cause):

@@ -80,8 +80,7 @@ def _settings(calls: dict[str, list[list[int]]], path: Path) -> Settings:
     check_chirp_count(last - first + 1, path)
     chirps, certain = _chirps_by_chip(calls["ChirpConfig"], range(first, last + 1), chips, path)
     devices = [common | {"mmWaveDeviceId": chip, "rlChirps": own} for chip, own in chirps.items()]
-    settings = studio_settings({"mmWaveDevices": devices}, path, named=certain)
-    return settings if certain else replace(settings, doubt=_CHIPS_UNKNOWN)
+    return studio_settings({"mmWaveDevices": devices}, path, doubt="" if certain else _CHIPS_UNKNOWN)
 
 
 def _chirps_by_chip(
@@ -90,7 +89,7 @@ def _chirps_by_chip(
     """Each chip's chirps, and whether it is certain that they are that chip's.
 
     A line does not name its chip. TI's scripts set every chirp once for each chip, in the order of their ids, and
-    fire the transmitters from the highest down. A log that reads so is believed; any other could be read in many ways.
+    fire the transmitters from the highest down. Only a log that fits this order is certain.
     """
     chirps: dict[int, list[dict[str, float]]] = {chip: [] for chip in chips}
     order: list[int] = []
@@ -99,7 +98,7 @@ def _chirps_by_chip(
         own = [values for values in lines if values[0] <= number <= values[1]]
         if not own or not chips:
             raise RadarSafeError(path, f"does not set chirp {number} on any chip", _BY_HAND)
-        if len(own) % len(chips):  # a call for several chips is logged once; all that shows is whether one transmits
+        if len(own) % len(chips):  # a call for several chips is logged once, and only shows whether any transmits
             once_each = False
             own = [[*own[-1][:-1], max(values[-1] for values in own[-len(chips) :])]] * len(chips)
         latest = dict(zip(chips, own[-len(chips) :], strict=True))

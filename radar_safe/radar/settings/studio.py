@@ -62,29 +62,19 @@ class _FrameConfig(Model):
 
 
 class _Format(Model):
-    """The only values for which the layout of the data files is known."""
+    """The layout of the data files is known only for these defaults. A description says what any other value means."""
 
-    waveformType: str = "legacyFrameChirp"
-    rxChannelEn: _Code = 0xF
-    b2AdcBits: _Code = 2
-    b2AdcOutFmt: _Code = 1
-    iqSwapSel: _Code = 0
-    chInterleave: _Code = 0
-    transferFmtPkt0: _Code = 1
-    transferFmtPkt1: _Code = 0
+    waveformType: str = Field("legacyFrameChirp", description="advanced frames or a continuous wave")
+    rxChannelEn: _Code = Field(0xF, description="fewer than four receivers on a chip")
+    b2AdcBits: _Code = Field(2, description="12-bit or 14-bit samples")
+    b2AdcOutFmt: _Code = Field(1, description="real or pseudo-real samples")
+    iqSwapSel: _Code = Field(0, description="Q before I")
+    chInterleave: _Code = Field(0, description="receivers that are not interleaved")
+    transferFmtPkt0: _Code = Field(1, description="chirp parameters or quality data among the samples")
+    transferFmtPkt1: _Code = Field(0, description="a second packet of data")
 
 
-_SAME_LAYOUT = {"waveformType": "singleframechirp", "b2AdcOutFmt": str(COMPLEX_2X)}
-_OTHER_FORMAT = {
-    "waveformType": "advanced frames or a continuous wave",
-    "rxChannelEn": "fewer than four receivers on a chip",
-    "b2AdcBits": "12-bit or 14-bit samples",
-    "b2AdcOutFmt": "real or pseudo-real samples",
-    "iqSwapSel": "Q before I",
-    "chInterleave": "receivers that are not interleaved",
-    "transferFmtPkt0": "chirp parameters or quality data among the samples",
-    "transferFmtPkt1": "a second packet of data",
-}
+_SAME_LAYOUT = {"waveformType": "singleframechirp", "b2AdcOutFmt": str(COMPLEX_2X)}  # as with the default
 
 
 class _Device(Model):
@@ -100,8 +90,8 @@ class _Device(Model):
 _Entry = TypeVar("_Entry", _Chirp, _PhaseCode)
 
 
-def studio_settings(content: dict[str, Any], path: Path, on_cascade: bool = False, named: bool = True) -> Settings:
-    """`on_cascade` allows one chip that runs alone. `named` is False if the chips may be mixed up."""
+def studio_settings(content: dict[str, Any], path: Path, on_cascade: bool = False, doubt: str = "") -> Settings:
+    """`on_cascade` allows one chip that runs alone. A `doubt` says why the transmitters are not certain."""
     devices = _devices(content, path, on_cascade)
     frame = devices[0].rlFrameCfg_t  # the master triggers the other chips, so their frame periods do not count
     check_chirp_count(frame.chirpEndIdx - frame.chirpStartIdx + 1, path)
@@ -119,15 +109,16 @@ def studio_settings(content: dict[str, Any], path: Path, on_cascade: bool = Fals
             for profile, chirp in own.values()
         }
         if len(timed) > 1:
-            raise mixed_chirps_error(path)
+            raise _mixed_chirps_error(path)
         chirps += timed
     if len(ramps) > 1 or any(device.rlFrameCfg_t.numLoops != frame.numLoops for device in devices):
-        raise mixed_chirps_error(path)
+        raise _mixed_chirps_error(path)
     ramp = ramps.pop()
     if _RECORDER.search(str(_flatten(content.get("configGenerator")).get("createdBy"))):
         ramp = ramp._replace(slope_hz_per_s=exported_slope(ramp.slope_hz_per_s / 1e12) * 1e12)
-    doubt, period_s = _SHIFTED if len(shifts) > 1 else "", frame.framePeriodicity_msec / 1e3
-    waveform, schedule = plan_slots(ramp, chirps, frame.numLoops, period_s, path, named and not doubt)
+    doubt = _SHIFTED if len(shifts) > 1 else doubt
+    period_s = frame.framePeriodicity_msec / 1e3
+    waveform, schedule = plan_slots(ramp, chirps, frame.numLoops, period_s, path, named=not doubt)
     chips = tuple(device.mmWaveDeviceId for device in devices)
     return Settings(path, waveform, schedule, chips, frame.numFrames, doubt=doubt)
 
@@ -167,11 +158,11 @@ def _flatten(entry: object, depth: int = 0) -> dict[str, Any]:
 def check_format(values: dict[str, Any], path: Path) -> None:
     """Refuse by name each setting under which the samples would be stored in another layout."""
     found = validate(_Format, values, path, BY_HAND).model_dump()
-    for key, wanted in _Format().model_dump().items():
-        if str(found[key]).strip().lower() not in (str(wanted).lower(), _SAME_LAYOUT.get(key)):
-            cause = f"{key} is {found[key]!r}, which means {_OTHER_FORMAT[key]}; such captures cannot be read"
+    for key, field in _Format.model_fields.items():
+        if str(found[key]).strip().lower() not in (str(field.default).lower(), _SAME_LAYOUT.get(key)):
+            cause = f"{key} is {found[key]!r}, which means {field.description}; such captures cannot be read"
             typed = ", or give --settings a TOML file with `swap_iq = true`" if key == "iqSwapSel" else ""
-            raise RadarSafeError(path, cause, f"Record again with {key} = {wanted}{typed}")
+            raise RadarSafeError(path, cause, f"Record again with {key} = {field.default}{typed}")
 
 
 def single_chip_error(path: Path) -> RadarSafeError:
@@ -179,7 +170,7 @@ def single_chip_error(path: Path) -> RadarSafeError:
     return RadarSafeError(path, cause, "Give a cascade capture; estimate_tones takes any radar's samples in Python")
 
 
-def mixed_chirps_error(path: Path) -> RadarSafeError:
+def _mixed_chirps_error(path: Path) -> RadarSafeError:
     cause = "its chips or chirps disagree about the waveform"
     return RadarSafeError(path, cause, "Record with one frame configuration, and chirps that differ only in idle time")
 
