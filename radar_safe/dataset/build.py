@@ -136,7 +136,7 @@ def build_dataset(
 
 
 def _given(background: PathLike | Sequence[PathLike], **files: PathLike | None) -> dict[str, Path]:
-    """The options as fields of `Entry`, read once here: a fault in one is not a fault of every scenario."""
+    """The given files as fields of `Entry`. Each is read here, so that a bad one stops the build at once."""
     rooms = [background] if isinstance(background, str | os.PathLike) else background or []
     given = find_background(Path(room).resolve() for room in rooms)
     for field, read in (
@@ -152,7 +152,7 @@ def _given(background: PathLike | Sequence[PathLike], **files: PathLike | None) 
 
 
 def _check_room(path: PathLike) -> None:
-    """Scans are read later, as that takes each scenario's extrinsics."""
+    """Scans are read later, because that needs each scenario's extrinsics."""
     if not Path(path).exists():
         raise RadarSafeError(path, "does not exist", "Check the path")
     if Path(path).suffix.lower() == ".csv":
@@ -181,7 +181,7 @@ def _entries(source: Path, given: dict[str, Any], truth: str) -> list[Entry]:
 
 
 def _with_truth(entry: Entry, truth: str) -> Entry:
-    """Without the files that this truth does not use. Subtracting an empty room would remove the very surfaces."""
+    """Drop the files that this truth does not use. Subtracting an empty room would remove the surfaces themselves."""
     if truth == SURFACES and not entry.lidar:
         cause = "has no LiDAR recording, so its surfaces are not known"
         entry = entry.failed(RadarSafeError(entry.name, cause, "Add one, or give --truth targets"))

@@ -1,9 +1,9 @@
 """Measuring the offset between the two sensors' clocks from the people who walked in front of both.
 
-The LiDAR's tracks say where, in range and velocity, the radar must have seen a torso. A search over all offsets finds
-those at which it did. Each is then refined by a fit of the range differences, in which an error of the clock counts
-in proportion to the walker's velocity, and a bias of the range does not. Ghosts are only further echoes, and always
-lie behind their person. One short walk looks like another, so a match must also be too long to be chance.
+The LiDAR's tracks give the range and velocity at which the radar should see each torso. A search over all offsets finds
+those at which it does. A fit of the range differences then refines each: a clock error grows with the walker's
+velocity, and a range bias does not. Ghosts do little harm, because they lie behind their person. Short walks look
+alike, so a match must also be too long to be chance.
 """
 
 from collections.abc import Sequence
@@ -45,11 +45,11 @@ ASPECT_M = 0.01  # the bias differs by about this much between a person's front 
 MATCH_M = 3 * SCATTER_M
 MATCH_ASIDE_M = 0.25  # half a body's width
 LEAST_WALK_S = 1.5  # of matched walking, summed over people
-LEAST_SHARE = 0.55  # of what either sensor saw that the other must confirm; people hide each other at times
+LEAST_SHARE = 0.55  # each sensor must confirm this share of what the other saw; people hide each other at times
 RIVAL = 0.8  # another offset that matches this nearly as well makes the answer ambiguous
 CONVINCING_S = 3.5  # a rival with this much matched walking counts, however much the best has
-UNCERTAIN_S = 0.03  # in which a walker's label moves by about its own error
-# Times the logarithm of the seconds searched. Under one in 100 of the simulator's unrelated walks has this evidence.
+UNCERTAIN_S = 0.03  # in this time a walker moves about as far as a label's error
+# Multiplied by the logarithm of the seconds searched. Under 1 % of unrelated simulated walks have this much evidence.
 CHANCE_EVIDENCE_S = 1.5
 _REMEDY = "Record someone who walks toward the radar and back for 10 s, or give the offset yourself"
 

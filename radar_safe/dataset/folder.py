@@ -109,7 +109,7 @@ def find_recordings(root: Path, *, all_empty: bool = False) -> Recordings:
 
 
 def _is_one_recording(folder: Path, files: list[Path], empty_rooms: list[Path]) -> bool:
-    """Single scans belong together whatever lies beside them; recordings only in a folder with no other role."""
+    """Files of one scan each always belong together. Recordings do only if no capture or empty room is beside them."""
     if len(files) + len(empty_rooms) != len(scan_files(folder)):
         return False
     shared = empty_rooms or any(FILE_NAME.fullmatch(path.name) for path in folder.iterdir())
@@ -197,7 +197,7 @@ def _named_files(folder: Path, field: str) -> list[Path]:
 
 
 def _holds(file: Path) -> str | None:
-    """Our own names count whatever is in the file, so that a damaged one is reported rather than passed over."""
+    """A file with one of our own names is taken whatever it holds, so that a damaged one is reported."""
     name, suffix = file.name.lower(), file.suffix.lower()
     with suppress(RadarSafeError):
         if name == "board.json" or (suffix == ".json" and alignment.FORMAT in read_text(file)):
@@ -218,7 +218,7 @@ def _empty_rooms(root: Path, paths: Iterable[Path]) -> dict[Path | None, list[Pa
 
 
 def _scope(root: Path, path: Path) -> Path | None:
-    """The folder that holds the empty room which `path` is, or is part of; None if it is no empty room."""
+    """If `path` is an empty room or lies in one, the folder that holds that empty room; otherwise None."""
     return next((at.parent for at in _upward(root, path)[-2::-1] if _is_empty_room(at.name)), None)
 
 

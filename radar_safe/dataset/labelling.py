@@ -21,7 +21,7 @@ from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.support.errors import RadarSafeError, warn
 
-SEARCHED_S = 120.0  # of each recording, for a walk that gives the clock offset: every scan in it must be labelled
+SEARCHED_S = 120.0  # of each recording, to find the clock offset; more would be slow, as every scan is labelled
 # A stored scan of people keeps one point in each cube of a grid, which is fine near the labels and coarse elsewhere.
 NEAR_LABEL_M = 0.6  # over the floor; it takes in the whole of a person or a chair
 FINE_M = 0.04  # a third of an arm's width
@@ -76,7 +76,7 @@ def label_frames(entry: Entry, capture: Capture, asked: list[int], pose: Extrins
 
 
 def _pair(recording: Recording, capture: Capture, asked: list[int], offset_s: float) -> dict[int, int]:
-    """With no option about time and no common clock, a scene of people is the paper's: they stand still."""
+    """People are taken to stand still, as in the paper, unless an option or a common clock gives the timing."""
     entry, frame_s = recording.entry, capture.start_s + capture.time_s[asked]
     timed = entry.moving or any(each is not None for each in (entry.frames, entry.tolerance_s, entry.clock_offset))
     standing = entry.truth == PEOPLE and not (timed or pairing.share_calendar(radar_span(capture), recording.span))
@@ -99,7 +99,7 @@ def _label_targets(entry: Entry, capture: Capture, asked: list[int]) -> Labelled
 
 
 def _add_people(labelled: Labelled, recording: Recording, capture: Capture, scans: list[int]) -> None:
-    """Labels come from the scans, then the scenario's labels.csv, the tracks, and last the campaign's corrections."""
+    """Label the scans, apply labels.csv, move walkers to each frame's time, and apply the campaign's corrections."""
     entry = recording.entry
     if entry.moving and math.isfinite(labelled.clock_offset_s):
         tables = _at_times(recording, scans, middles_s(capture, labelled.frames) + labelled.clock_offset_s)

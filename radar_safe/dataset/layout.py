@@ -17,7 +17,7 @@ PADDED_SAMPLES = 300  # the paper's N; longer chirps are stored whole
 _MEASURES = ("range_m", "beat_hz", "x_m", "y_m", "z_m", "confidence", "velocity_m_per_s", "speed_m_per_s")
 LABEL = np.dtype([("frame", "<i8"), *((name, "<f8") for name in (*_MEASURES, "corrected", "target"))])
 METADATA_CACHE_BYTES = 2**20
-# Fletcher's checksum passes a chunk that is all zeros, checksum and all. Such a chunk cannot be decompressed.
+# Fletcher's checksum accepts a chunk that was overwritten with zeros, but gzip refuses it. So both are used.
 CHECKED = {"shuffle": True, "compression": "gzip", "compression_opts": 1, "fletcher32": True}
 
 

@@ -31,7 +31,7 @@ from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import read_text
 from radar_safe.support.resume import fingerprint
 
-DEFAULT_FRAMES = 20  # of targets or surfaces; so many give the scatter between frames to a sixth of itself
+DEFAULT_FRAMES = 20  # of targets or surfaces; enough to measure the scatter between frames to about 16 %
 _INPUTS = ("lidar", "labels", "radar_background", "lidar_background", "calibration", "extrinsics")
 
 
@@ -44,7 +44,7 @@ class Part:
 
 
 def build_part(folder: Path, product: str, entry: Entry) -> Part | RadarSafeError:
-    """The scenario's part in `folder`, built unless this `product` has left it there; or the scenario's fault."""
+    """The scenario's part, or its fault. A part in `folder` is reused if `product`, the program, is the same."""
     if entry.fault:
         return entry.fault
     try:
@@ -72,10 +72,8 @@ def _other_inputs(entry: Entry) -> list[Path]:
     for path in filter(None, (entry.lidar, entry.lidar_background)):
         with suppress(RadarSafeError, OSError):
             files += scan_files(path)
-    rooms = (path for _, path in wall_sources(entry))
-    return files + [
-        path for path in (entry.labels, entry.calibration, entry.extrinsics, *rooms) if path and path.exists()
-    ]
+    others = [entry.labels, entry.calibration, entry.extrinsics, *(path for _, path in wall_sources(entry))]
+    return files + [path for path in others if path and path.exists()]
 
 
 def _is_whole(path: Path) -> bool:
@@ -138,14 +136,14 @@ def _write(path: Path, entry: Entry, capture: Capture) -> None:
 
 
 def _pose(entry: Entry) -> Extrinsics:
-    """With no extrinsics, people are labelled all around; but a surface behind the radar could never be matched."""
+    """Without extrinsics, people are labelled all around, but surfaces only within the radar's view."""
     if entry.truth == SURFACES and not entry.extrinsics:
         return Extrinsics(origin="none given: the radar is at the LiDAR")
     return resolve_extrinsics(entry.extrinsics)
 
 
 def _needs_doppler(entry: Entry, capture: Capture) -> bool:
-    """Surfaces move when the rig does, and a list shows which targets move. Only `--moving` insists on the bins."""
+    """Surfaces and moving targets get Doppler bins if there are enough loops. With `--moving`, too few are an error."""
     if entry.moving:
         check_loops(capture, "build the dataset without --moving")
     elif entry.truth == SURFACES or any(target.moves for target in entry.targets):
@@ -194,7 +192,7 @@ def _write_points(group: h5py.Group, entry: Entry, labelled: Labelled) -> None:
 
 
 def _paper_frame(capture: Capture) -> int | None:
-    """Sought from the nearest on, so that a long capture is not read through in search of blank frames."""
+    """The frame nearest 0.5 s that is not blank. The nearest are tried first, so a long capture is not read whole."""
     order = nearest_paper_time(capture.time_s, capture.first_frames)
     return next((index for index in order if not capture.is_blank(index)), None)
 

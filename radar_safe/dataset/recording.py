@@ -76,7 +76,7 @@ class Recording:
         return link_tracks(labels["position"].to_numpy(), labels["time_s"].to_numpy(), position_m)
 
     def _timed_files(self) -> list[tuple[float, Path]]:
-        """Each scan's time and file, if no scan need be read to learn them. Reading a public run takes minutes."""
+        """Each scan's time and file, where the times are known without reading the scans, which can take minutes."""
         if self.entry.truth != SURFACES or not self.entry.lidar:
             return []
         files = scan_files(self.entry.lidar)

@@ -32,7 +32,7 @@ def write_labelled(group: h5py.Group, capture: Capture, read: ReadFrame, indices
 
 
 def write_neighbours(group: h5py.Group, capture: Capture, read: ReadFrame, indices: list[int]) -> None:
-    """The other frames that show who is alive in these."""
+    """The nearby frames, in which the people finder looks for breathing and sway."""
     source = FrameSource.of_capture(capture)
     if others := sorted({other for index in indices for other in neighbours(source, index)} - set(indices)):
         _write_frames(group.create_group("neighbours"), capture, _readable(read, others), len(others))

@@ -68,6 +68,6 @@ def _assign(
         step_m = floor_m[rows] - floor_m[last]
         miss_m[at] = np.linalg.norm(step_m - np.outer(step_s, velocity_m_per_s), axis=1)
         reachable[at] = np.linalg.norm(step_m, axis=1) <= JITTER_M + FASTEST_M_PER_S * abs(step_s)
-    unreachable_m = 1 + miss_m.sum()  # dearer than all other pairs together
+    unreachable_m = 1 + miss_m.sum()  # costs more than all other pairs together
     pairs = zip(*linear_sum_assignment(np.where(reachable, miss_m, unreachable_m)), strict=True)
     return {int(rows[column]): tracks[at] for at, column in pairs if reachable[at, column]}

@@ -8,7 +8,6 @@ import pandas as pd
 
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import hann
-from radar_safe.radar.antennas import channel_numbers
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.doppler import doppler_spectra
@@ -16,7 +15,7 @@ from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
 from radar_safe.ranging.beams import beams_of
 from radar_safe.ranging.leakage import search_band
-from radar_safe.ranging.moving.frame import FEWEST_LOOPS
+from radar_safe.ranging.moving.frame import FEWEST_LOOPS, on_channels
 from radar_safe.ranging.options import RangeOptions
 
 RECORDED, NEW, MOVING = "As recorded", "Less the background", "What moves"  # the range profiles
@@ -27,7 +26,7 @@ LEAST_SHOWN_DB, MOST_SHOWN_DB = 20, 50  # the span of a colour scale
 
 
 def still_frames(frame: Frame, options: RangeOptions) -> dict[str, Frame]:
-    """A frame as it was read and, last, without the background if there is one. Both are calibrated."""
+    """The frame as it was read, and then the frame without the background if there is one. Both are calibrated."""
     frames = {RECORDED: frame}
     if options.background is not None:
         frames[NEW] = options.background.compare(frame).new
@@ -86,8 +85,8 @@ class FrameMaps:
             strongest = np.argsort(self._mover_power, axis=0)[-MOVERS_AT_ONE_RANGE:]  # (rank, cell)
             fired_s = frame.waveform.firing_time_s(frame.tx)
             for bins in strongest:
-                as_if_at_once = phasors(-2 * np.pi * np.outer(fired_s, self._doppler_hz[bins]))
-                spectra.append(self._movers[bins, :, np.arange(len(bins))].T * as_if_at_once)
+                tdm_correction = phasors(-2 * np.pi * np.outer(fired_s, self._doppler_hz[bins]))
+                spectra.append(self._movers[bins, :, np.arange(len(bins))].T * tdm_correction)
         return _decibels(np.max([squared(beams.scan(each[beams.rows])) for each in spectra], axis=0))
 
     def reach_m(self, rows: pd.DataFrame) -> float:
@@ -128,8 +127,7 @@ class FrameMaps:
         chirps, frame = self.capture.chirps(self.index), self._shown
         if len(chirps) < FEWEST_LOOPS:
             return None
-        kept = np.isin(channel_numbers(*self.capture.channels), channel_numbers(frame.tx, frame.rx))
-        chirps = chirps.compress(kept, axis=1)
+        chirps = on_channels(chirps, *self.capture.channels, frame)
         chirps -= chirps.mean(axis=0)
         chirps *= (len(chirps) * hann(len(chirps)))[:, None, None]
         if self._calibration is not None:
@@ -140,6 +138,11 @@ class FrameMaps:
     def _mover_power(self) -> np.ndarray:
         assert self._movers is not None
         return squared(self._movers).mean(axis=1)
+
+
+def cell_edges(centres: np.ndarray) -> np.ndarray:
+    """`(cell + 1,)`: the edges of evenly spaced cells."""
+    return np.append(centres, 2 * centres[-1] - centres[-2]) - (centres[1] - centres[0]) / 2
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import power_profile
 from radar_safe.ranging.beams import SINES
 from radar_safe.ranging.leakage import search_band
-from radar_safe.ranging.maps import FrameMaps, still_frames
+from radar_safe.ranging.maps import FrameMaps, cell_edges, still_frames
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
@@ -25,7 +25,7 @@ from radar_safe.support.top_view import TopView, ahead_and_left_m, caption, fini
 
 NAMED_ECHOES = 6  # the strongest get their range written beside them
 PROFILE_DB = 110  # the most that a profile's axis spans
-MOST_COLUMNS = 300  # frames behind the tracks; a picture has about twice as many pixels there
+MOST_COLUMNS = 300  # frames in the map behind the tracks, which is about twice as many pixels wide
 _REASON_MARKERS = "sDv<>P*pd+12"
 _POWER, _VELOCITY = "Power (dB over one count)", "Velocity (m/s, positive away)"
 
@@ -131,7 +131,7 @@ def _draw_people(view: TopView, maps: FrameMaps, people: pd.DataFrame) -> None:
 
 
 def _draw_scatterers(view: TopView, maps: FrameMaps, rows: pd.DataFrame) -> None:
-    """The map's beams are cones, so a raised point shows nearer to straight ahead."""
+    """Each beam of the map is a cone, so a raised point is drawn at its cone's angle, nearer to straight ahead."""
     if "y_m" in rows:
         rows = rows.assign(azimuth_deg=np.degrees(np.arcsin((rows["y_m"] / rows["range_m"]).to_numpy(float))))
     x_m, y_m = ahead_and_left_m(*rows[["range_m", "azimuth_deg"]].to_numpy(float).T)
@@ -148,8 +148,8 @@ def _draw_by_velocity(axes: Axes, across: np.ndarray, up: np.ndarray, maps: Fram
 
 
 def _draw_range_azimuth(view: TopView, maps: FrameMaps, power_db: np.ndarray) -> None:
-    edges_m = _edges(maps.range_m).clip(0)
-    x_m, y_m = ahead_and_left_m(edges_m, np.degrees(np.arcsin(_edges(SINES)))[:, None])
+    edges_m = cell_edges(maps.range_m).clip(0)
+    x_m, y_m = ahead_and_left_m(edges_m, np.degrees(np.arcsin(cell_edges(SINES)))[:, None])
     _draw_power(view.axes, y_m, x_m, power_db, maps.span_db(power_db))
 
 
@@ -181,10 +181,6 @@ def _draw_range_time(axes: Axes, capture: Capture, rows: pd.DataFrame, options: 
 def _draw_power(axes: Axes, across: np.ndarray, up: np.ndarray, power_db: np.ndarray, span_db: tuple) -> None:
     mesh = axes.pcolormesh(across, up, power_db, clim=span_db, cmap="Blues", rasterized=True, zorder=0)
     axes.figure.colorbar(mesh, shrink=0.6, label=_POWER)
-
-
-def _edges(centres: np.ndarray) -> np.ndarray:
-    return np.append(centres, 2 * centres[-1] - centres[-2]) - (centres[1] - centres[0]) / 2
 
 
 def _finish_top_view(view: TopView, capture: Capture, options: RangeOptions, labels: pd.DataFrame | None) -> None:

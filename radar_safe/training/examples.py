@@ -73,7 +73,7 @@ def _white_example(rng: Generator, samples: int, band: Band) -> Example:
 
 
 def _room_example(rng: Generator, samples: int) -> Example:
-    """Echoes that fade along the chirp, on a sloping floor of diffuse clutter, through channels that disagree."""
+    """Echoes with damping along the chirp, on a sloping floor of diffuse clutter, through channels that disagree."""
     snapshots = _snapshots(rng, single=0.4)
     noise_power, clutter_power = _floors(rng, samples)
     count = 0 if rng.random() < 0.15 else int(np.exp(rng.uniform(0, np.log(samples / 5))))

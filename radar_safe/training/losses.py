@@ -17,7 +17,7 @@ from radar_safe.tones.weights_file import device
 from radar_safe.training.examples import Example
 
 _TONE_WEIGHT = 3.0
-# Among furniture no echo is surely a person, and at the lower weight most people would stay under the threshold.
+# People's echoes resemble furniture's, so with the lower weight most people would stay under the threshold.
 _FINE_TUNING_TONE_WEIGHT = 16.0
 TARGET_WIDTH_BINS = 0.25  # of the peak that SwinFreq learns to draw at a tone
 

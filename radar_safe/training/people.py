@@ -30,7 +30,7 @@ STIFFNESS = 3.0  # how firmly the fit holds to its start; the best for 30 scenar
 STEPS = 150
 DOUBTFUL_WEIGHT = 0.25
 INDEPENDENT_FRAMES = 3  # a scenario's frames show the same few poses, so together they count as at most this many
-LEAST_GAIN = 0.1  # of the errors; a smaller fall is chance on so few scenarios
+LEAST_GAIN = 0.1  # of the errors; with so few scenarios, a smaller fall may be chance
 MIDDLE_M = 0.08  # a body's middle lies about this far behind the torso's near surface
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from radar_safe.radar.capture import Capture
 from radar_safe.ranging.beams import SINES
 from radar_safe.ranging.capture import plan_tasks, range_frames, track_tasks
-from radar_safe.ranging.maps import FrameMaps
+from radar_safe.ranging.maps import FrameMaps, cell_edges
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.support.thinning import spread
 from radar_safe.support.top_view import ahead_and_left_m, limits_m
@@ -30,7 +30,7 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class Pictured:
-    """One frame, ready but for its rows, which tracking may still change."""
+    """What the page shows of one frame, except its rows, which tracking may still change."""
 
     index: int
     profiles_db: dict[str, np.ndarray]
@@ -75,8 +75,8 @@ def capture_data(
         "reach_m": maps.reach_m(rows),
         "power_db": np.quantile([list(each.profiles_db.values()) for each in samples], [0.01, 1]) + PROFILE_MARGIN_DB,
         "fastest_m_per_s": 1.1 * np.nanmax(np.abs([*maps.velocity_m_per_s, *rows.get("velocity_m_per_s", [])])),
-        "range_m": _outer_edges(maps.range_m),
-        "velocity_m_per_s": _outer_edges(maps.velocity_m_per_s) if "doppler" in spans_db else None,
+        "range_m": cell_edges(maps.range_m)[[0, -1]],
+        "velocity_m_per_s": cell_edges(maps.velocity_m_per_s)[[0, -1]] if "doppler" in spans_db else None,
         "spans_db": spans_db,
         "history": _history(pictured, maps),
     }
@@ -113,8 +113,8 @@ def _work(
 
 
 def _from_above(azimuth_db: np.ndarray, range_m: np.ndarray) -> np.ndarray:
-    """`(sine, range)` to `(ahead, right)`, out to the far edge of the last range cell on three sides."""
-    near_m, far_m = _outer_edges(range_m)
+    """Resample a map from `(sine, range)` to `(ahead, right)`. It reaches the last range cell on three sides."""
+    near_m, far_m = cell_edges(range_m)[[0, -1]]
     ahead_m = (np.arange(TOP_PIXELS) + 0.5) * far_m / TOP_PIXELS
     left_m = np.concatenate([ahead_m[::-1], -ahead_m])
     distance_m = np.hypot(ahead_m[:, None], left_m)
@@ -153,11 +153,6 @@ def _limits_m(rows: pd.DataFrame, maps: FrameMaps) -> np.ndarray:
     places_m = np.column_stack(ahead_and_left_m(*rows.astype(float).fillna(0).to_numpy().T))
     walls_m = np.empty((0, 2)) if maps.options.walls_m is None else maps.options.walls_m.reshape(-1, 2)
     return limits_m(np.concatenate([places_m, walls_m, [[maps.reach_m(rows), 0]]]), maps.range_m[-1])
-
-
-def _outer_edges(centres: np.ndarray) -> Span:
-    half = float(centres[1] - centres[0]) / 2
-    return float(centres[0]) - half, float(centres[-1]) + half
 
 
 def _notes(shown: int, asked: int, maps: FrameMaps) -> list[str]:

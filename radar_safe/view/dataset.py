@@ -32,7 +32,7 @@ STRAY_SHARE = 0.01  # of a scan's points on each side, such as reflections under
 
 
 def dataset_data(dataset: Dataset, chosen: RangeOptions, run: Callable[..., Iterator[Any]]) -> dict[str, Any]:
-    """Of `chosen`, the method and the weights count. `run` is `run_tasks`, with the user's choice of processes."""
+    """Only the method and weights of `chosen` are used. `run` is `run_tasks`, with the user's choice of processes."""
     chosen = replace(chosen, people=dataset.truth == PEOPLE).load(None, None)
     share_bytes = packing.MOST_BYTES // len(dataset)
     scenarios = list(run(partial(_scenario_data, chosen, share_bytes), dataset.scenarios))
@@ -114,7 +114,7 @@ def _frame_data(
         "time_s": frame.time_s,
         "labels": packing.table(shown_labels),
         "rows": packing.table(rows),
-        # Where the truth is not people, an echo without a label is the room, and no mistake.
+        # Where the truth is not people, an echo without a label belongs to the room and is not an error.
         "disagreements": int(np.sum(labelled != found if options.people else labelled & ~found)),
         "profiles": _profiles(source, index, options) if with_profiles else {},
     }
