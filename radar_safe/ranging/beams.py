@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from radar_safe.dsp.spectra import phasors
-from radar_safe.radar.antennas import fullest_row, positions_m
+from radar_safe.radar.antennas import GRID_M, fullest_row, positions_m
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.waveform import Waveform
@@ -24,6 +24,7 @@ class Beams:
     elements: int  # the distinct virtual elements among them
     taper: np.ndarray  # (channel,), with a sum of 1
     steering_rad: np.ndarray  # (channel,): an echo's phase at mid-chirp, over the sine of its azimuth
+    step_rad: float  # the same from one element of the array's even grid to the next
     departure_rad: np.ndarray  # (channel,): the transmitter's part of that phase; the rest is the receiver's
     near_field_rad_m: np.ndarray  # (channel,): the extra phase of an echo from 1 m, from the curve of its wavefront
     max_range_m: float
@@ -80,4 +81,5 @@ def _beams(
     steering = rad_per_m * positions_m(tx, rx, upside_down)[:, 0]
     departure = rad_per_m * aside_m[0] * (-1 if upside_down else 1)
     taper /= taper.sum()
-    return Beams(rows, len(elements_m), taper, steering, departure, near_field, waveform.max_range_m, reflector_m)
+    step = abs(rad_per_m) * GRID_M
+    return Beams(rows, len(elements_m), taper, steering, step, departure, near_field, waveform.max_range_m, reflector_m)

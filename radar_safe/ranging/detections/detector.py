@@ -53,9 +53,9 @@ class Detector:
 
         An echo fills several cells. Their powers add up to the same, whether it stands or moves.
         """
-        moving = self._moving(fastest_m_per_s)
-        amplitude, noise = moving.amplitude / math.sqrt(NOISE_BANDWIDTH_BINS), moving.noise / NOISE_BANDWIDTH_BINS
-        return self._still().join(replace(moving, amplitude=amplitude, noise=noise))
+        found = self._pooled_cells(fastest_m_per_s) if self.beams is None else self._paths_of_cells(fastest_m_per_s)
+        bandwidth = np.where(found.doppler == 0, 1, NOISE_BANDWIDTH_BINS).astype(np.float32)
+        return replace(found, amplitude=found.amplitude / np.sqrt(bandwidth), noise=found.noise / bandwidth)
 
     def peaks(self, fastest_m_per_s: float = TRAFFIC_M_PER_S) -> Detections:
         """Only the movers' peaks, strongest first and placed between the cells. Their directions are left empty.
@@ -124,36 +124,51 @@ class Detector:
         """`(channel, sample)`: the searched channels' calibrated chirp, with what moves at this velocity held still."""
         return self.matched.samples(velocity_m_per_s, self.row)
 
-    def _still(self) -> Detections:
-        frame, channels, gain = self.matched.frame, len(self.row), self.matched.power_gain
-        power = squared(self._still_spectrum).mean(axis=1, dtype=float) / gain
-        cell, least_noise = np.arange(len(power)), frame.noise / NOISE_BANDWIDTH_BINS
-        spurs = np.where(searched_cells(frame.still), sidelobe_power(power) + self.map.sidelobes[0], np.inf)
-        if self.beams is None:
-            noise, threshold = floor_along_range(power, channels, FAINT_DEVIATIONS, least_noise)
-            return self._pooled(cell, 0 * cell, power, noise).take(power > threshold + spurs)
-        found, source, left = self._paths(self._pooled(cell, 0 * cell, power, least_noise), self._still_spectrum, 0)
-        noise, _ = floor_along_range(left, channels, FAINT_DEVIATIONS, least_noise * gain / channels)
-        threshold = BEAM_FACTOR * np.maximum(noise, left) + spurs * gain
-        return replace(found, noise=noise[source]).take(found.power > threshold[source])
+    def _pooled_cells(self, fastest_m_per_s: float) -> Detections:
+        frame, (power, least_noise, spurs) = self.matched.frame, self._still_profile()
+        noise, threshold = floor_along_range(power, len(self.row), FAINT_DEVIATIONS, least_noise)
+        [cell] = np.nonzero(power > threshold + spurs)
+        still = self._pooled(cell, 0 * cell, power[cell], noise[cell])
 
-    def _moving(self, fastest_m_per_s: float) -> Detections:
+        power = self.map.moving[frame.bins] * searched_cells(frame.still)
+        row, cell = np.nonzero(power > frame.threshold + self.map.sidelobes[frame.bins])
+        doppler = self._beside_peaks(cell, frame.bins[row], fastest_m_per_s) if len(row) else row
+        return still.join(self._pooled(cell, doppler, power[row, cell], frame.noise[cell]))
+
+    def _paths_of_cells(self, fastest_m_per_s: float) -> Detections:
+        """All cells of bin 0 are searched, as what they leave shows their noise."""
+        (power, least_noise, spurs), gain = self._still_profile(), self.matched.power_gain
+        cell = np.arange(len(power))
+        moving, amplitude, moving_spurs = self._worth_a_search()
+        cells = self._pooled(cell, 0 * cell, power, least_noise).join(moving)
+        amplitude = np.vstack([self._still_spectrum, amplitude])
+        found, source, left = self._paths(cells, amplitude, np.where(cells.doppler, fastest_m_per_s, 0))
+
+        noise = cells.noise.copy()
+        noise[cell], _ = floor_along_range(left[cell], len(self.row), FAINT_DEVIATIONS, noise[cell])
+        threshold = BEAM_FACTOR * np.maximum(noise, left) + np.append(spurs, moving_spurs) * gain
+        kept = np.flatnonzero(found.power > threshold[source])
+        return replace(found, noise=noise[source]).take(kept[np.argsort(found.doppler[kept] != 0, kind="stable")])
+
+    def _still_profile(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`(cell,)` each, uncalibrated: the power of bin 0, the least noise in it, and a bound on its spurs."""
         frame = self.matched.frame
-        power, sidelobes = self.map.moving[frame.bins] * searched_cells(frame.still), self.map.sidelobes[frame.bins]
-        if self.beams is None or not len(frame.bins):
-            row, cell = np.nonzero(power > frame.threshold + sidelobes)
-            doppler = self._beside_peaks(cell, frame.bins[row], fastest_m_per_s) if len(row) else row
-            return self._pooled(cell, doppler, power[row, cell], frame.noise[cell])
-        spurs = sidelobes + frame.threshold - frame.noise * (frame.threshold / frame.noise).min()  # all but the noise
+        power = squared(self._still_spectrum).mean(axis=1, dtype=float) / self.matched.power_gain
+        spurs = np.where(searched_cells(frame.still), sidelobe_power(power) + self.map.sidelobes[0], np.inf)
+        return power, frame.noise / NOISE_BANDWIDTH_BINS, spurs
+
+    def _worth_a_search(self) -> tuple[Detections, np.ndarray, np.ndarray]:
+        """The moving cells that may hold a path, their amplitudes `(cell, channel)`, and a bound on their spurs."""
+        frame = self.matched.frame
+        power = self.map.moving[frame.bins] * searched_cells(frame.still)
+        in_threshold = frame.threshold - frame.noise * (frame.threshold / frame.noise).min()  # all but the noise
+        spurs = self.map.sidelobes[frame.bins] + in_threshold
         over_noise = (power - spurs) / frame.noise
         row, cell = np.nonzero(over_noise > 1 + WORTH_A_SEARCH / np.sqrt(len(frame.still.tx)))
         strongest = np.sort(np.argsort(-over_noise[row, cell], kind="stable")[:MOST_CELLS])
         row, cell = row[strongest], cell[strongest]
-        amplitude = self.matched.cells(row, cell, self.row) * self._focus[cell]
-        cells = self._pooled(cell, frame.bins[row], power[row, cell], frame.noise[cell])
-        found, source, left = self._paths(cells, amplitude, fastest_m_per_s)
-        threshold = BEAM_FACTOR * np.maximum(cells.noise, left) + spurs[row, cell] * self.matched.power_gain
-        return found.take(found.power > threshold[source])
+        amplitude = self.matched.cells(row, cell, self.row) * self._focus[cell] if len(row) else self._focus[cell]
+        return self._pooled(cell, frame.bins[row], power[row, cell], frame.noise[cell]), amplitude, spurs[row, cell]
 
     def _pooled(self, cell: np.ndarray, doppler: np.ndarray, power: np.ndarray, noise: np.ndarray) -> Detections:
         """Cells as detections without angles, from their uncalibrated power and noise in one channel."""

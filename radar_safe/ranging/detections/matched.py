@@ -5,9 +5,8 @@ same thing as its range migration during a frame. Following the shift along the 
 transform). It is done only on a small patch of the range-Doppler map about each echo.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -114,31 +113,38 @@ class MatchedFilter:
         return np.einsum("ecst,ct->ecs", chirps, factors) * self.firing_phase(doppler)[:, :, None]
 
     def samples(self, velocity_m_per_s: float, channels: np.ndarray) -> np.ndarray:
-        """`(channel, sample)`: the calibrated chirp of what moves at this velocity, as if it stood at mid-frame."""
+        """`(channel, sample)`: the calibrated chirp of what moves at this velocity, at its range at mid-frame."""
         doppler, rows = np.array([velocity_m_per_s / self.grid.bin_m_per_s]), self.rows[channels]
-        chirp = self._chirp(doppler[0], lambda each: each[rows]) if velocity_m_per_s else self.frame.still.samples[rows]
+        chirp = self._chirp(doppler, rows) if velocity_m_per_s else self.frame.still.samples[rows]
         shift_cells = self.grid.range_m(np.zeros(1), doppler) / self.grid.waveform.range_bin_m
         to_true_range = phasors(2 * np.pi * shift_cells * _time(self.factors))
         return chirp * self.factors.samples[channels] * (self.firing_phase(doppler).T[channels] * to_true_range)
 
     def beam_chirps(self, cell: np.ndarray, doppler: np.ndarray) -> np.ndarray:
         """`(echo, sample)`: the chirp at each echo's velocity, with the channels summed so that it has a size of 1."""
-        amplitude = self.amplitudes(cell, doppler)[..., 0]
+        amplitude, time = self.amplitudes(cell, doppler)[..., 0], _time(self.factors)
         middle = self.factors.samples[:, self.grid.waveform.samples // 2]
         weights = np.zeros((len(cell), len(self.frame.still.tx)), np.complex64)
         weights[:, self.rows] = amplitude.conj() * middle * self.firing_phase(doppler)
         weights /= np.vecdot(amplitude, amplitude)[:, None]
-        return np.array([self._chirp(at, partial(np.matmul, each)) for at, each in zip(doppler, weights, strict=True)])
+        row, sign, still_share = self._bins_about(doppler)
+        beams = (weights @ self.frame.still_spectrum)[:, None] * still_share[..., None]  # (echo, tap, cell)
+        for echo, tap in np.argwhere(row >= 0):
+            beams[echo, tap] += weights[echo] @ self.frame.spectra[row[echo, tap]]
+        keystone = (sign[..., None] * self._keystone(doppler, time) / hann(len(time))).astype(np.float32)
+        return np.sum(scipy.fft.ifft(beams) * keystone, axis=1)
 
-    def _chirp(self, doppler: float, combine: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """`(..., sample)`: the uncalibrated chirp at this Doppler bin. `combine` makes a new array from each bin."""
-        [rows], [sign], [still_share] = self._bins_about(np.array([doppler]))
-        time, still = _time(self.factors), combine(self.frame.still_spectrum)
-        keystone = (sign[:, None] * self._keystone(np.array([doppler]), time)[0] / hann(len(time))).astype(np.complex64)
-        chirp = scipy.fft.ifft(still) * (still_share @ keystone) if still_share.any() else np.zeros_like(still)
-        for row, weight in zip(rows[rows >= 0], keystone[rows >= 0], strict=True):
-            chirp += scipy.fft.ifft(combine(self.frame.spectra[row]), overwrite_x=True) * weight
-        return chirp
+    def _chirp(self, doppler: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """`(channel, sample)`: the uncalibrated chirp at one Doppler bin, with the migration left in.
+
+        At a walk that is a centimetre rms, which is little beside the depth of a body.
+        """
+        [bins], [sign], [still_share] = self._bins_about(doppler)
+        weights = sign * self._keystone(doppler, np.zeros(1))[0, :, 0].astype(np.float32)
+        spectrum = self.frame.still_spectrum * (weights @ still_share)
+        for row, weight in zip(bins[bins >= 0], weights[bins >= 0], strict=True):
+            spectrum += weight * self.frame.spectra[row]
+        return scipy.fft.ifft(spectrum[rows], overwrite_x=True) * (1 / hann(spectrum.shape[1]))
 
     def _bins_about(self, doppler: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`(echo, tap)` each: the bins' rows in `frame.spectra` or -1, their signs, and the still part's share."""

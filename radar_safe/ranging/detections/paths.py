@@ -13,6 +13,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
+from scipy.sparse import csr_array
 
 from radar_safe.dsp.peaks import vertex
 from radar_safe.dsp.spectra import phasors, squared, wrap
@@ -23,6 +25,8 @@ MOST_PATHS = 5  # in one cell; a person is nearly always among its strongest thr
 DYNAMIC_RANGE = 0.01  # in power under a cell's strongest path: what the errors of an ageing calibration can reach
 STANDS_OUT = 11.0  # over a beam's share of the cell's remaining power; the best of all steerings of noise gives 8
 DIRECT_SHARE = 0.75  # of the best pair's power. The receivers' first grating lobe gives a direct beam 0.66 of it.
+DIRECT_BEAMS = 256  # of an FFT over the virtual elements: three in a width of the full array's beam
+NEIGHBOURS = np.array([[-1], [0], [1]])
 DEPARTURES_PER_BEAM = 3  # steps of the search in one width of the transmitters' beam
 NEAR_BEAMS = 1.5  # widths of the transmitters' beam, within which an aliased path's twin can pass for a direct one
 AMPLE_CHANNELS = 128  # on fewer, other echoes imitate an alias more easily, so it must fit better in proportion
@@ -72,6 +76,8 @@ def resolve_paths(cells: Cells, beams: Beams, *, keep_first: bool) -> tuple[Path
         found.append((row, departure, arrival, direct, alias, amplitude, left_power[row] - remaining))
         left_power[row], least_power[row] = remaining, np.maximum(least_power[row], DYNAMIC_RANGE * power[clear])
         row, left = (each[remaining > cells.noise[row]] for each in (row, left))
+        if not len(row):
+            break
     *columns, removed = map(np.concatenate, zip(*found, strict=True))
     return _confirm_aliases(Paths(*columns), removed, np.maximum(left_power - cells.noise, 0), beams), left_power
 
@@ -116,6 +122,8 @@ def _confirm_aliases(paths: Paths, power: np.ndarray, left_power: np.ndarray, be
 class _Search:
     """The steering tables of one array."""
 
+    to_elements: csr_array  # (element, channel): it adds up the channels of each place on the array's even grid
+    period: float  # in sine, of the beams of that grid
     departures: np.ndarray  # (departure,) sines
     channel: np.ndarray  # (transmitter, receiver); -1 where that channel is left out
     transmit: np.ndarray  # (departure, transmitter)
@@ -131,14 +139,14 @@ class _Search:
     def strongest(self, cells: np.ndarray, may_alias: np.ndarray, alias_phase: np.ndarray) -> tuple[np.ndarray, ...]:
         """The departure, arrival, directness, alias and power of the strongest path in each of `(cell, channel)`."""
         rows, channels = np.arange(len(cells)), cells.shape[1]
-        beams = abs(cells @ self.both.T)
-        beam = np.clip(beams.argmax(axis=1), 1, len(SINES) - 2)
-        direct_power = beams[rows, beam] ** 2
-        between = vertex(beams[rows, beam - 1], beams[rows, beam], beams[rows, beam + 1]) * (SINES[1] - SINES[0])
+        beams = abs(scipy.fft.fft((self.to_elements @ cells.T).T, DIRECT_BEAMS))
+        beam = beams.argmax(axis=1)
+        before, top, after = beams[rows, (beam + NEIGHBOURS) % DIRECT_BEAMS]
+        direct_power, direct_sine = top**2, wrap((beam + vertex(before, top, after)) / DIRECT_BEAMS) * self.period
 
         sent = self.transmit @ (cells.take(self.channel, axis=1) * (self.channel >= 0))  # (cell, departure, receiver)
         parts = sent.view(np.float32)
-        tried = np.argsort(-np.einsum("cdr,cdr->cd", parts, parts), axis=1)[:, :DEPARTURES_TRIED]
+        tried = np.argsort(-np.vecdot(parts, parts), axis=1)[:, :DEPARTURES_TRIED]
         pairs = abs(sent[rows[:, None], tried].reshape(-1, len(self.receive)) @ self.receive)
         pairs = pairs.reshape(len(cells), tried.shape[1] * len(SINES))
         pair = pairs.argmax(axis=1)
@@ -150,7 +158,7 @@ class _Search:
         to_beat = np.minimum(direct_power / DIRECT_SHARE, (direct_power + channels * np.vecdot(cells, cells).real) / 2)
         alias = alias_power.argmax(axis=1) * (alias_power.max(axis=1) > np.maximum(to_beat, DIRECT_SHARE * pair_power))
         direct = (direct_power > DIRECT_SHARE * pair_power) & (alias == 0)
-        arrival = np.where(direct, SINES[beam] + between, SINES[pair_beam])
+        arrival = np.where(direct, direct_sine.clip(SINES[0], SINES[-1]), SINES[pair_beam])
         departure = np.where(direct, arrival, self.departures[tried[rows, best]])
         return departure, arrival, direct, alias, np.where(direct, direct_power, pair_power) / channels**2
 
@@ -169,7 +177,10 @@ def _search(beams: Beams) -> _Search:
     slopes = [np.ones(len(receiver)), beams.steering_rad, beams.departure_rad][: 2 + (len(transmit_rad) > 1)]
     channel = np.full((len(first_tx), len(first_rx)), -1)
     channel[transmitter, receiver] = np.arange(len(receiver))
+    element = np.rint((beams.steering_rad - beams.steering_rad.min()) / beams.step_rad).astype(int)
     return _Search(
+        csr_array(np.arange(element.max() + 1)[:, None] == element, dtype=np.float32),
+        2 * np.pi / beams.step_rad,
         departures,
         channel,
         phasors(-np.outer(departures, transmit_rad)),

@@ -109,9 +109,10 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     to_middle_loop = np.exp(1j * np.pi * bins * (loops - 1) / loops).astype(np.complex64)
     cube *= np.outer(_doppler_window(loops) * centring, hann(samples)).astype(np.complex64)[:, None]
     cube = scipy.fft.fft(cube, axis=0, overwrite_x=True)
-    still = cube[zero] / hann(samples)
+    still = cube[zero] * (1 / hann(samples))
     cube = scipy.fft.fft(cube, overwrite_x=True)
-    cube[[zero - 1, zero + 1]] -= cube[zero] / (2 * to_middle_loop[[zero - 1, zero + 1], None, None])
+    for beside in (zero - 1, zero + 1):  # the window puts half of the still part there
+        cube[beside] -= cube[zero] * (to_middle_loop[beside].conj() / 2)
     power = mean_power(cube)
     power, still_power, moving = np.delete(power, zero, axis=0), power[zero], np.flatnonzero(bins)
 
@@ -168,7 +169,8 @@ def _background(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray,
     floor = np.maximum(_low_along_range(quiet), ROUNDING * still_power.max() + TINY)
 
     # Movers spoil only the upper half of the distribution. A single channel has the widest spread.
-    low, median = np.quantile(power / floor, [NormalDist().cdf(-1), 0.5])
+    ordered = np.sort(power / floor, axis=None)
+    low, median = ordered[int(NormalDist().cdf(-1) * len(ordered))], ordered[len(ordered) // 2]
     spread = min(1 - np.cbrt(low / median), noise_spread(1)) if median > 0 else 0.0
     noise = floor * max(median, 1)
 

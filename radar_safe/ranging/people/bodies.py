@@ -40,7 +40,7 @@ class Bodies:
 
 def place_m(range_m: np.ndarray, sine: np.ndarray) -> np.ndarray:
     """Places on the floor as complex numbers, x + jy. Without an azimuth they lie straight ahead."""
-    sine = np.nan_to_num(sine)
+    sine = np.where(np.isnan(sine), 0, sine)
     return range_m * (np.sqrt(1 - sine**2) + 1j * sine)
 
 

@@ -6,6 +6,7 @@ of the body that could cause it there, over this body's own. Thus -30 dB means t
 
 import numpy as np
 
+from radar_safe.dsp.spectra import to_db
 from radar_safe.ranging.people import ghosts, mirrors
 from radar_safe.ranging.people.bodies import DEPTH_M, HALF_WIDTH_M, Bodies, place_m
 from radar_safe.ranging.people.contrast import Contrast
@@ -70,7 +71,10 @@ def gather_evidence(
     }
     for name, ends in NARROWER_DB.items():
         evidence[name] = np.clip(evidence[name], *ends)
-    return np.column_stack([np.broadcast_to(evidence[name], len(bodies)) for name in COLUMNS])
+    table = np.empty((len(bodies), len(COLUMNS)))
+    for column, name in enumerate(COLUMNS):
+        table[:, column] = evidence[name]
+    return table
 
 
 def two_way_loss(range_m: np.ndarray, sine: np.ndarray) -> np.ndarray:
@@ -180,5 +184,4 @@ def _strongest(ratios: np.ndarray) -> np.ndarray:
 
 
 def _decibels(ratio: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return np.clip(10 * np.log10(ratio), -SPAN_DB, SPAN_DB)
+    return np.minimum(to_db(np.maximum(ratio, 10 ** (-SPAN_DB / 10))), SPAN_DB)
