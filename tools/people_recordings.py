@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from radar_safe.radar.antennas import channel_numbers
+from radar_safe.radar.antennas import ALL_RX, ALL_TX
 from radar_safe.radar.calibration.model import Calibration, phase_only
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
@@ -173,6 +173,6 @@ def _with_point_bodies(
         again = turned**2 / abs(turned) * (rig_m / range_m) ** 2
         echoes = np.vstack([*points_m, np.vstack(points_m) * (2 - bias_m / range_m[:, None])]), np.append(turned, again)
         bodies, room = scene.board.signals(scene.waveform, *echoes) - leakage, bare.frame(time_s)
-        return replace(room, samples=room.samples + bodies[channel_numbers(room.tx, room.rx)])
+        return replace(room, samples=room.samples + bodies[room.has(ALL_TX, ALL_RX)])
 
     return frame

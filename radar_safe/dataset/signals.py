@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from radar_safe.dataset.layout import CHECKED, PADDED_SAMPLES, storable, write_array
-from radar_safe.radar.antennas import RECEIVERS, channel_numbers
+from radar_safe.radar.antennas import RECEIVERS
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.moving.frame import DopplerFrame, read_doppler
@@ -65,7 +65,7 @@ def _write_frames(group: h5py.Group, capture: Capture, frames: Iterable[Frame], 
     indices = []
     for row, frame in enumerate(frames):
         padded = np.zeros(shape[1:], np.complex64)  # dead channels stay zero
-        padded[np.isin(channel_numbers(tx, rx), channel_numbers(frame.tx, frame.rx)), :length] = frame.samples
+        padded[frame.has(tx, rx), :length] = frame.samples
         signals[row] = padded
         indices.append(frame.index)
     signals.resize(len(indices), axis=0)

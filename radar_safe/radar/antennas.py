@@ -44,11 +44,6 @@ def channels(transmitters: ArrayLike, receivers: ArrayLike) -> tuple[np.ndarray,
     return tx.ravel(), rx.ravel()
 
 
-def channel_numbers(tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
-    """(channel,): each one's place on a full board, by which the channels of two frames are compared."""
-    return RECEIVERS * np.asarray(tx, int) + rx
-
-
 def name_channels(tx: np.ndarray, rx: np.ndarray) -> str:
     """A short name for a set of channels, with antennas counted from 1 as on the board."""
     if len(tx) <= 4:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from radar_safe.radar.antennas import RECEIVERS, TRANSMITTERS
 from radar_safe.radar.waveform import Waveform
 
 
@@ -18,6 +19,12 @@ class Frame:
     index: int = 0  # as stored, from 0
     time_s: float = 0.0  # since the capture's first frame
     upside_down: bool = False  # how the board was mounted
+
+    def has(self, tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
+        """`(channel,)`: which of these channels are among its own."""
+        own = np.zeros((TRANSMITTERS, RECEIVERS), bool)
+        own[self.tx, self.rx] = True
+        return own[tx, rx]
 
     def take(self, rows: np.ndarray | list[int]) -> "Frame":
         """Only the channels that `rows` picks."""

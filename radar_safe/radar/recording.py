@@ -49,6 +49,11 @@ class Capture:
         """The tx and rx, from 0, of each recorded channel, dead ones included."""
         return channels(self.waveform.slot_tx, self.settings.receivers)
 
+    @cached_property
+    def stored_loops(self) -> int:
+        """It is 1 if the file holds only the mean over the waveform's loops."""
+        return len(self.reader.stored(0)[0])
+
     def select(self, frames: str | int | None = None) -> list[int]:
         """The frames meant by "5", "2:10" (10 left out), "::5", "1,4" or "all", less any that hold only zeros.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from radar_safe.dsp.ranks import median
 from radar_safe.dsp.spectra import squared
-from radar_safe.radar.antennas import channel_numbers, name_channels
+from radar_safe.radar.antennas import name_channels
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
 from radar_safe.radar.waveform import Waveform
@@ -90,7 +90,7 @@ class Background:
         spectrum, room = range_spectra(frame.samples[new]), self._spectrum[old]
         gain = fit_drift(spectrum, room)
         valid = _works_alike(squared(spectrum - gain * room), room)
-        if (lost := np.setdiff1d(np.arange(len(frame.tx)), new[valid])).size:
+        if (lost := np.delete(np.arange(len(frame.tx)), new[valid])).size:
             names = name_channels(frame.tx[lost], frame.rx[lost])
             warn(f"{self.source}: leaving out {names}, missing there or not working alike in both recordings.")
         searched = searched_cells(frame)
@@ -115,12 +115,11 @@ class Background:
     def _pair(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """The rows of the shared channels, in `frame` and in the background."""
         self.check(frame.waveform)
-        given, own = (channel_numbers(each.tx, each.rx) for each in (frame, self.frame))
-        _, new, old = np.intersect1d(given, own, return_indices=True)
-        if len(new) == 0:
+        new, old = self.frame.has(frame.tx, frame.rx), frame.has(self.frame.tx, self.frame.rx)
+        if not new.any():
             cause = "the background has none of the capture's channels"
             raise RadarSafeError(self.source, cause, "Record the empty room with the capture's settings")
-        return new, old
+        return np.flatnonzero(new), np.flatnonzero(old)
 
 
 def holds_clutter(power: np.ndarray) -> np.ndarray:

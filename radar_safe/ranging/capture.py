@@ -10,7 +10,7 @@ from radar_safe.radar.capture import Capture
 from radar_safe.ranging.moving.frame import check_loops
 from radar_safe.ranging.moving.warning import something_moves
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.rows import join_tables, rows_of_frames
+from radar_safe.ranging.rows import rows_of_frames
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
@@ -127,7 +127,7 @@ def track_tasks(
     from radar_safe.ranging.people.tracks import track_people
 
     time_s = {index: capture.time_s[index] for frames in tasks for index in frames}
-    return track_people(join_tables(tables), time_s, capture.waveform, has_walls)
+    return track_people(_join(tables), time_s, capture.waveform, has_walls)
 
 
 def _range_all(
@@ -140,4 +140,9 @@ def _range_all(
 ) -> pd.DataFrame:
     tasks, work = plan_tasks(capture, frames, options), partial(range_frames, capture, options)
     tables = list(run_tasks(work, tasks, jobs=jobs, scheduler=scheduler, progress=progress))
-    return track_tasks(capture, tasks, tables, options.walls_m is not None) if options.track else join_tables(tables)
+    return track_tasks(capture, tasks, tables, options.walls_m is not None) if options.track else _join(tables)
+
+
+def _join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Empty tables are left out, where they could change a column's type."""
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)

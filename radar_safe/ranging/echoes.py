@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from radar_safe.dsp.spectra import TINY
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.beams import beams_of
+from radar_safe.ranging.columns import Columns
 from radar_safe.ranging.directions import azimuth_sines, separate_by_direction
 from radar_safe.ranging.leakage import is_residue, replace_leakage, search_band
 from radar_safe.ranging.options import RangeOptions
@@ -15,7 +15,7 @@ from radar_safe.tones.methods import estimate_each
 from radar_safe.tones.result import Tones
 
 
-def range_frame(frame: Frame, options: RangeOptions) -> pd.DataFrame:
+def range_frame(frame: Frame, options: RangeOptions) -> Columns:
     """One row per echo, from all channels pooled or from each antenna alone."""
     calibration, waveform = options.calibration, frame.waveform
     if calibration is not None:
@@ -46,7 +46,7 @@ def range_frame(frame: Frame, options: RangeOptions) -> pd.DataFrame:
     }
     if options.per_antenna:
         table |= {"tx": np.repeat(frame.tx, counts), "rx": np.repeat(frame.rx, counts)}
-    return pd.DataFrame(table, copy=False)
+    return table
 
 
 def _estimate(frame: Frame, options: RangeOptions) -> list[Tones]:

@@ -99,6 +99,6 @@ def read_background(capture: Capture, *, moving: bool = False) -> Background:
     indices, read = capture.select(None), cache(capture.frame)
     mean = Background.from_frames((read(indices[at]) for at in spread(len(indices), BACKGROUND_FRAMES)), capture.path)
     background = replace(mean, frames=tuple(read(indices[at]) for at in spread(len(indices), KEPT_FRAMES)))
-    if not moving or len(capture.reader.chirps(indices[0], slice(FEWEST_LOOPS))) < FEWEST_LOOPS:
+    if not moving or capture.stored_loops < FEWEST_LOOPS:
         return background
     return replace(background, doppler=read_doppler(capture, read(indices[0])))

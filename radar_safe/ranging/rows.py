@@ -11,6 +11,7 @@ import pandas as pd
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.quality import check_images
 from radar_safe.ranging.background import Background
+from radar_safe.ranging.columns import Columns, join_rows
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.source import FrameSource
@@ -32,7 +33,7 @@ def rows_of_frames(source: FrameSource, indices: Sequence[int], options: RangeOp
 
         rows = find_people(source, indices, options)
     else:
-        rows = join_tables([_checked_echoes(source, index, options) for index in indices])
+        rows = pd.DataFrame(join_rows([_checked_echoes(source, index, options) for index in indices]), copy=False)
     if not options.range_offset_m:
         return rows
     if options.points:
@@ -41,20 +42,14 @@ def rows_of_frames(source: FrameSource, indices: Sequence[int], options: RangeOp
     return rows
 
 
-def join_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Empty tables are left out, where they could change a column's type."""
-    filled = [table for table in tables if len(table)] or tables[:1]
-    return pd.concat(filled, ignore_index=True) if len(filled) > 1 else filled[0]
-
-
-def _checked_echoes(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+def _checked_echoes(source: FrameSource, index: int, options: RangeOptions) -> Columns:
     rows = _echoes(source, index, options)
     if not options.per_antenna:
-        check_images(rows.beat_hz.to_numpy(), rows.power_db.to_numpy(), source.frame(index).waveform)
+        check_images(rows["beat_hz"], rows["power_db"], source.frame(index).waveform)
     return rows
 
 
-def _echoes(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
+def _echoes(source: FrameSource, index: int, options: RangeOptions) -> Columns:
     if options.calibration is not None:
         options = replace(options, calibration=options.calibration.refitted(source.frame(index)))
     if not options.moving:

@@ -19,7 +19,7 @@ def _no_doppler(index: int) -> "DopplerFrame":
     raise RadarSafeError(f"frame {index}", "was stored without its Doppler bins", "Build the dataset with --moving")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FrameSource:
     """Frames are uncalibrated, as they were read."""
 

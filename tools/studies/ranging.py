@@ -76,7 +76,7 @@ def with_sample_rate(path: Path, scratch: Path) -> Path:
 
 def rows_bins(frame: Frame, method: str = "safe", calibration: Calibration | None = None) -> np.ndarray:
     rows = range_frame(frame, RangeOptions(method, calibration=calibration))
-    return rows.range_m.to_numpy() / frame.waveform.range_bin_m
+    return rows["range_m"] / frame.waveform.range_bin_m
 
 
 def doubled(frame: Frame, gap_bins: float, rng: np.random.Generator) -> Frame:
@@ -132,7 +132,7 @@ def simulated_row(label: str, offsets_bins: list[float], widest_deg: float, rng:
         samples = board.signals(DEFAULT_WAVEFORM, points_m, COUNTS * np.exp(2j * np.pi * rng.random(count)))
         samples += rng.normal(0, np.sqrt(NOISE_POWER / 2), (*samples.shape, 2)).view(complex)[..., 0]
         frame = Frame(samples, ALL_TX, ALL_RX, DEFAULT_WAVEFORM)
-        range_m = range_frame(frame, RangeOptions(calibration=board.calibration(DEFAULT_WAVEFORM))).range_m.to_numpy()
+        range_m = range_frame(frame, RangeOptions(calibration=board.calibration(DEFAULT_WAVEFORM)))["range_m"]
         if len(range_m) == count:
             errors_m.append(abs(range_m - true_m))
     cells = [f"{1e3 * np.median(errors_m):.2f}", f"{1e3 * np.max(errors_m):.2f}"]

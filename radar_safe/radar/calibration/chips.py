@@ -70,7 +70,8 @@ class Echoes:
 
 def chip_drift(echoes: Echoes) -> np.ndarray | None:
     """Each channel's drift `(tx, rx)` in radians, or None if the echoes do not clearly show one."""
-    used = np.r_[np.isin(range(TRANSMITTERS), echoes.frame.tx), np.isin(range(RECEIVERS), echoes.frame.rx)]
+    used = np.zeros(len(_IS_TX), bool)
+    used[echoes.frame.tx] = used[TRANSMITTERS + echoes.frame.rx] = True
     if not len(echoes.values) or (_BY_CHIP & used).sum(axis=1).max() < CHIP_RX:  # fewer leave the direction open
         return None
     height = np.bincount(_UP[used & _IS_TX]).argmax()

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
-from radar_safe.radar.antennas import channel_numbers
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.beams import Beams, beams_of
@@ -46,7 +45,7 @@ class MatchedFilter:
             shift_cells = -step_rad * still.waveform.samples / (2 * np.pi)
             factors = replace(factors, samples=factors.samples * phasors(2 * np.pi * shift_cells * _time(still)))
             beams = beams_of(factors, calibration, fewest_elements)
-        rows = np.flatnonzero(np.isin(channel_numbers(still.tx, still.rx), channel_numbers(factors.tx, factors.rx)))
+        rows = np.flatnonzero(factors.has(still.tx, still.rx))
         return cls(frame, factors, rows, Grid(frame.waveform, shift_cells), beams)
 
     @cached_property

@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-import pandas as pd
 
 from radar_safe.dsp.peaks import vertex
 from radar_safe.dsp.spectra import from_db, to_db
 from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
 from radar_safe.ranging.beams import FEWEST_ELEMENTS
+from radar_safe.ranging.columns import Columns, by_range, join_rows, take_rows
 from radar_safe.ranging.detections.detector import Detector
 from radar_safe.ranging.detections.matched import REACH, TAPS
 from radar_safe.ranging.detections.table import Detections
@@ -27,14 +27,14 @@ WEAKEST_SHARE = 0.06  # of a peak's strongest tone; the same misfit leaves weake
 WINDOW_LOSS = 2.0  # the spread of a range under both Hann windows, over the Cramer-Rao bound of its Doppler bin
 
 
-def moving_rows(frame: DopplerFrame, options: RangeOptions) -> pd.DataFrame:
+def moving_rows(frame: DopplerFrame, options: RangeOptions) -> Columns:
     """The rows of `range --moving`, by range."""
     detector = Detector.of(frame, options.calibration, FEWEST_ELEMENTS)
     movers, share = moving_echoes(detector, options)
     movers = detector.measure(movers)
     movers = replace(movers, amplitude=movers.amplitude * np.sqrt(share))
     still, _ = still_echoes(detector, movers, options)
-    return by_range({name: np.append(still[name], column) for name, column in row_columns(detector, movers).items()})
+    return by_range(join_rows([still, row_columns(detector, movers)]))
 
 
 def moving_echoes(detector: Detector, options: RangeOptions) -> tuple[Detections, np.ndarray]:
@@ -53,12 +53,9 @@ def moving_echoes(detector: Detector, options: RangeOptions) -> tuple[Detections
     return reduce(Detections.join, [*ranged, peaks.take(~chosen)]), np.concatenate([*shares, np.ones(sum(~chosen))])
 
 
-def still_echoes(
-    detector: Detector, movers: Detections, options: RangeOptions
-) -> tuple[dict[str, np.ndarray], Detections]:
+def still_echoes(detector: Detector, movers: Detections, options: RangeOptions) -> tuple[Columns, Detections]:
     """The echoes within half a bin of zero Doppler, as columns and as detections, less the movers' traces there."""
-    grid, table = detector.matched.grid, range_frame(detector.matched.frame.still, options)
-    columns = {str(name): table[name].to_numpy() for name in table}
+    grid, columns = detector.matched.grid, range_frame(detector.matched.frame.still, options)
     cell = columns["range_m"] / grid.waveform.range_bin_m + grid.shift_cells
     nearest = np.rint(cell).astype(int) % grid.waveform.samples
     before, middle, after = np.log(detector.map.whole[[-1, 0, 1]][:, nearest])
@@ -72,10 +69,10 @@ def still_echoes(
     reach = MAIN_LOBE_BINS + abs(aliased.doppler) * grid.relative_bandwidth / 2
     own &= (abs(cell[:, None] - aliased.cell) > reach).all(axis=1)
     columns["velocity_m_per_s"] = echoes.velocity_m_per_s
-    return {name: column[own] for name, column in columns.items()}, echoes.take(own)
+    return take_rows(columns, own), echoes.take(own)
 
 
-def row_columns(detector: Detector, echoes: Detections) -> dict[str, np.ndarray]:
+def row_columns(detector: Detector, echoes: Detections) -> Columns:
     """The columns of `range --moving`."""
     frame, wave = detector.matched.factors, echoes.grid.waveform
     snr = echoes.power / echoes.noise * _beam_share(detector)
@@ -90,11 +87,6 @@ def row_columns(detector: Detector, echoes: Detections) -> dict[str, np.ndarray]
         "azimuth_deg": np.degrees(np.arcsin(echoes.arrival)),
         "velocity_m_per_s": echoes.velocity_m_per_s,
     }
-
-
-def by_range(columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    order = np.argsort(columns["range_m"], kind="stable")
-    return pd.DataFrame({name: column[order] for name, column in columns.items()})
 
 
 def _choose_snapshots(peaks: Detections, detector: Detector) -> np.ndarray:
@@ -127,10 +119,9 @@ def _echoes_of_peak(peaks: Detections, index: int, tones: Tones) -> tuple[Detect
     group = np.cumsum(np.diff(cell, prepend=cell[:1]) > CLOSEST_BINS)
     group_power = np.bincount(group, power)
     group_cell = np.bincount(group, power * cell) / group_power
-    kept = group_power > WEAKEST_SHARE * group_power.max(initial=0)
-    return replace(peaks.take(np.full(kept.sum(), index)), cell=group_cell[kept]), group_power[kept] / group_power.max(
-        initial=0
-    )
+    share = group_power / group_power.max(initial=0)
+    kept = share > WEAKEST_SHARE
+    return replace(peaks.take(np.full(kept.sum(), index)), cell=group_cell[kept]), share[kept]
 
 
 def _beam_share(detector: Detector) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 from radar_safe.dsp.cfar import noise_spread, ordered_floor, over_median
 from radar_safe.dsp.spectra import TINY, squared
 from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
-from radar_safe.radar.antennas import channel_numbers
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
@@ -73,16 +72,13 @@ class DopplerFrame:
 
 def read_doppler(capture: Capture, frame: Frame) -> DopplerFrame:
     """The `DopplerFrame` that goes with `frame`, which is `capture.frame(index)`."""
-    chirps = capture.chirps(frame.index)
-    if len(chirps) < FEWEST_LOOPS:
-        check_loops(capture)
-    return doppler_frame(on_channels(chirps, *capture.channels, frame), frame)
+    check_loops(capture)
+    return doppler_frame(on_channels(capture.chirps(frame.index), *capture.channels, frame), frame)
 
 
 def check_loops(capture: Capture, otherwise: str = "use `range` without --moving") -> None:
     """Refuse a capture that has too few loops, or whose file holds only their mean, and say what to do `otherwise`."""
-    loops = len(capture.reader.chirps(0, slice(FEWEST_LOOPS)))
-    if loops < FEWEST_LOOPS:
+    if (loops := capture.stored_loops) < FEWEST_LOOPS:
         cause = f"has {loops} loop{'s' * (loops != 1)} a frame, too few for a Doppler FFT, so it holds no velocities"
         remedy = f"Record at least {FEWEST_LOOPS} loops (TI's default is 64), or {otherwise}"
         raise RadarSafeError(capture.path, cause, remedy)
@@ -90,9 +86,7 @@ def check_loops(capture: Capture, otherwise: str = "use `range` without --moving
 
 def on_channels(values: np.ndarray, tx: np.ndarray, rx: np.ndarray, frame: Frame) -> np.ndarray:
     """`values` `(any, channel, any)` of the channels `tx` and `rx`, on only those that `frame` has kept."""
-    if len(tx) == len(frame.tx):
-        return values
-    return values.compress(np.isin(channel_numbers(tx, rx), channel_numbers(frame.tx, frame.rx)), axis=1)
+    return values if len(tx) == len(frame.tx) else values.compress(frame.has(tx, rx), axis=1)
 
 
 def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:

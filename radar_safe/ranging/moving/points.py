@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from radar_safe.dsp.spectra import hann_response, squared
 from radar_safe.ranging.beams import FEWEST_ELEMENTS, LEAST_SIDELOBE
+from radar_safe.ranging.columns import Columns, by_range
 from radar_safe.ranging.detections.detector import BEAM_FACTOR, TRAFFIC_M_PER_S, Detector
 from radar_safe.ranging.detections.matched import is_slow
 from radar_safe.ranging.detections.table import Detections
 from radar_safe.ranging.moving.directions import Array, unmix
-from radar_safe.ranging.moving.echoes import by_range, moving_echoes, row_columns, still_echoes
+from radar_safe.ranging.moving.echoes import moving_echoes, row_columns, still_echoes
 from radar_safe.ranging.moving.frame import DopplerFrame, fold
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.support.errors import RadarSafeError, warn
@@ -23,7 +23,7 @@ SAME_BINS = 0.8  # in range and in Doppler: one direction found twice this close
 APART_BEAMS = 1.5  # a weaker path nearer than this to a point is that point's own width or misfit
 
 
-def point_rows(frame: DopplerFrame, options: RangeOptions) -> pd.DataFrame:
+def point_rows(frame: DopplerFrame, options: RangeOptions) -> Columns:
     """The rows of `points`, by range."""
     detector = Detector.of(frame, options.calibration, FEWEST_ELEMENTS)
     if detector.beams is None:

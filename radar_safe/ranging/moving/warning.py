@@ -14,8 +14,8 @@ OF_STRONGEST = 1e-5  # of the strongest still echo's power, whose phase noise re
 
 def something_moves(capture: Capture, frame: Frame) -> bool:
     """Whether the middle loop holds an echo that `frame`, the mean over loops, has lost."""
-    middle = slice(capture.waveform.loops // 2, capture.waveform.loops // 2 + 1)
-    if capture.waveform.loops < FEWEST_LOOPS or not _holds_more(
+    middle = slice(capture.stored_loops // 2, capture.stored_loops // 2 + 1)
+    if capture.stored_loops < FEWEST_LOOPS or not _holds_more(
         capture.reader.chirps(frame.index, middle), capture, frame
     ):
         return False
@@ -24,9 +24,7 @@ def something_moves(capture: Capture, frame: Frame) -> bool:
 
 
 def _holds_more(loop: np.ndarray, capture: Capture, frame: Frame) -> bool:
-    """`loop` is `(1, channel, sample)`, or empty if the file holds only the mean."""
-    if not len(loop):
-        return False
+    """`loop` is `(1, channel, sample)`."""
     lost = mean_power(range_spectra(on_channels(loop, *capture.channels, frame)[0] - frame.samples))
     searched = searched_cells(frame)
     excess = (lost - floor_along_range(lost, len(frame.tx), DEVIATIONS)[1])[searched]

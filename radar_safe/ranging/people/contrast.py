@@ -2,10 +2,11 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from radar_safe.radar.antennas import channel_numbers
+from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import CHANGED, RECORD_AGAIN, STALE, Background, Comparison, fit_drift
 from radar_safe.ranging.detections.detector import Detector
@@ -52,7 +53,9 @@ def subtract_room(source: FrameSource, index: int, options: RangeOptions) -> Con
         nudge = measure_nudge(found.detector, now, found.detector.spectrum(compared.empty), compared.change)
         fits = nudge is None and compared.change <= CHANGED
         if not fits:
-            _warn_of_misfit(background, _last_nudge(source, background, options) or nudge, span_s >= LEAST_SPAN_S)
+            _warn_of_misfit(
+                background, _last_nudge(source, background, options.calibration) or nudge, span_s >= LEAST_SPAN_S
+            )
         if span_s < LEAST_SPAN_S:
             return replace(found, is_background=True, change=ANY_CHANGE if nudge else compared.change)
         if fits:
@@ -63,13 +66,14 @@ def subtract_room(source: FrameSource, index: int, options: RangeOptions) -> Con
     return contrast(Background.from_frames(nearby, "neighbours").compare(frame))
 
 
-def _last_nudge(source: FrameSource, background: Background, options: RangeOptions) -> Nudge | None:
+@lru_cache(maxsize=1)
+def _last_nudge(source: FrameSource, background: Background, calibration: Calibration | None) -> Nudge | None:
     """That of the recording's last frame, so that all its frames give the same warning."""
     with suppress(RadarSafeError, StopIteration):  # a fault of that frame is reported when it is ranged itself
         last = next(filter(source.is_valid, reversed(range(len(source.time_s)))))
         if np.isfinite(source.frame(last).samples).all():
             compared = background.compare(source.frame(last))
-            detector = Detector.of(DopplerFrame.of_still(compared.frame), options.calibration)
+            detector = Detector.of(DopplerFrame.of_still(compared.frame), calibration)
             now, room = detector.spectrum(compared.frame), detector.spectrum(compared.empty)
             return measure_nudge(detector, now, room, compared.change)
     return None
@@ -79,7 +83,7 @@ def _sways(detector: Detector, frame: Frame, now: np.ndarray, nearby: list[Frame
     """The spectrum `now` of `frame`, less that of each neighbour that has all its channels."""
     sways = []
     for other in nearby:
-        shared = np.isin(channel_numbers(other.tx, other.rx), channel_numbers(frame.tx, frame.rx))
+        shared = frame.has(other.tx, other.rx)
         if shared.sum() == len(frame.tx):
             then = detector.spectrum(other if shared.all() else other.take(shared))
             sways.append(now - fit_drift(now.T, then.T).T * then)

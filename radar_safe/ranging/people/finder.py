@@ -10,6 +10,7 @@ import pandas as pd
 
 from radar_safe.dsp.spectra import to_db
 from radar_safe.dsp.windows import hann
+from radar_safe.ranging.columns import Columns, join_rows, take_rows
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.bodies import CLOSEST_M, IN_LINE_SCALE, Bodies, group_bodies, place_m
 from radar_safe.ranging.people.contrast import Contrast, subtract_room
@@ -40,7 +41,7 @@ class Survey:
 class _Decided(NamedTuple):
     """The little that is kept of a frame until `--method` has run."""
 
-    people: dict[str, np.ndarray]  # their columns, with the torso's range as the model gives it
+    people: Columns  # with the torso's range as the model gives it
     signals: list[np.ndarray]  # of those who are listed
     rejected: pd.DataFrame | None  # the other bodies at their middles, with the `reason` that counts most against each
 
@@ -62,14 +63,14 @@ def find_people(source: FrameSource, indices: Sequence[int], options: RangeOptio
     model = read_model(options.people_weights)
     decided = [_decide(survey(source, index, options), model, options) for index in indices]
     waveform = source.frame(indices[0]).waveform
-    people = {name: np.concatenate([each.people[name] for each in decided]) for name in decided[0].people}
+    people = join_rows([each.people for each in decided])
     range_m, listed, middle_m = people["range_m"], people.pop("listed"), people.pop("middle_m")
     signals = [signal for each in decided for signal in each.signals]
     range_m[listed] = at_tones(range_m[listed], middle_m[listed], signals, waveform, options)
     people["beat_hz"] = range_m / waveform.max_range_m * waveform.sample_rate_hz
     kept = np.flatnonzero(_is_distinct(people))
     kept = kept[np.lexsort([range_m[kept], people["frame"][kept]])]
-    rows = pd.DataFrame({name: column[kept] for name, column in people.items()})
+    rows = pd.DataFrame(take_rows(people, kept))
     return pd.concat([rows, *(each.rejected for each in decided)], ignore_index=True) if options.rejected else rows
 
 
@@ -97,7 +98,7 @@ def _decide(seen: Survey, model: PeopleModel, options: RangeOptions) -> _Decided
         "power_db": to_db(outlines.power),
         "snr_db": to_db(outlines.power / sample_noise),
         "range_std_m": std_m,
-        **{name: column[kept] for name, column in of_bodies.items()},
+        **take_rows(of_bodies, kept),
         "listed": listed[kept],
         "middle_m": bodies.range_m[kept],
     }
@@ -122,7 +123,7 @@ def _reasons(evidence: np.ndarray, decision: Network) -> np.ndarray:
     return np.array(list(REASONS))[log_odds.argmax(axis=1)]
 
 
-def _is_distinct(torsos: dict[str, np.ndarray]) -> np.ndarray:
+def _is_distinct(torsos: Columns) -> np.ndarray:
     """Which have a range, and no surer one at the same torso: a body's far ends can pass for two bodies."""
     sine, frame = np.sin(np.radians(torsos["azimuth_deg"])), torsos["frame"]
     place, closest_m = place_m(torsos["range_m"], sine), CLOSEST_M * np.where(np.isnan(sine), IN_LINE_SCALE, 1)

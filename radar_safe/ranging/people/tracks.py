@@ -127,13 +127,14 @@ def _link(
         steady = np.minimum(seen_before[last, None], seen_after[here]).clip(min=1 / window)
 
         predicted = _predict(belief.take(last), time_s[here[0]] - time_s[last])
-        expected = Belief(*map(np.concatenate, zip(predicted, belief.take(here), strict=True)))  # or a newcomer
+        expected = Belief(*map(np.concatenate, zip(predicted, belief.take(here[:1]), strict=True)))  # then a newcomer
         fit = _fit(expected, later.take(here))
-        fit[: len(last)] += LINK_LOG_ODDS * (steady - gap[:, None] / steady)
-        origins = linear_sum_assignment(fit.T, maximize=True)[1]
+        fit[:-1] += LINK_LOG_ODDS * (steady - gap[:, None] / steady)
+        choices = np.minimum(np.arange(len(last) + len(here)), len(last))  # every row may be a newcomer
+        origins = choices[linear_sum_assignment(fit[choices].T, maximize=True)[1]]
         belief.mean[here], belief.covariance[here] = _fuse(expected.take(origins), measured.take(here))[0]
         for row, origin in zip(here, origins, strict=True):
-            if origin >= len(last):
+            if origin == len(last):
                 origin, started = len(going_on), list[int]()
                 tracks.append(started)
                 going_on.append(started)

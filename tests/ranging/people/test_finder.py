@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -85,7 +86,7 @@ def test_safe_finds_people_among_stronger_furniture_and_two_at_one_range():
 def test_columns_and_levels_are_those_of_plain_ranging():
     frame = record([*FURNITURE, (8.2, 0, 10)])
     found = find(frame)
-    plain = range_frame(frame, RangeOptions(method="fft-cfar", calibration=CALIBRATION))
+    plain = pd.DataFrame(range_frame(frame, RangeOptions(method="fft-cfar", calibration=CALIBRATION)))
     assert list(found) == [*plain, "confidence"]
     assert (found["frame"].item(), found["time_s"].item()) == (3, 0.3)
     assert found["beat_hz"].item() == pytest.approx(2 * 8.2 * 78.986e12 / 299_792_458, rel=1e-3)
