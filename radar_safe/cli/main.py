@@ -61,7 +61,7 @@ def _program(
 
 
 def _skip_last_collection() -> None:
-    """Taking the libraries apart at exit is an eighth of a short command. The LiDAR decoder would report leaks."""
+    """Garbage collection at exit takes an eighth of a short command. Without it the LiDAR decoder reports leaks."""
     if "velodyne_decoder" not in sys.modules:
         gc.freeze()
 

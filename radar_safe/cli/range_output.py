@@ -77,7 +77,7 @@ def _show_table(path: Path, hidden: list[str]) -> None:
 
 
 def _skips_first_frame(batch: Batch) -> bool:
-    """Not so for a capture's only frame, nor for formats whose first frame is valid."""
+    """False if that is a capture's only frame, or the format's first frame is valid."""
     first_task = {task.capture: task for task in reversed(batch.tasks)}
     return any(capture.first_frames and task.frames[0] > 0 for capture, task in first_task.items())
 

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,7 +54,7 @@ def command(
     """Score methods against a dataset's people, targets or surfaces, and write a report."""
     from radar_safe.evaluation.report.write import METHODS, write_report
 
-    arguments = context.params | {"methods": split_list(methods) if methods else METHODS}
+    arguments: dict[str, Any] = context.params | {"methods": split_list(methods) if methods else METHODS}
     with progress_bar("Scoring frames") as progress:
         scores = write_report(**arguments, progress=progress)
     print_table(scores, keys=2)

@@ -23,7 +23,7 @@ CODE_PAGES = {
 # The national standard within each page, which holds the characters of everyday text. The rest are rare extensions.
 _EVERYDAY = {"cp1252": "cp1252", "cp949": "euc_kr", "cp932": "shift_jis", "gb18030": "gb2312", "big5hkscs": "big5"}
 _EVERYDAY_SHARE = 0.7  # allows one rare character in a name of four; a wrong page usually makes most of them rare
-_JUDGED_BYTES = 2**20
+_TESTED_BYTES = 2**20
 
 
 def read_text(path: PathLike) -> str:
@@ -54,7 +54,7 @@ def _decode(raw: bytes, encoding: str) -> str | None:
 
 def _decode_code_page(raw: bytes, path: PathLike) -> str | None:
     """A file does not say which code page it is in, so the likeliest is taken, with a warning."""
-    if b"\0" in raw:  # binary: its reader will say so, better than advice on encodings would
+    if b"\0" in raw:  # a binary file; its reader gives a clearer error
         return _decode(raw, "cp1252")
     possible = [page for page in CODE_PAGES if _decode(raw, page) is not None]
     if not possible:
@@ -65,13 +65,13 @@ def _decode_code_page(raw: bytes, path: PathLike) -> str | None:
 
 
 def _likeliest_page(raw: bytes, possible: list[str]) -> str:
-    """Judged on the words that are not ASCII: in a table they are few, and the rest would drown them.
+    """Only words that are not ASCII are tested, as the many others in a table would outweigh them.
 
     Words are split only at bytes under "@", as any other can be the second byte of a character.
     """
     import chardet
 
-    words = dict.fromkeys(word for word in re.split(rb"[\x00-/:-?]+", raw[:_JUDGED_BYTES]) if not word.isascii())
+    words = dict.fromkeys(word for word in re.split(rb"[\x00-/:-?]+", raw[:_TESTED_BYTES]) if not word.isascii())
     sample = b" ".join(words)
     possible = [page for page in possible if _is_everyday(sample, page)] or possible
     name = chardet.detect(sample, include_encodings=possible, no_match_encoding=possible[0], compat_names=False)[

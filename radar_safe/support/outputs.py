@@ -65,7 +65,7 @@ def kept_name(path: Path) -> Path:
 
 
 def is_kept(path: Path) -> bool:
-    """Whether it was put aside for an output, or in place of one. A search for inputs passes over such files."""
+    """Whether it is named like `a.kept-1.csv` or `a.new-1.csv`. A search for inputs skips such files."""
     return bool(re.search(r"\.(kept|new)-\d+(\.[^.]*)?$", path.name))
 
 
@@ -78,7 +78,7 @@ def check_output(path: PathLike | None, kind: Kind, inputs: Iterable[PathLike | 
 
 
 def _check_writable(folder: Path, named: PathLike) -> None:
-    """By trying, as permission bits mislead on network drives. A folder yet to be made needs a writable one above."""
+    """Write a test file, as permission bits mislead on network drives. For a new folder, test its parent."""
     with explain_write_errors(named):
         existing = next((above for above in (folder, *folder.parents) if above.exists()), folder)
         probe = existing / f".radar-safe-{uuid.uuid4().hex[:8]}.probe"
@@ -135,7 +135,7 @@ def check_folder(folder: PathLike, kinds: Mapping[str, Kind], inputs: Iterable[P
 def output_folder(folder: PathLike, kinds: Mapping[str, Kind]) -> Iterator[Path]:
     """Yield a scratch folder for the files that `kinds` names; they move into `folder` only when all are written.
 
-    The first name is the index, such as a report's page. The old index leaves first and the new one arrives last, so
+    The first name is the index, such as a report's page. The old index is moved first and the new one last, so
     an index never stands beside files of another run. Old outputs that this run did not write are removed.
     """
     check_folder(folder, kinds)
@@ -202,7 +202,7 @@ def _install(folder: Path, new: Mapping[str, Path], names: Sequence[str]) -> Non
         if path.stat().st_size and not record.is_unchanged(name) and _checksum(path) != checksums.get(name)
     }
     place, kept = _places_aside(folder, changed, "kept")
-    # A lone output replaces its old file in one step. Several old files leave first, so that they can all come back.
+    # One output replaces its old file in one step. Several old files are renamed first, so they can be restored.
     leaving = {name: partial_name(path) for name, path in old.items() if name not in kept and len(names) > 1}
     aside = kept | leaving
     moves = [(path, aside[name]) for name, path in old.items() if name in aside]

@@ -89,7 +89,7 @@ def resume_folder(out: Path) -> Iterator[Path]:
                 if _PIECE_NAME.fullmatch(file.name):
                     file.unlink()
     finally:
-        with suppress(OSError):  # Windows removes no open file, and frees this one itself
+        with suppress(OSError):  # on Windows an open file cannot be removed; filelock removes it
             Path(lock.lock_file).unlink()
         lock.release()
         with suppress(OSError):

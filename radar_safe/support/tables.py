@@ -52,8 +52,8 @@ def read_table(
             raise RadarSafeError(path, cause, "Name every column, and quote cells that hold the separator")
     table = pd.DataFrame(index=pd.Index([line for line, _ in body], name="line"))
     for name in wanted:
-        at = header.index(_key(name)) if name in found else math.inf
-        column = [(line, cells[int(at)] if at < len(cells) else "") for line, cells in body]
+        at = header.index(_key(name)) if name in found else None
+        column = [(line, "" if at is None or at >= len(cells) else cells[at]) for line, cells in body]
         if name in numeric:
             table[name] = pd.Series([_number(path, line, name, cell) for line, cell in column], table.index, float)
         else:

@@ -125,7 +125,7 @@ def _in_processes(calls: Iterator[_Call], jobs: int) -> Generator[_Outcome, None
 
 
 def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it. On Windows `getppid` does not tell that it has gone."""
+    """Make a worker ignore Ctrl-C, and end with its parent. On Windows `getppid` does not show that end."""
     import psutil
 
     def watch() -> None:
@@ -199,7 +199,7 @@ def _wait_for(future: Any, client: Any, address: str) -> _Outcome:
 
 
 def _on_worker(call: _Call, folder: str) -> _Outcome:
-    """Run in the caller's folder, so that relative paths mean the same; failing that, where they mean nothing."""
+    """Run in the caller's folder, so that relative paths mean the same. If it is missing, use an empty one."""
     with _WORKER_LOCK, ExitStack() as stack:
         os.environ.update(ONE_THREAD)  # for libraries that the task has yet to import
         if not Path(folder).is_dir():

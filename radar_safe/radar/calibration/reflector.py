@@ -20,7 +20,7 @@ SEARCH_M = 1.0  # either side of the stated distance
 TAPE_M = 0.15  # what a taped distance and the board's range bias can be off together
 WEAKEST_DB = 20  # an echo further under the strongest nearby may be its sidelobe, and is no reflector
 RIVAL_DB = 10  # an echo this close in power could be the reflector too
-MIN_REPEATABILITY = 0.9
+MIN_REPEATABILITY = 0.9  # the echo's coherent mean over frames, divided by its mean amplitude
 
 
 def calibrate_channels(

@@ -31,7 +31,7 @@ class _Waveform(Model):
     num_tx: int
     num_rx: int
     num_adc_samples_per_chirp: _Count
-    num_chirps_per_frame: _Count  # loops, in truth
+    num_chirps_per_frame: _Count  # really the loops
     adc_sample_frequency: float
     start_frequency: float
     idle_time: float

@@ -44,7 +44,7 @@ class Index:
             return
         found = f"{self.height} chirps of {self.width / 8:g} samples" if has_shape else f"{self.frame_bytes} bytes"
         wanted = f"{settings.path.name} gives {chirps} chirps of {samples} samples ({expected} bytes)"
-        # Three quarters of the chirps at full width are fewer loops; any other three quarters look like packing.
+        # A frame of 3/4 the size suggests packing, unless its chirps have full width: then it has fewer loops.
         if 4 * self.frame_bytes == 3 * expected and not (has_shape and self.width == 8 * samples):
             cause = f"its frames are 3/4 of the size expected, as with 12-bit packing, which cannot be read: {wanted}"
             raise RadarSafeError(self.path, cause, "Record again with 16-bit data, or check the settings")

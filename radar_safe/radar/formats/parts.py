@@ -28,7 +28,7 @@ class Part:
 
 
 def is_empty(files: Files, chip: int, frame_bytes: int) -> bool:
-    """Whether the chip's data file is there but holds nothing. A missing file may only have been forgotten."""
+    """Whether the chip's data file exists but holds nothing. A missing file may be a copying error."""
     if (chip, "data") not in files:
         return False
     data = files[chip, "data"]

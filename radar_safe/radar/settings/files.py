@@ -1,4 +1,4 @@
-"""Finding a capture's settings, recognising their format by content, and holding them against one another."""
+"""Finding a capture's settings, recognising their format by content, and comparing them."""
 
 import re
 import warnings
@@ -71,7 +71,7 @@ def settings_kind(path: Path) -> str | None:
     if name.startswith(".") or not name.endswith((".json", ".toml", ".txt", ".log", ".lua")) or not path.is_file():
         return None
     if name.endswith(".mmwave.json"):
-        return "json"  # even if damaged, which must be told
+        return "json"  # even if damaged, so that the damage is reported
     try:
         text = settings_text(path)
     except RadarSafeError:

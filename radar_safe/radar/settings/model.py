@@ -1,4 +1,4 @@
-"""What every kind of settings file comes down to, and the limits on it."""
+"""The settings that every file format is read into, and their limits."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,7 +41,7 @@ class Settings:
     array: ArrayLayout = ArrayLayout()
     layout: str = ""  # of frame_<k>.bin files: "coloradar" or "repack"
     swap_iq: bool = False  # Q was stored in the place of I, and I in the place of Q
-    doubt: str = ""  # what had to be assumed, to be told if these settings are used
+    doubt: str = ""  # a warning of what was assumed, given if these settings are used
 
     def __post_init__(self) -> None:
         wave, stored = self.waveform, self.schedule

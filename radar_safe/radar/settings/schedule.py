@@ -110,6 +110,6 @@ def _first_of_each_transmitter(chirps: Sequence[Chirp]) -> dict[int, int]:
 
 def _spread_chirps(chirps: Sequence[Chirp]) -> dict[int, int]:
     """Up to twelve chirps that transmit, spread over the loop, and numbered in place of their transmitters."""
-    sounding = [place for place, chirp in enumerate(chirps) if chirp.transmitters]
-    picks = np.linspace(0, len(sounding) - 1, min(len(sounding), TRANSMITTERS))
-    return {number: sounding[round(at)] for number, at in enumerate(picks)}
+    active = [place for place, chirp in enumerate(chirps) if chirp.transmitters]
+    picks = np.linspace(0, len(active) - 1, min(len(active), TRANSMITTERS))
+    return {number: active[round(at)] for number, at in enumerate(picks)}
