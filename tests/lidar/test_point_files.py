@@ -232,6 +232,25 @@ def test_a_bins_layout_is_found_from_the_beams(tmp_path, cloud, number, columns)
     np.testing.assert_array_equal(points(tmp_path / "a.bin"), cloud[:240])
 
 
+@pytest.mark.parametrize("columns", [3, 4])
+def test_a_shifted_bin_is_read_whole_though_only_every_second_point_fits_the_beams(tmp_path, columns):
+    azimuth, beam_rad = np.meshgrid(np.radians(np.arange(360)), np.radians([-15, 1, -13, 3, -11, 5]), indexing="ij")
+    distance_m = np.where(beam_rad < 0, 2.0, 9.0)  # the lower beams meet the floor, where the shift is a whole degree
+    level_m = distance_m * np.exp(1j * azimuth)
+    cloud = np.stack([level_m.real, level_m.imag, distance_m * np.tan(beam_rad) + 0.036], axis=-1).reshape(-1, 3)
+    cloud = np.roll(cloud, 1, axis=0)  # an upper beam comes first
+    with pytest.warns(RadarSafeWarning, match="another frame"):
+        np.testing.assert_allclose(points(write_kitti(tmp_path / "a.bin", cloud, columns)), cloud, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["colours", "normals"])
+def test_a_bins_colours_and_normals_are_not_taken_for_points(tmp_path, cloud, kind):
+    colours = np.random.default_rng(0).uniform(60, 255, cloud.shape) * [1, 1, 0.5]
+    normals = -cloud / np.linalg.norm(cloud, axis=1, keepdims=True)
+    np.column_stack([cloud, colours if kind == "colours" else normals]).astype("<f4").tofile(tmp_path / "a.bin")
+    np.testing.assert_array_equal(points(tmp_path / "a.bin"), cloud)
+
+
 PLAIN = {
     "a.npy": lambda path, cloud: np.save(path, cloud),
     "wide.npy": lambda path, cloud: np.save(path, np.column_stack([cloud, cloud[:, 0] ** 2]).T),

@@ -6,7 +6,7 @@ import numpy as np
 
 from radar_safe.lidar.formats.clouds import MIN_BEAM_FIT, Cloud, beam_fit, find_xyz, looks_like_scan
 from radar_safe.lidar.formats.point_files import AGAIN, named_cloud, read_whole
-from radar_safe.lidar.scan import check_count
+from radar_safe.lidar.scan import check_count, is_return, sectors
 from radar_safe.support.errors import RadarSafeError, UnknownFormatError
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -15,6 +15,8 @@ _LAYOUTS = [np.dtype((number, width)) for number in ("<f4", "<f8") for width in 
 _SAMPLE_BYTES = 800_000
 _SAMPLE_STRIDE = 11  # a prime, so that it keeps step with neither the beams nor a wrong width
 _MAX_COLUMNS = 16
+_AS_WELL = 0.8  # of the best beam fit
+_SECTORS, _SAME_SECTORS = 12, 0.75  # colours and intensities are positive, so as points they fill only a quarter
 _FORMATS = "Give pcap, pcapng, bare packets, a ROS bag, or PCD, PLY, KITTI bin, npy, CSV or x y z text in metres"
 
 
@@ -62,7 +64,20 @@ def _layouts(raw: bytes) -> list[np.dtype]:
     }
     fits = {layout: beam_fit(rows[layout][:, :3]) for layout in rows if looks_like_scan(rows[layout][:, :3])}
     on_beams = {layout: fit for layout, fit in fits.items() if fit >= MIN_BEAM_FIT}
-    if on_beams:  # a multiple of the true width fits as well, and skips points
-        return [next(layout for layout, fit in on_beams.items() if fit >= 0.8 * max(on_beams.values()))]
+    if on_beams:  # a multiple of the true width fits about as well, and skips points
+        layout = next(layout for layout, fit in on_beams.items() if fit >= _AS_WELL * max(on_beams.values()))
+        return [np.dtype((layout.base, layout.shape[0] // 2)) if _holds_two_points(rows[layout]) else layout]
     with np.errstate(invalid="ignore"):
         return [layout for layout in _KITTI_LAYOUTS if layout in fits and np.mean(rows[layout][:, 3] < 0) < 0.02]
+
+
+def _holds_two_points(rows: np.ndarray) -> bool:
+    """Whether both halves of rows (row, column) are points of one scan. In a shifted cloud only one may fit the beams.
+
+    Padding and normals are not: they are flat or near, which gives no beam fit at all.
+    """
+    if rows.shape[1] not in (6, 8):
+        return False
+    halves_m = [half[:, :3] for half in np.hsplit(rows, 2)]
+    first, second = (sectors(half_m[is_return(half_m)], _SECTORS) for half_m in halves_m)
+    return bool(beam_fit(halves_m[1]) > 0 and np.sum(first & second) >= _SAME_SECTORS * np.sum(first | second))

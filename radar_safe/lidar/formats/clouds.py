@@ -17,6 +17,7 @@ _FAR_M = 1.5  # nearer, the 11 mm between the lasers' origins blurs the elevatio
 _MIN_POINTS = 16
 _CONE_BIN_DEG, _MAX_CONE_DEG = 0.02, 0.5  # beams are 0.1 degrees apart or more; a laser's offset blurs its cone
 _ON_CONES_SHARE = 0.9
+_NORMALS_SHARE = 0.25  # with more rows of length 1, these are normals and not points
 _MAX_STEP_DEG = 3.0  # from one point to the next; a firing's step is 0.4 degrees at most
 _MAX_STEP_BACK_DEG = 20.0
 _REPEATED_SHARE = 0.2  # of the points: less, after the first turn, is the overlap that drivers leave
@@ -61,7 +62,9 @@ def looks_like_scan(points_m: np.ndarray) -> bool:
         distance_m = np.linalg.norm(points_m, axis=1)
         sane = (distance_m > MIN_RANGE_M / 100) & (distance_m < MAX_RANGE_M)
         level = np.abs(points_m[:, 2]) < 0.7 * distance_m
-    return len(points_m) >= _MIN_POINTS and bool(sane.mean() > 0.98 and level.mean() > 0.85)
+    if len(points_m) < _MIN_POINTS or np.isclose(distance_m, 1).mean() > _NORMALS_SHARE:
+        return False
+    return bool(sane.mean() > 0.98 and level.mean() > 0.85)
 
 
 def find_xyz(rows: np.ndarray) -> np.ndarray | None:
