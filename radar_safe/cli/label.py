@@ -38,7 +38,8 @@ def command(
     """Find the people in LiDAR scans, and their true ranges from the radar."""
     from radar_safe.dataset.folder import find_extrinsics
     from radar_safe.lidar.corrections import COLUMNS
-    from radar_safe.lidar.labels import label_scans, open_scans, resolve_extrinsics
+    from radar_safe.lidar.extrinsics import load_extrinsics
+    from radar_safe.lidar.labels import label_scans, open_scans
     from radar_safe.lidar.scans import scan_files, scan_folder
     from radar_safe.support.tables import table_kind, write_csv
 
@@ -51,7 +52,7 @@ def command(
     check_output(plot, PICTURE, inputs)
     if plot_scan is not None and not plot:
         raise RadarSafeError("--plot-scan", "needs a picture to draw", "Add --plot labels.png")
-    pose = resolve_extrinsics(pose_file)
+    pose = load_extrinsics(pose_file)
     drawn = None if plot_scan is None else _named_scan(scans, open_scans(scans, pose, sensor), plot_scan)
     with progress_bar("Labelling") as progress:
         labels = label_scans(scans, background, pose, corrections=corrections, sensor=sensor, progress=progress)

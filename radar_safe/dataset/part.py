@@ -20,8 +20,7 @@ from radar_safe.dataset.radelft import with_calendar_time
 from radar_safe.dataset.signals import ReadFrame, write_background, write_labelled, write_neighbours
 from radar_safe.dataset.split import content_id, nearest_paper_time
 from radar_safe.dataset.walls import scenario_walls, wall_sources
-from radar_safe.lidar.extrinsics import Extrinsics
-from radar_safe.lidar.labels import resolve_extrinsics
+from radar_safe.lidar.extrinsics import Extrinsics, load_extrinsics
 from radar_safe.lidar.scans import scan_files
 from radar_safe.radar.calibration.files import load_calibration
 from radar_safe.radar.capture import Capture, open_capture
@@ -139,7 +138,7 @@ def _pose(entry: Entry) -> Extrinsics:
     """Without extrinsics, people are labelled all around, but surfaces only within the radar's view."""
     if entry.truth == SURFACES and not entry.extrinsics:
         return Extrinsics(origin="none given: the radar is at the LiDAR")
-    return resolve_extrinsics(entry.extrinsics)
+    return load_extrinsics(entry.extrinsics)
 
 
 def _needs_doppler(entry: Entry, capture: Capture) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics
+from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.tables import read_table
@@ -27,12 +27,7 @@ def label_table(rows: Sequence[tuple], extrinsics: Extrinsics) -> pd.DataFrame:
 
 
 def correct_labels(
-    labels: pd.DataFrame,
-    path: PathLike,
-    scans: Sequence[str],
-    extrinsics: Extrinsics | None = None,
-    *,
-    other_scans: bool = False,
+    labels: pd.DataFrame, path: PathLike, scans: Sequence[str], extrinsics: Extrinsics, *, other_scans: bool = False
 ) -> pd.DataFrame:
     """`labels` of the `scans`, with each scan that the CSV at `path` names given exactly the people listed there.
 
@@ -53,16 +48,14 @@ def correct_labels(
         given = [listed[key] for key in (name_key(name), "") if key in listed]
         if given:
             people = pd.concat(given).dropna(how="all", subset=_NUMBERS).iterrows()
-            settled = [_typed_label(path, line, row, found, extrinsics or AT_LIDAR) for line, row in people]
+            settled = [_typed_label(path, line, row, found, extrinsics) for line, row in people]
             rows += [(name, *row) for row in sorted(settled, key=lambda row: row[3])]
         else:
             rows += [(name, *row) for row in found]
             unlisted += [name] if len(found) else []
     if unlisted:
-        warn(
-            f"{path}: has no row for {len(unlisted)} labelled scan(s), such as {unlisted[0]}, which keep their labels. "
-            "To empty a scan, leave a row with only its name"
-        )
+        cause = f"has no row for {len(unlisted)} labelled scan(s), such as {unlisted[0]}, which keep their labels"
+        warn(f"{cause}. To empty a scan, leave a row with only its name", path)
     return _table(rows, COLUMNS).round(4)
 
 
@@ -131,9 +124,7 @@ def _settle(path: PathLike, line: object, row: np.ndarray, found: np.ndarray, ex
     if np.isnan(range_m) or (not same_place and (np.abs(found[:, 3] - range_m) <= _SAME_M).any()):
         return np.array([*point_m, implied_m])
     if not same_place:
-        warn(
-            f"{path}: line {line} has range_m {range_m:g}, but its position is {implied_m:.2f} m away; range_m is used"
-        )
+        warn(f"line {line} has range_m {range_m:g}, but its position is {implied_m:.2f} m away; range_m is used", path)
         return np.array([*point_m, range_m])
     scale = (range_m - extrinsics.range_bias_m) / (implied_m - extrinsics.range_bias_m)
     return np.array([*(radar_m + scale * (point_m - radar_m)), range_m])

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field
 
 from radar_safe.support.errors import RadarSafeError, collect_warnings
 from radar_safe.support.files import PathLike, read_text
 from radar_safe.support.outputs import Kind, output
-from radar_safe.support.schema import LOWER, parse_toml
+from radar_safe.support.schema import LOWER, Model, parse_toml, validate
 
 FORMAT = "radar-safe extrinsics"
 VERSION = 2  # adds `fitted_on`. A pose without it is written as version 1, which earlier releases open too.
@@ -24,7 +24,7 @@ Metres = Annotated[float, Field(ge=-100, le=100)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
 
 
-class Extrinsics(BaseModel):
+class Extrinsics(Model):
     """The radar's pose in the LiDAR's frame: p_lidar = rotation @ p_radar + position_m.
 
     Both frames have x forward, y left and z up. The radar reads `range_bias_m` more than the true distance, and sees
@@ -33,7 +33,7 @@ class Extrinsics(BaseModel):
     scenarios that the pose was fitted to, so that a report can tell them from independent ones.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
     position_m: tuple[Metres, Metres, Metres] = (0.0, 0.0, 0.0)
     yaw_deg: Degrees = 0.0
@@ -111,18 +111,13 @@ AT_LIDAR = Extrinsics(field_of_view_deg=360.0, origin="none given: the radar is 
 
 def checked_extrinsics(source: PathLike, fields: dict[str, Any]) -> Extrinsics:
     """`Extrinsics(**fields)`, with any fault blamed on `source`."""
-    try:
-        return Extrinsics.model_validate(fields)
-    except ValidationError as error:
-        first = error.errors()[0]
-        fault = "not a known setting" if first["type"] == "extra_forbidden" else first["msg"].lower()
-        raise RadarSafeError(
-            source, f"{first['loc'][0]}: {fault}", "Check it; the units are metres and degrees"
-        ) from error
+    return validate(Extrinsics, fields, source, "Check it; the units are metres and degrees")
 
 
-def load_extrinsics(path: PathLike) -> Extrinsics:
-    """Read an extrinsics file, or ColoRadar's `calib` folder."""
+def load_extrinsics(path: PathLike | Extrinsics | None) -> Extrinsics:
+    """Read an extrinsics file, or ColoRadar's `calib` folder. A pose is kept as it is, and None gives `AT_LIDAR`."""
+    if path is None or isinstance(path, Extrinsics):
+        return path or AT_LIDAR
     if Path(path).is_dir():
         return _from_coloradar(Path(path))
     return Extrinsics.from_text(read_text(path), path)

@@ -12,7 +12,7 @@ import pandas as pd
 from radar_safe.lidar.background import LidarBackground
 from radar_safe.lidar.bodies import Body, bodies_by_change, bodies_by_shape
 from radar_safe.lidar.corrections import correct_labels, label_table
-from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
+from radar_safe.lidar.extrinsics import Extrinsics, load_extrinsics
 from radar_safe.lidar.faults import BackgroundFaults, warn_of_people_out_of_view, warn_of_tilt
 from radar_safe.lidar.range_image import RangeImage
 from radar_safe.lidar.scans import Scan, read_scans, scan_files, scan_folder
@@ -138,7 +138,7 @@ def label_scans(
         A row per person per scan: `scan`; `x_m`, `y_m`, `z_m` (the torso's near surface, in the LiDAR's frame);
         `range_m` (from the radar); `confidence` (0 to 1, doubtful under 0.5); `time_s` (NaN if unknown).
     """
-    pose, scans = resolve_extrinsics(extrinsics), _within_scenario(scans)
+    pose, scans = load_extrinsics(extrinsics), _within_scenario(scans)
     if background is not None and not isinstance(background, LidarBackground):
         background = LidarBackground.from_scans(open_scans(_within_scenario(background), pose, sensor))
     source = os.fspath(scans) if isinstance(scans, str | os.PathLike) else "scans"
@@ -155,12 +155,6 @@ def label_scans(
         warn("nobody was found. People who stand still in the background's scans count as background", source)
     labels = pd.concat(tables, ignore_index=True)
     return labels if corrections is None else correct_labels(labels, corrections, names, pose)
-
-
-def resolve_extrinsics(extrinsics: PathLike | Extrinsics | None) -> Extrinsics:
-    if extrinsics is None:
-        return AT_LIDAR
-    return extrinsics if isinstance(extrinsics, Extrinsics) else load_extrinsics(extrinsics)
 
 
 def open_scans(scans: Scans, extrinsics: Extrinsics, sensor: str = "") -> Iterable[Scan]:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Wedge
 
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW, POSITION
-from radar_safe.lidar.extrinsics import AT_LIDAR, Extrinsics, load_extrinsics
+from radar_safe.lidar.extrinsics import Extrinsics, load_extrinsics
 from radar_safe.lidar.scan import Scan
 from radar_safe.support import top_view
 from radar_safe.support.errors import warn
@@ -20,7 +20,7 @@ LEAST_REACH_M = 16.0  # of the scan that is drawn: a little beyond the span of T
 
 def read_labels(path: PathLike, extrinsics: PathLike | None) -> pd.DataFrame:
     """The `range_m` and `azimuth_deg`, from the radar, of every scan's labels; azimuth needs a position."""
-    pose = load_extrinsics(extrinsics) if extrinsics else AT_LIDAR
+    pose = load_extrinsics(extrinsics)
     labels = read_table(path, ["range_m"], POSITION, numeric=[*POSITION, "range_m"])
     lidar_m = labels[POSITION].fillna({"z_m": pose.position_m[2]}).to_numpy()
     implied_m = pd.Series(pose.range_m(lidar_m), labels.index)

@@ -33,9 +33,7 @@ _HALF_TURN = np.array([1, -1, -1])  # about x
 class Rays:
     """Where the rays of a range image point."""
 
-    beams_rad: (
-        np.ndarray
-    )  # (beam,): elevations in the LiDAR's frame, ascending; upside down, the rows run the other way
+    beams_rad: np.ndarray  # (beam,): ascending elevations in the LiDAR's frame; upside down, the rows are reversed
     axes: np.ndarray  # (3, 3): its columns point level ahead, left and up, in the LiDAR's frame
 
     @classmethod

@@ -39,17 +39,7 @@ class LidarCalibration:
 def calibrate_lidar(
     pairs: PathLike, *, radar_z_m: float | None = None, axes: str = "ros", upside_down: bool = False
 ) -> LidarCalibration:
-    """Fit the radar's pose and range bias to places where both sensors saw a reflector.
-
-    Args:
-        pairs: A CSV with lidar_x_m, lidar_y_m, lidar_z_m, and range_m with azimuth_deg or radar_x_m with radar_y_m.
-        radar_z_m: The radar's height in the LiDAR's frame, which it cannot measure. By default, that of the reflectors.
-        axes: Of the LiDAR's columns and point files: "ros" (x forward) or "veloview" (y forward).
-        upside_down: The board was upside down but ranged as upright, so that its left and right are swapped.
-
-    Returns:
-        `.extrinsics`, `.pairs` with each one's residual, and their `.rmse_m`.
-    """
+    """`radar_safe.calibrate_lidar` for a CSV file of pairs. That function describes the arguments."""
     names = [*_LIDAR, *_POLAR, *_CARTESIAN, "radar_range_m", "radar_azimuth_deg"]
     table = read_table(pairs, _LIDAR[:2], names[2:], numeric=names)
     for name in _POLAR:

@@ -10,26 +10,23 @@ import numpy as np
 from radar_safe.lidar.beams import elevation_rad
 from radar_safe.lidar.formats import bags, clouds, pcap, text
 from radar_safe.lidar.formats.arrays import NPY_MAGIC, is_kitti, read_kitti, read_npy
-from radar_safe.lidar.formats.decoding import read_dump
 from radar_safe.lidar.formats.names import file_times, is_coloradar, natural_order
-from radar_safe.lidar.formats.packets import count_flags
+from radar_safe.lidar.formats.packets import count_flags, read_dump
 from radar_safe.lidar.formats.point_files import read_pcd, read_ply
 from radar_safe.lidar.scan import Scan, from_veloview, is_return, make_scan
 from radar_safe.support.errors import RadarSafeError, UnknownFormatError, warn
 from radar_safe.support.files import PathLike
-
-__all__ = ["RECORDINGS", "Scan", "describe_scans", "read_scans", "scan_files", "scan_folder", "scan_format"]
 
 _CLOUD_READERS = {
     "PCD": read_pcd,
     "PLY": read_ply,
     "KITTI bin": read_kitti,
     "npy": read_npy,
+    "CSV": text.read_point_table,
     "text": text.read_number_rows,
 }
 RECORDINGS = ("pcap", "bag", "packets")
 _BARE_NUMBERS = ("npy", "text")
-_VELOVIEW = "VeloView CSV"
 _HEAD_BYTES = 4096
 # In a folder, a file with such a name must be a scan; others that are none, such as notes and labels, are passed over.
 _SCAN_NAME = re.compile(r"(\.(pcap|pcapng|pcd|ply|bin|bag|db3|mcap)|\(Frame \d+\)\.csv)$", re.IGNORECASE)
@@ -65,7 +62,7 @@ def read_scans(path: PathLike, *, axes: str = "ros", sensor: str = "") -> Iterat
                         _check_frame(file, scan)
                     yield replace(scan, name=f"{file.name}:{scan.name}") if len(files) > 1 else scan
                 continue
-            scan = _past_the_hour(_read_single(file, kind, axes, times_s.get(file)), previous)
+            scan = _read_single(file, kind, axes, times_s.get(file), previous)
             if not is_coloradar(files):  # its LiDAR is no Velodyne
                 _check_frame(path, scan)
                 _check_one_turn(path, scan, previous)
@@ -204,17 +201,18 @@ def _read_recording(path: Path, kind: str, sensor: str) -> Iterator[Scan]:
     return pcap.read_pcap(path, sensor) if kind == "pcap" else bags.read_bag(path, sensor)
 
 
-def _read_single(path: Path, kind: str, axes: str, stamp_s: float | None) -> Scan:
+def _read_single(path: Path, kind: str, axes: str, stamp_s: float | None, previous: Scan | None) -> Scan:
     if kind == "packed":
         raise RadarSafeError(path, "is a compressed archive", "Unpack it, and give the file or folder inside")
     if not path.stat().st_size:
         raise RadarSafeError(path, "is empty", "Copy or record it again")
     if kind == "KITTI bin" and path.suffix.lower() in (".csv", ".txt"):
         raise RadarSafeError(path, "has no header that names its coordinates", "Add a first row with x, y and z")
-    cloud, turned = text.read_point_table(path) if kind == "CSV" else (_CLOUD_READERS[kind](path), False)
-    points_m = from_veloview(cloud.points_m) if axes == "veloview" and not turned else cloud.points_m
-    point_time_s = cloud.time_s if turned else _on_known_clock(cloud, stamp_s)
-    return make_scan(path, path.name, _VELOVIEW if turned else kind, points_m, stamp_s, point_time_s)
+    cloud = _CLOUD_READERS[kind](path)
+    if cloud.is_veloview:
+        return make_scan(path, path.name, "VeloView CSV", cloud.points_m, stamp_s, _past_the_hour(cloud, previous))
+    points_m = from_veloview(cloud.points_m) if axes == "veloview" else cloud.points_m
+    return make_scan(path, path.name, kind, points_m, stamp_s, _on_known_clock(cloud, stamp_s))
 
 
 def _on_known_clock(cloud: clouds.Cloud, stamp_s: float | None) -> np.ndarray | None:
@@ -229,18 +227,12 @@ def _on_known_clock(cloud: clouds.Cloud, stamp_s: float | None) -> np.ndarray | 
     return cloud.time_s if abs(typical_s - stamp_s) <= clouds.MAX_CLOUD_S else None
 
 
-def _past_the_hour(scan: Scan, previous: Scan | None) -> Scan:
-    """VeloView's times start again every hour."""
-    if (
-        scan.kind != _VELOVIEW
-        or scan.point_time_s is None
-        or scan.time_s is None
-        or not previous
-        or not previous.time_s
-    ):
-        return scan
-    shift_s = max(round((previous.time_s - scan.time_s) / text.HOUR_S), 0) * text.HOUR_S
-    return replace(scan, time_s=scan.time_s + shift_s, point_time_s=scan.point_time_s + shift_s)
+def _past_the_hour(cloud: clouds.Cloud, previous: Scan | None) -> np.ndarray | None:
+    """The points' times, continued from the previous scan's. VeloView's start again every hour."""
+    if cloud.time_s is None or previous is None or not previous.time_s:
+        return cloud.time_s
+    hours = round((previous.time_s - cloud.time_s.max()) / text.HOUR_S)
+    return cloud.time_s + max(hours, 0) * text.HOUR_S
 
 
 def _check_frame(source: PathLike, scan: Scan) -> None:

@@ -47,7 +47,7 @@ def test_rotation_and_round_trip(yaw, pitch, roll, origin):
     ("old", "new", "cause"),
     [
         ("version = 1", "version = 3", "newer"),
-        ("yaw_deg", "yaw", "yaw: not a known setting"),
+        ("yaw_deg", "yaw", "yaw is not a known key"),
         ("0.05", "nan", "range_bias_m"),
         ("1.0, 2.0", "1000, 2000", "position_m.*metres"),
         ("radar_in_lidar_frame", "lidar_in_radar_frame", "radar_in_lidar_frame"),

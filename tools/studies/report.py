@@ -24,7 +24,7 @@ from radar_safe.evaluation.report.matching import Tolerance
 from radar_safe.evaluation.report.plan import modes, select
 from radar_safe.evaluation.report.rows import Ranged, Scoring, range_stored
 from radar_safe.evaluation.report.summary import Results
-from radar_safe.lidar.labels import resolve_extrinsics
+from radar_safe.lidar.extrinsics import load_extrinsics
 from radar_safe.support.tables import csv_text
 from tools.studies.tables import print_table
 
@@ -81,7 +81,7 @@ def faulty_datasets(folder: Path, room: str, seed: int) -> Iterator[tuple[str, D
     yield "None", build_dataset(standing, out)
     yield "Mounting", build_dataset(standing, out, upside_down=True)
 
-    pose = resolve_extrinsics(standing / "calibration/extrinsics.toml")
+    pose = load_extrinsics(standing / "calibration/extrinsics.toml")
     changes: dict[str, dict[str, Any]] = {
         "Yaw, by 10 degrees": {"yaw_deg": pose.yaw_deg + 10},
         "Position, by 0.5 m": {"position_m": tuple(np.add(pose.position_m, [0.3, 0.4, 0]).tolist())},

@@ -29,6 +29,7 @@ class Cloud:
 
     points_m: np.ndarray  # (point, 3)
     time_s: np.ndarray | None = None  # (point,): on some clock, or from the cloud's own stamp
+    is_veloview: bool = False  # then the points have been turned to our axes, and the times count from the hour
 
 
 def beam_fit(points_m: np.ndarray) -> float:

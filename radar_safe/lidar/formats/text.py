@@ -22,7 +22,8 @@ _HEADER = re.compile(
       x (\W{0,2}m\W?|_m)? [ ",;\t|]+ y (\W{0,2}m\W?|_m)? [ ",;\t|]+ z(\b|_m)"""
 )
 _NUMBER = rb"(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|-?nan)"
-_NUMBER_ROWS = re.compile(rb"(?im)(?:^[ \t]*%b(?:[ \t,;]+%b){2,}[ \t,;]*\n+){3}" % (_NUMBER, _NUMBER))
+_NUMBER_ROW = rb"[ \t]*%b(?:[ \t,;]+%b){2,}[ \t,;]*" % (_NUMBER, _NUMBER)
+_NUMBER_ROWS = re.compile(rb"(?im)(?:^%b\n+){3}" % _NUMBER_ROW)
 _MAX_PREAMBLE_LINES = 20
 _SAME_BEARING = np.cos(np.radians(8))  # some sensors' lasers point this far to the side of their block's azimuth
 
@@ -39,9 +40,7 @@ def is_number_rows(head: bytes) -> bool:
 
 def read_number_rows(path: Path) -> Cloud:
     """Rows with no known header. Lines above them, such as comments or the count of points, are passed over."""
-    text = read_text(path)
-    _check_last_line(path, text)
-    above, rows = _parse_numbers(text) or ("", np.empty((0, 0)))
+    above, rows = _parse_numbers(_read_uncut(path)) or ("", np.empty((0, 0)))
     points_m = find_xyz(rows)
     is_named = len(_cells(above)) == rows.shape[1]  # then they are not x, y and z, unless the beams say so
     if points_m is None or (is_named and not beam_fit(points_m) >= MIN_BEAM_FIT):
@@ -50,11 +49,9 @@ def read_number_rows(path: Path) -> Cloud:
     return Cloud(points_m)
 
 
-def read_point_table(path: Path) -> tuple[Cloud, bool]:
-    """The rows, and whether they are VeloView's: then they have been turned to our axes, and timed past the hour."""
-    text = read_text(path)
-    _check_last_line(path, text)
-    columns = _plain_columns(text) or _spreadsheet_columns(path)
+def read_point_table(path: Path) -> Cloud:
+    """A table whose header names the coordinates."""
+    columns = _plain_columns(_read_uncut(path)) or _spreadsheet_columns(path)
     names = next((group for group in _COORDINATES if set(group) <= set(columns)), None)
     if names is None:
         raise RadarSafeError(path, "lacks one of the three coordinate columns", "Export the frame again")
@@ -63,8 +60,9 @@ def read_point_table(path: Path) -> tuple[Cloud, bool]:
     times = columns.get("adjustedtime" if "adjustedtime" in columns else time_field(columns) or "")
     has_our_axes = _bears(points_m, azimuth)
     if not (names in _VELOVIEW_COORDINATES or has_our_axes or _bears(from_veloview(points_m), azimuth)):
-        return Cloud(points_m, None if times is None else in_seconds(times, points_m)), False
-    return Cloud(points_m if has_our_axes else from_veloview(points_m), _veloview_times_s(times, points_m)), True
+        return Cloud(points_m, None if times is None else in_seconds(times, points_m))
+    points_m = points_m if has_our_axes else from_veloview(points_m)
+    return Cloud(points_m, _veloview_times_s(times, points_m), is_veloview=True)
 
 
 def _veloview_times_s(times: np.ndarray | None, points_m: np.ndarray) -> np.ndarray | None:
@@ -113,7 +111,7 @@ def _parse_numbers(text: str) -> tuple[str, np.ndarray] | None:
     """The line above the first row of three or more numbers, and the rows from there on, if all are like it."""
     lines = [line for line in text.rstrip("\x1a").split("\n") if line.strip(" \t,;")]
     for start, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
-        if re.fullmatch(rb"(?i)[ \t]*%b(?:[ \t,;]+%b){2,}[ \t,;]*" % (_NUMBER, _NUMBER), line.encode(errors="replace")):
+        if re.fullmatch(_NUMBER_ROW, line.encode(errors="replace"), re.IGNORECASE):
             body = "\n".join(lines[start:])
             has_decimal_commas = "." not in body and re.search(r"\d[ \t]*;|\d[ \t]+[-+\d]", line)
             body = body.replace(",", ".") if has_decimal_commas else body
@@ -133,9 +131,11 @@ def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-def _check_last_line(path: Path, text: str) -> None:
+def _read_uncut(path: Path) -> str:
+    text = read_text(path)
     lines = text.rstrip("\x1a").rsplit("\n", 2)
     if len(lines) == 3 and lines[-1].strip():
         separator = next((mark for mark in ";\t|," if mark in lines[-2]), None)
         if len(lines[-1].split(separator)) < len(lines[-2].split(separator)):
             raise RadarSafeError(path, "is cut short in the middle of a line", "Copy or export it again")
+    return text

@@ -18,8 +18,6 @@ from radar_safe.lidar.walls.view import thin_beams, top_view
 from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
 
-__all__ = ["find_walls", "is_corner_table", "read_walls"]
-
 MAX_SCANS = 8  # more turns add little but returns from glass
 _MAX_CORNER_BYTES = 16_384  # one turn of a LiDAR, as text, takes over 100 kB
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
@@ -41,9 +39,7 @@ def read_walls(room: PathLike, extrinsics: PathLike | Extrinsics | None = None) 
 
         corners_m = read_corners(path)
         return np.stack([corners_m, np.roll(corners_m, -1, axis=0)], axis=1)
-    if extrinsics is None:
-        extrinsics = AT_LIDAR
-    pose = extrinsics if isinstance(extrinsics, Extrinsics) else load_extrinsics(extrinsics)
+    pose = load_extrinsics(extrinsics)
     return find_walls(read_scans(scan_folder(path), axes=pose.scan_axes, sensor=pose.sensor), pose, path)
 
 
