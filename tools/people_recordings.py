@@ -14,7 +14,7 @@ from radar_safe.ranging.moving.frame import DopplerFrame, doppler_frame
 from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.solids import Piece
-from tools.scenes import Scene, true_walls_m
+from tools.scenes import MeasuredBoard, Scene, true_walls_m
 from tools.varied_rooms import Site, draw_site
 
 HEAD_COUNTS = (0, 1, 1, 2, 2, 3, 4, 5, 6, 8, 10)
@@ -110,7 +110,7 @@ def _cluttered(scene: Scene, rng: np.random.Generator) -> Scene:
     counts = 100 / range_m**2 * 10 ** ((rng.uniform(-10, 15) + rng.normal(0, 10, count)) / 20)
     signals = board.signals(scene.waveform, points_m, counts * np.exp(2j * np.pi * rng.random(count)))
     recorded = signals.reshape(*board.gain.shape, -1) / board.gain[..., None]
-    return replace(scene, board=replace(board, recorded=recorded))
+    return replace(scene, board=MeasuredBoard(**vars(board), recorded=recorded))
 
 
 def misplace_walls(walls_m: np.ndarray, rng: np.random.Generator) -> np.ndarray:

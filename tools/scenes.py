@@ -45,17 +45,19 @@ class Scene(scene.Scene):
 
 @dataclass(frozen=True, eq=False)
 class MeasuredBoard(Board):
-    response: np.ndarray  # (tx, rx, sample) complex: a real board's, which multiplies every echo
-    recorded: np.ndarray | None  # (tx, rx, sample) complex: a real frame, in place of the simulated leakage
+    response: np.ndarray | None = None  # (tx, rx, sample) complex: a real board's, which multiplies every echo
+    recorded: np.ndarray | None = None  # (tx, rx, sample) complex: a real frame, in place of the simulated leakage
 
     def echo_factor(self, sent_hz: np.ndarray) -> np.ndarray:
-        return self.response
+        return super().echo_factor(sent_hz) * (1 if self.response is None else self.response)
 
     def own_signal(self, waveform: Waveform, sent_hz: np.ndarray) -> np.ndarray:
         return super().own_signal(waveform, sent_hz) if self.recorded is None else self.recorded
 
     def calibration(self, waveform: Waveform) -> Calibration:
-        raise ValueError("a measured board's calibration is the file that it was measured from")
+        if self.response is not None:
+            raise ValueError("a measured board's calibration is the file that it was measured from")
+        return super().calibration(waveform)
 
 
 def measured_board(response: np.ndarray, recorded: np.ndarray | None = None) -> Board:
