@@ -119,14 +119,13 @@ def simulate(
             for repeat in range(repeats):
                 name = "scenario" if len(counts) * repeats == 1 else f"k{count:02d}_{repeat:02d}"
                 writers[name] = partial(write_people, count=count, repeat=repeat)
-    names = list(writers)
-    if not len(reflectors_m):
         empty_frames = min(frames, LIVED_IN_EMPTY_FRAMES if features else EMPTY_ROOM_FRAMES)
         writers["empty"] = partial(write_scenario, scene=site.occupied(0, 0), frames=empty_frames)
     for done, (name, write) in enumerate(writers.items(), 1):
         _write_once(folder / name, write)
         if progress:
             progress(done, len(writers))
+    names = [name for name in writers if name != "empty"]
     truth = pd.concat({name: pd.read_csv(folder / name / "truth.csv") for name in names}, names=["scenario"])
     return truth.reset_index("scenario").reset_index(drop=True)
 
@@ -213,7 +212,8 @@ def _write_once(folder: Path, write: Callable[[Path], None]) -> None:
         return
     unfinished = folder.with_name(f".{folder.name}.partial")
     try:
-        write(unfinished)
-        unfinished.rename(folder)
+        with explain_write_errors(folder):
+            write(unfinished)
+            unfinished.rename(folder)
     finally:
         shutil.rmtree(unfinished, ignore_errors=True)

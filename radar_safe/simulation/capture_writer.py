@@ -11,7 +11,7 @@ import numpy as np
 from radar_safe.radar.antennas import CHIPS, RECEIVERS, TRANSMITTERS
 from radar_safe.radar.formats.index import HEADER, RECORD
 from radar_safe.radar.waveform import Waveform
-from radar_safe.support.files import PathLike, atomic_output
+from radar_safe.support.files import PathLike
 
 
 def write_capture(
@@ -28,26 +28,19 @@ def write_capture(
     Each loop gets noise of its own, such that `noise_power` is left in the mean over loops, and is rounded to 16 bits.
     """
     folder, rng, count = Path(folder), np.random.default_rng(seed), 0
+    folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-
-        def output(name: str) -> Path:
-            return stack.enter_context(atomic_output(folder / name))
-
-        settings = output("simulated.mmwave.json")
-        indexes = [output(f"{chip}_0000_idx.bin") for chip in CHIPS]
-        paths = [output(f"{chip}_0000_data.bin") for chip in CHIPS]
-        files = [stack.enter_context(path.open("wb")) for path in paths]
+        files = [stack.enter_context((folder / f"{chip}_0000_data.bin").open("wb")) for chip in CHIPS]
         for frame in frames:
             slots = frame.reshape(-1, TRANSMITTERS, RECEIVERS, waveform.samples)[:, list(waveform.slot_tx)]
             for chip, file in enumerate(files):
                 file.write(_digitise(slots[:, :, 4 * chip : 4 * chip + 4], waveform.loops, noise_power, rng).data)
             count += 1
-        for chip, (file, index) in enumerate(zip(files, indexes, strict=True)):
-            file.flush()  # a full disk must show before any file takes its final name
-            index.write_bytes(_index(chip, waveform, count, start_s))
-        devices = [_device(chip, waveform, count) for chip in range(len(CHIPS))]
-        content = {"configGenerator": {"createdBy": "radar-safe simulate"}, "mmWaveDevices": devices}
-        settings.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8", newline="\n")
+    for chip, name in enumerate(CHIPS):
+        (folder / f"{name}_0000_idx.bin").write_bytes(_index(chip, waveform, count, start_s))
+    devices = [_device(chip, waveform, count) for chip in range(len(CHIPS))]
+    content = {"configGenerator": {"createdBy": "radar-safe simulate"}, "mmWaveDevices": devices}
+    (folder / "simulated.mmwave.json").write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8", newline="\n")
 
 
 def _digitise(signals: np.ndarray, loops: int, noise_power: float, rng: np.random.Generator) -> np.ndarray:

@@ -11,7 +11,6 @@ from radar_safe.radar.waveform import Waveform
 from radar_safe.simulation.capture_writer import write_capture
 from radar_safe.simulation.scene import Scene, point_truth
 from radar_safe.simulation.vlp16 import TURN_S, write_pcap
-from radar_safe.support.files import atomic_output
 from radar_safe.support.tables import csv_text
 
 REFLECTOR_COUNTS = 1000.0  # at any range
@@ -62,8 +61,7 @@ def write_reflectors(folder: Path, scene: Scene, frames: int, ranges_m: Sequence
 
 def _write_truth(folder: Path, truth: pd.DataFrame) -> None:
     """A scenario's folder is new, so it needs no record of what may be replaced."""
-    with atomic_output(folder / "truth.csv") as partial:
-        partial.write_text(csv_text(truth), encoding="utf-8", newline="")
+    (folder / "truth.csv").write_text(csv_text(truth), encoding="utf-8", newline="")
 
 
 def frame_middles_s(waveform: Waveform, frames: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 import dpkt
 import numpy as np
@@ -12,7 +13,6 @@ from radar_safe.lidar.formats.packets import BLOCK_FLAG, PACKET, PACKET_PERIOD_S
 from radar_safe.simulation.body import TORSO, Person
 from radar_safe.simulation.room import Room
 from radar_safe.simulation.solids import dot, length, unit
-from radar_safe.support.files import PathLike, atomic_output
 
 # The LiDAR stands a little above, behind and to the left of the radar, and is not quite square to it.
 DEFAULT_EXTRINSICS = Extrinsics(position_m=(0.12, -0.20, -0.15), yaw_deg=3.0)
@@ -66,7 +66,7 @@ def sweep(
 
 
 def write_pcap(
-    path: PathLike, turn: Sweep | Callable[[float], Sweep], *, turns: int = 1, start_s: float = 0.0, seed: int = 0
+    path: Path, turn: Sweep | Callable[[float], Sweep], *, turns: int = 1, start_s: float = 0.0, seed: int = 0
 ) -> None:
     """Record `turns` turns (95 kB each) with fresh noise; the first packet is captured at `start_s`.
 
@@ -78,7 +78,7 @@ def write_pcap(
     blocks = packets["blocks"]
     blocks["flag"], blocks["returns"]["intensity"] = BLOCK_FLAG, 40
     blocks["azimuth"] = (np.round(100 * _BLOCK_AZIMUTH_DEG) % 36000).reshape(-1, 12)
-    with atomic_output(path) as partial, partial.open("wb") as file:
+    with path.open("wb") as file:
         writer = dpkt.pcap.Writer(file, snaplen=65535)
         for since_s in TURN_S * np.arange(turns):
             distance_m = (turn if isinstance(turn, Sweep) else turn(since_s)).measure_m(rng)

@@ -55,22 +55,16 @@ def set_walking(
         headings_rad.append(headings_rad[-1] + turns_rad[chosen, 0] * strides[:, step])
         intended_m = np.concatenate([intended_m[:, 1:], 2 * intended_m[:, -1:] - intended_m[:, -2:-1]], axis=1)
     times_s = step_s * np.arange(len(places_m))
-    return [
-        replace(
-            person,
-            facing_rad=heading_rad[0],
-            arms=("down", "down"),
-            sway_m=0.0 if pace is np.ones_like else person.sway_m,
-            walk=Walk(
-                CubicSpline(times_s, place_m), CubicSpline(times_s, heading_rad), speed_m_per_s, duration_s, pace
-            ),
-        )
-        if pace
-        else person
-        for person, pace, place_m, heading_rad in zip(
-            people, paces, np.stack(places_m, axis=1), np.stack(headings_rad, axis=1), strict=True
-        )
-    ]
+    courses_m, facings_rad = np.stack(places_m, axis=1), np.stack(headings_rad, axis=1)  # (walker, step, ...)
+    walkers = []
+    for person, pace, course_m, facing_rad in zip(people, paces, courses_m, facings_rad, strict=True):
+        if pace:
+            place_m, heading_rad = CubicSpline(times_s, course_m), CubicSpline(times_s, facing_rad)
+            walk = Walk(place_m, heading_rad, speed_m_per_s, duration_s, pace)
+            sway_m = 0.0 if pace is np.ones_like else person.sway_m
+            person = replace(person, facing_rad=facing_rad[0], arms=("down", "down"), sway_m=sway_m, walk=walk)
+        walkers.append(person)
+    return walkers
 
 
 def _pace(person: Person, crowd: Crowd, duration_s: float) -> Callable[[np.ndarray], np.ndarray] | None:

@@ -57,13 +57,3 @@ def test_written_capture_holds_the_signals_and_the_stated_noise(tmp_path):
     frame = open_capture(tmp_path).frame(1)
     assert (frame.waveform, frame.time_s) == (wave, 0.1)
     assert np.mean(np.abs(frame.samples + signals[16 * frame.tx + frame.rx]) ** 2) == pytest.approx(68, rel=0.05)
-
-
-def test_an_interrupted_write_leaves_nothing(tmp_path):
-    def frames():
-        yield np.zeros((192, 256))
-        raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        write_capture(tmp_path, replace(WAVE, loops=1), frames(), 1, 0)
-    assert not list(tmp_path.iterdir())

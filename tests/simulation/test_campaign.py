@@ -33,6 +33,19 @@ def test_scenarios_depend_only_on_the_seed_and_all_people_are_in_sight(tmp_path)
         simulate(tmp_path / "alone", people=2, frames=1, loops=1, seed=1)
 
 
+@pytest.mark.parametrize(
+    ("fault", "raised"), [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(28, "No space left"), RadarSafeError)]
+)
+def test_an_interrupted_or_failed_write_leaves_no_part_of_a_scenario(tmp_path, monkeypatch, fault, raised):
+    def fail(*_, **__):
+        raise fault
+
+    monkeypatch.setattr("radar_safe.simulation.scenario.write_pcap", fail)  # it comes after the capture
+    with pytest.raises(raised):
+        simulate(tmp_path, people=1, frames=1, loops=1)
+    assert {path.name for path in tmp_path.iterdir()} == {"calibration", "simulation.json"}
+
+
 def test_another_releases_run_of_the_same_command_is_kept_aside(cli, tmp_path, monkeypatch):
     marker = '{"created_by": "radar-safe 0.2.0", "reflectors_m": [4.5], "frames": 1, "loops": 2, "seed": 0}\n'
     (tmp_path / "out" / "scenario").mkdir(parents=True)
