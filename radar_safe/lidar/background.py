@@ -12,7 +12,7 @@ from radar_safe.lidar.scan import Scan
 from radar_safe.support.errors import RadarSafeError
 
 MAX_SCANS = 32
-_RAY_SCANS = 4  # show the beams and the vertical, even if the first is part of a turn
+_RAY_SCANS = 4  # enough to find the beams and the vertical, even if the first is incomplete
 _FAR_QUANTILE = 0.75  # a ray may be blocked by people in up to this share of the scans
 _NOISE_M = 0.10  # three times the sensor's 3 cm
 _SLIDE_PER_M = 0.007  # firings fall up to 0.4 degrees from where they did, and so slide along slanted surfaces

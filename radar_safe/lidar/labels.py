@@ -24,7 +24,7 @@ from radar_safe.support.tasks import Progress
 Scans = PathLike | Iterable[Scan]
 
 _ENOUGH_PROOF = 0.75  # of which way is up: one clear person on a floor that is seen
-_WITHOUT_FLOOR = 0.25  # where the floor's height is a guess, legs in the air can pass for a head
+_WITHOUT_FLOOR = 0.25  # weight where the floor is unseen, as upturned legs can resemble a head
 _CLEARLY_MORE = 1.5
 
 
@@ -99,9 +99,9 @@ class Labeller:
         return any(map(len, self._places_m))
 
     def _find_people(self, scan: Scan) -> list[Body]:
-        """The furniture suggests which way is up, or else the extrinsics do. People who arrive can prove it.
+        """The way up is guessed from the furniture, or else the extrinsics. People can then correct it.
 
-        By shape alone they cannot, as something on the ceiling may pass for a person.
+        That needs a background: without one, something on the ceiling may look like a person.
         """
         image, is_first = RangeImage.from_scan(scan, self._rays), not self._places_m
         if is_first and image.way_up() == (1 if self._way.upside_down else -1):

@@ -120,7 +120,7 @@ class Outline:
     def legs_share(self) -> float:
         """The share of the beams below the hips that show legs: wide enough, and not part of something wider.
 
-        With no beam so low, nothing speaks against legs.
+        If no beam is so low, it is 1.
         """
         beams = (self.height_m > ANKLE_M) & (self.height_m < _HIP_M)
         beams[: self.image.bottom_beam] = False

@@ -25,7 +25,7 @@ def read_labels(path: PathLike, extrinsics: PathLike | None) -> pd.DataFrame:
     lidar_m = labels[POSITION].fillna({"z_m": pose.position_m[2]}).to_numpy()
     implied_m = pd.Series(pose.range_m(lidar_m), labels.index)
     if (implied_m - labels["range_m"]).abs().median() > SAME_POSE_M:
-        warn(f"{path}: its ranges do not fit its positions; give the --extrinsics that the labels were made with")
+        warn("its ranges do not fit its positions; give the --extrinsics that the labels were made with", path)
     ahead_m, left_m, _ = pose.to_radar(lidar_m).T
     placed = {"range_m": labels["range_m"].fillna(implied_m), "azimuth_deg": np.degrees(np.arctan2(left_m, ahead_m))}
     return pd.DataFrame(placed).dropna(subset="range_m")

@@ -10,7 +10,7 @@ from radar_safe.support.files import PathLike
 MAX_POINTS = 5_000_000
 MIN_RANGE_M = 0.1
 MAX_RANGE_M = 1000.0
-_AHEAD_RAD = np.radians(1.0)  # over a firing's step, so that a turn that starts and ends ahead takes its start
+_AHEAD_RAD = np.radians(1.0)  # over one firing's step; a turn that starts and ends ahead gets its start time
 
 
 @dataclass(frozen=True)

@@ -165,7 +165,7 @@ def _is_radar_cloud(file: Path) -> bool:
 
 
 def _bare_scans(files: list[Path]) -> list[Path]:
-    """Bare numbers may also be poses or radar frames. These are scans: each series of names that starts with scans."""
+    """Bare numbers may also be poses or radar frames. A numbered series counts if its first files are scans."""
     bare = sorted(
         file for file in files if file.stat().st_size > _MIN_TABLE_BYTES and _recognise(file) in _BARE_NUMBERS
     )

@@ -28,7 +28,7 @@ _APERTURE_M = float(length(TX_M).max() + length(RX_M).max())
 
 @dataclass(frozen=True)
 class Paths:
-    """Ways from the transmitters to the receivers. A way by a wall leads to the scatterer's mirror image."""
+    """Paths from the transmitters to the receivers. A path via a wall leads to the scatterer's mirror image."""
 
     out_m: np.ndarray  # (instant, path, 3): the point toward which the wave leaves, at STILL_S or at MOVING_S
     back_m: np.ndarray  # (instant, path, 3): the point from which it arrives

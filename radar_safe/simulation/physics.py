@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Physics:
     half_power_deg: tuple[float, float] = (50.0, 15.0)  # azimuth and elevation, one way, from boresight
-    body_shadow_db: float = 20.0  # one way: what bends round a body's two sides
+    body_shadow_db: float = 20.0  # one way: limited by diffraction round the body
     shadow_edge: float = 1.0  # the width of a body's shadow's edge, over that of a knife edge; near 0 it is hard
     furniture_shadow_db: float = 10.0  # one way; desks, chairs and shelves are partly open
     clothes_loss_db: float = 3.0  # of the glints; it brings a body's cross-section within the published -8 to -4 dBsm

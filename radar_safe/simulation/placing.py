@@ -69,7 +69,7 @@ def _is_apart(place_m: np.ndarray, others_m: np.ndarray) -> bool:
 def _step_into_sight(
     room: Room, places_m: np.ndarray, free_m: Iterable[np.ndarray], sensors_m: np.ndarray
 ) -> np.ndarray:
-    """As in a real session, each person in turn tries a free place, and stays there if less of the crowd is hidden."""
+    """Each person in turn tries a free place, and stays there if less of the crowd is hidden."""
     hidden = _hidden(room, places_m, sensors_m)
     for person, place_m in zip(cycle(range(len(places_m))), free_m):
         if not hidden:

@@ -25,7 +25,7 @@ CLUTTER_SPREAD_DB = 6.0
 
 @dataclass(frozen=True)
 class Lighting:
-    """A room as the radar lights it at one time, with the people who cast shadows."""
+    """A room as the radar illuminates it at one time, with the people who cast shadows."""
 
     legs: Legs
     people: Sequence[Person]

@@ -12,7 +12,7 @@ from radar_safe.lidar.scan import Scan, make_scan, sectors
 from radar_safe.support.errors import RadarSafeError, warn
 
 _SECTORS = 360
-_SAME_GROUND = 0.6  # of a cloud's sectors: with more of them covered already, it starts another turn
+_REPEATED_SHARE = 0.6  # a cloud starts another turn if more of its sectors are covered already
 _WHOLE_TURN = 0.9  # of the sectors of a neighbouring turn
 _MIN_BLIND_DEG = 10.0
 _SPEEDS_DEG_PER_S = (1600.0, 8000.0)  # 300 to 1200 rpm, and a tenth to spare
@@ -38,12 +38,12 @@ def whole_turns(path: Path, messages: Iterable[Message], kind: str) -> Iterator[
 
 
 def _join_by_coverage(path: Path, messages: Iterable[Message], kind: str) -> Iterator[Scan]:
-    """For points in any order: join clouds until one goes over the same ground."""
+    """For points in any order: join clouds until one covers the same azimuths again."""
     parts: list[Message] = []
     covered, last_covered, index = np.zeros(_SECTORS, bool), 0, 0
     for message in messages:
         here = sectors(message.points_m, _SECTORS)
-        if np.mean(covered[here]) > _SAME_GROUND:
+        if np.mean(covered[here]) > _REPEATED_SHARE:
             yield _scan(path, index, kind, parts, whole=True)
             parts, covered, last_covered, index = [], np.zeros_like(covered), int(covered.sum()), index + 1
         parts.append(message)

@@ -85,7 +85,7 @@ def time_field(names: Collection[str]) -> str | None:
 
 
 def in_seconds(times: np.ndarray, points_m: np.ndarray) -> np.ndarray | None:
-    """A time field (point,) in seconds, or None. Only one of s, ms, us and ns lets a cloud last as long as one can."""
+    """A time field (point,) in seconds, or None. Its unit, from s to ns, is the one that gives a possible duration."""
     with np.errstate(all="ignore"):
         times = times.astype(float)
         used = times[is_return(points_m)]

@@ -112,7 +112,7 @@ def _compressed_rows(body: bytes, layout: np.dtype, count: int) -> np.ndarray:
     if count * layout.itemsize > unpacked:
         raise ValueError("its compressed data has the wrong size for its points")
     header = f"FIELDS b\nSIZE 1\nTYPE U\nCOUNT 1\nWIDTH {unpacked}\nPOINTS {unpacked}\nDATA binary_compressed\n"
-    as_bytes: Any = io.BytesIO(header.encode() + body)  # pypcd4 only unpacks: it refuses many sound headers
+    as_bytes: Any = io.BytesIO(header.encode() + body)  # pypcd4 only unpacks: it refuses many valid headers
     try:
         data = PointCloud.from_fileobj(as_bytes).pc_data.tobytes()
     except (ValueError, TypeError, RuntimeError):

@@ -1,4 +1,4 @@
-"""From the stretches of wall that were seen to the room's outline: hidden corners in, tall furniture out."""
+"""The room's outline from the visible stretches of wall: hidden corners are added, tall furniture is removed."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _ENCLOSED_SHARE = 0.8
 
 
 def join_walls(walls: list[Wall]) -> np.ndarray:
-    """(wall, end, xy), each carried on to its corners where nothing that the LiDAR saw speaks against it."""
+    """(wall, end, xy), each extended to its corners, unless the LiDAR saw through that part."""
     in_corner = np.isfinite(_corners(walls)).any(axis=1)
     kept = []
     for wall, is_joined in zip(walls, in_corner, strict=True):
