@@ -47,27 +47,13 @@ def assign_pairs(distance: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np
 
 
 def bootstrap_interval(
-    values: ArrayLike,
-    statistic: Callable[[np.ndarray], float] = np.mean,
-    *,
-    groups: ArrayLike | None = None,
-    seed: int = 0,
-    resamples: int = 1000,
+    values: ArrayLike, statistic: Callable[[np.ndarray], float] = np.mean, resamples: int = 1000
 ) -> tuple[float, float]:
-    """The 95 % percentile interval of `statistic` over `values` `(value,)`, leaving NaN values out.
-
-    Values with the same label in `groups`, such as one scenario's antennas, are resampled together.
-    With fewer than two groups there is no interval, and both ends are NaN.
-    """
-    data = np.asarray(values, float)
-    labels = np.arange(len(data)) if groups is None else np.asarray(groups)
-    known = ~np.isnan(data)
-    names, group = np.unique(labels[known], return_inverse=True)
-    if len(names) < 2:
+    """The 95 % percentile interval of `statistic` over `values` `(value,)`. Fewer than two values give NaN."""
+    data, rng = np.asarray(values), np.random.default_rng(0)
+    if len(data) < 2:
         return np.nan, np.nan
-    data, rng = data[known], np.random.default_rng(seed)
-    draws = (np.bincount(rng.integers(len(names), size=len(names)), minlength=len(names)) for _ in range(resamples))
-    low, high = np.percentile([statistic(np.repeat(data, drawn[group])) for drawn in draws], [2.5, 97.5])
+    low, high = np.percentile([statistic(rng.choice(data, len(data))) for _ in range(resamples)], [2.5, 97.5])
     return float(low), float(high)
 
 

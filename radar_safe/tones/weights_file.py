@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -79,6 +80,19 @@ def read_header(path: PathLike) -> tuple[str, dict[str, Any]]:
     if version > FORMAT_VERSION:
         raise RadarSafeError(path, f"has format version {version}, newer than this release", "Upgrade radar-safe")
     return method, origin
+
+
+def weights_by_method(weights: Sequence[PathLike] | PathLike | None, methods: Collection[str]) -> dict[str, Path]:
+    """Each file under the method that it was trained for, which must be one of the `methods` that are scored."""
+    files: dict[str, Path] = {}
+    for path in [weights] if isinstance(weights, str | os.PathLike) else weights or ():
+        method = read_header(path)[0]
+        if method not in methods:
+            raise RadarSafeError(path, f"holds weights for {method}, which is not scored", f"Add the method {method}")
+        if files.setdefault(method, Path(path).absolute()) != Path(path).absolute():
+            cause = f"holds weights for {method}, and so does {files[method].name}"
+            raise RadarSafeError(path, cause, "Give one file for each method, or write two reports")
+    return files
 
 
 def stored_sensitivity(path: PathLike) -> float:

@@ -27,7 +27,7 @@ def test_training_is_seeded_and_the_benchmark_takes_its_weights(method, tmp_path
         ]
 
     assert not errors([method], paths[0]).equals(errors([method], None))
-    with pytest.raises(RadarSafeError, match="not being run"):
+    with pytest.raises(RadarSafeError, match="not scored"):
         errors(["nomp"], paths[0])
 
 

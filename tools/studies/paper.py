@@ -80,11 +80,17 @@ def score(scenario: Scenario, ranges: Ranger) -> pd.DataFrame:
     ).assign(scenario=scenario.name, people=scenario.people)
 
 
+def interval_over_scenarios(values: pd.Series, scenario: pd.Series) -> tuple[float, float]:
+    """The 95 % interval of the mean. The antennas of one scenario are resampled together."""
+    sums, counts = values.dropna().groupby(scenario).agg(["sum", "count"]).to_numpy().T
+    return bootstrap_interval(np.arange(len(sums)), lambda drawn: sums[drawn].sum() / counts[drawn].sum())
+
+
 def cells(scores: pd.DataFrame) -> list[str]:
     """Each of the paper's scores has half the width of its 95 % interval over scenarios."""
     texts = []
     for name, (_, scale) in PANELS.items():
-        low, high = bootstrap_interval(scale * scores[name], groups=scores["scenario"])
+        low, high = interval_over_scenarios(scale * scores[name], scores["scenario"])
         decimals = 2 if scale == 1 else 0
         texts.append(f"{scale * scores[name].mean():.{decimals}f}±{(high - low) / 2:.{decimals}f}")
     return texts + [f"{100 - 100 * scores['matched'].sum() / scores[name].sum():.0f}" for name in ("labels", "rows")]

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from radar_safe.evaluation.benchmark.plan import DEFAULT
+from radar_safe.evaluation.benchmark.cases import DEFAULT
 from radar_safe.evaluation.report.figures import COLOURS, MARKERS, STYLE, WIDTH_IN
 from radar_safe.support.pictures import save_picture
 from radar_safe.tones.methods import METHODS

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from radar_safe.evaluation.benchmark.cases import PAIR_SNR_DB, UNEQUAL_GAP_BINS, WEAK_SNR_DB
-from radar_safe.evaluation.benchmark.plan import ABLATION_SCENES, DEFAULT
+from radar_safe.evaluation.benchmark.cases import ABLATION_SCENES, DEFAULT, PAIR_SNR_DB, UNEQUAL_GAP_BINS, WEAK_SNR_DB
 from radar_safe.evaluation.benchmark.summary import BOUND_FROM_DB, NEAR_SELECTOR_DB, low_snr
 
 # The FNRs, in per cent, that the paper's text gives, by method and whether K is known.

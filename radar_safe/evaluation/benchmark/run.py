@@ -7,9 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from radar_safe import __version__
-from radar_safe.evaluation.benchmark.cases import score_case
+from radar_safe.evaluation.benchmark.cases import STUDIES, Case, score_case, study_cases
 from radar_safe.evaluation.benchmark.markdown import markdown
-from radar_safe.evaluation.benchmark.plan import STUDIES, Plan
 from radar_safe.evaluation.benchmark.summary import summarise
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike
@@ -18,7 +17,7 @@ from radar_safe.support.pictures import PICTURE
 from radar_safe.support.tables import table_kind, write_csv
 from radar_safe.support.tasks import Progress, run_tasks
 from radar_safe.tones.methods import METHODS, TRAINED
-from radar_safe.tones.weights_file import read_header
+from radar_safe.tones.weights_file import weights_by_method
 
 FORMAT, FORMAT_VERSION = "radar-safe benchmark", 1
 MAX_SIGNALS, MAX_SNR_DB = 100_000, 100
@@ -62,23 +61,24 @@ def run_benchmark(
     studies, methods = _choose("study", studies, STUDIES), _choose("method", methods, METHODS)
     snrs_db = None if snrs_db is None else sorted({float(snr) for snr in snrs_db})
     _check(snrs_db, signals, seed)
-    plan = Plan(methods, snrs_db, signals, seed, _weights_by_method(weights, methods))
-    entries = [(study, variant, case) for study in studies for variant, case in plan.entries(study)]
+    trained = [method for method in methods if method in TRAINED]
+    files = {method: str(path.resolve()) for method, path in weights_by_method(weights, trained).items()}
+    full = [Case(method, files.get(method), signals, seed) for method in methods]
+    entries = [(study, case) for study in studies for each in full for case in study_cases(study, each, snrs_db)]
     if not entries:
         remedy = "The ablations need safe or safe-paper, and the tradeoff an SNR from -10 to 0 dB"
         raise RadarSafeError("study", "has nothing to run with these methods and SNRs", remedy)
     if out is not None:
         check_folder(out, OUTPUTS, [weights])
-    cases = list(dict.fromkeys(case for _, _, case in entries))
-    scored = dict(
-        zip(cases, run_tasks(score_case, cases, jobs=jobs, scheduler=scheduler, progress=progress), strict=True)
-    )
+    cases = list(dict.fromkeys(case for _, case in entries))  # a case that two studies share is scored once
+    results = run_tasks(score_case, cases, jobs=jobs, scheduler=scheduler, progress=progress)
+    scored = dict(zip(cases, results, strict=True))
     names = ["study", "method", "variant", "count_known", "scene", "level"]
-    frames = {(s, c.method, variant, c.count_known, c.scene, c.level): scored[c] for s, variant, c in entries}
+    frames = {(study, c.method, c.variant, c.count_known, c.scene, float(c.level)): scored[c] for study, c in entries}
     errors = pd.concat(frames, names=names).reset_index(names).reset_index(drop=True)
     tables = summarise(errors)
     if out is not None:
-        _save(Path(out), plan, tables, errors)
+        _save(Path(out), {"seed": seed, "signals": signals, "weights": files}, tables, errors)
     return tables | {"errors": errors}
 
 
@@ -99,25 +99,14 @@ def _check(snrs_db: Sequence[float] | None, signals: int, seed: int) -> None:
         raise RadarSafeError("seed", f"is {seed}", "Give 0 or more")
 
 
-def _weights_by_method(weights: PathLike | None, methods: Sequence[str]) -> dict[str, str]:
-    if weights is None:
-        return {}
-    method, _ = read_header(weights)
-    if method not in methods or method not in TRAINED:
-        raise RadarSafeError(weights, f"holds weights for {method}, which is not being run", f"Add method {method}")
-    return {method: str(Path(weights).resolve())}
-
-
-def _save(folder: Path, plan: Plan, tables: dict[str, pd.DataFrame], errors: pd.DataFrame) -> None:
+def _save(folder: Path, settings: dict[str, object], tables: dict[str, pd.DataFrame], errors: pd.DataFrame) -> None:
     from radar_safe.evaluation.benchmark.figures import write_figures
 
     summary = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "radar_safe_version": __version__,
-        "seed": plan.seed,
-        "signals": plan.signals,
-        "weights": plan.weights,
+        **settings,
         "tables": {name: json.loads(table.to_json(orient="records")) for name, table in tables.items()},
     }
     with output_folder(folder, OUTPUTS | {"errors.csv": table_kind(list(errors))}) as scratch:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from radar_safe.evaluation.benchmark.plan import DEFAULT, LOW_SNR_DB
+from radar_safe.evaluation.benchmark.cases import DEFAULT, LOW_SNR_DB
 from radar_safe.evaluation.metrics import bootstrap_interval, root_mean_square
 
 PAPER_SCORES = ("fnr", "fpr", "nn_rmse")
@@ -80,8 +80,7 @@ def _at_safes_fpr(errors: pd.DataFrame) -> pd.DataFrame:
 def _compare(safe: np.ndarray, fpr: np.ndarray, fnr: np.ndarray) -> dict[str, float]:
     """`safe` is `(signal, 2)`, its FPR and FNR; the other method's rates are `(signal, threshold)`."""
 
-    def lead(drawn: np.ndarray, beyond: float | None = None) -> float:
-        chosen = drawn.astype(int)
+    def lead(chosen: np.ndarray, beyond: float | None = None) -> float:
         (safe_fpr, safe_fnr), x, y = (rates[chosen].mean(axis=0) for rates in (safe, fpr, fnr))
         return safe_fnr - np.interp(safe_fpr, np.sort(x), y[np.argsort(x)], beyond, beyond)
 

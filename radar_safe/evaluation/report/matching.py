@@ -9,7 +9,7 @@ from radar_safe.evaluation.metrics import assign_pairs
 from radar_safe.lidar.corrections import DOUBTFUL_BELOW
 
 POSITION_TOLERANCE_M = 0.5  # about a body's width, and 2 degrees at 14 m
-FIRST_MEASURES = (
+MEASURES = (  # the last columns of errors.csv
     "label_m",
     "estimate_m",
     "label_nearest_m",
@@ -17,8 +17,6 @@ FIRST_MEASURES = (
     "snr_db",
     "range_std_m",
     "azimuth_deg",
-)
-ADDED_MEASURES = (  # the first release's errors.csv lacks these
     "label_azimuth_deg",
     "position_error_m",
     "label_confidence",
@@ -31,8 +29,8 @@ ADDED_MEASURES = (  # the first release's errors.csv lacks these
     "surface_m",
     "incidence_deg",
 )
-RECORD = np.dtype([(name, float) for name in (*FIRST_MEASURES, *ADDED_MEASURES)])
-_OF_DETECTIONS = set(RECORD.names or ()) - {"snr_db"}  # a match keeps its label's SNR
+RECORD = np.dtype([(name, float) for name in MEASURES])
+_OF_DETECTIONS = set(MEASURES) - {"snr_db"}  # a match keeps its label's SNR
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """What a report scores: its runs, and the scenarios that are fair to score them on."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +11,7 @@ from radar_safe.evaluation.report.matching import Tolerance
 from radar_safe.evaluation.report.rows import PEOPLE, PER_ANTENNA, POINTS, POOLED, TRACKS
 from radar_safe.evaluation.seen import read_seen
 from radar_safe.support.errors import RadarSafeError
-from radar_safe.support.files import PathLike
 from radar_safe.tones.methods import check_method
-from radar_safe.tones.weights_file import read_header
 
 LEAST_TOLERANCE_BINS = 2  # a car or a rough wall scatters over more than one range bin, however coarse those are
 FEWEST_TRACKED_FRAMES = 3
@@ -63,19 +60,6 @@ def tolerance(dataset: Dataset, range_m: float, by_position: bool | None) -> Tol
     if dataset.truth != PEOPLE:
         range_m = max(range_m, *(LEAST_TOLERANCE_BINS * each.waveform.range_bin_m for each in dataset))
     return Tolerance.of(range_m, dataset.settings["format_version"] > 1 if by_position is None else by_position)
-
-
-def weights_by_method(weights: Sequence[PathLike] | PathLike | None, methods: Sequence[str]) -> dict[str, Path]:
-    """Each file names the method that it was trained for, or "people"."""
-    files: dict[str, Path] = {}
-    for path in [weights] if isinstance(weights, str | os.PathLike) else weights or ():
-        method = read_header(path)[0]
-        if method not in (*methods, PEOPLE):
-            raise RadarSafeError(path, f"holds weights for {method}, which is not scored", f"Add the method {method}")
-        if files.setdefault(method, Path(path).absolute()) != Path(path).absolute():
-            cause = f"holds weights for {method}, and so does {files[method].name}"
-            raise RadarSafeError(path, cause, "Give one file for each method, or write two reports")
-    return files
 
 
 def select(dataset: Dataset, split: str | None, weights: Sequence[Path]) -> Selection:

@@ -102,7 +102,9 @@ class Results:
 
 
 def summary_text(summary: dict[str, Any]) -> str:
-    return json.dumps(_plain(summary), indent=1, allow_nan=False)
+    """JSON has no NaN or infinity, so they become null."""
+    finite = json.loads(json.dumps(summary), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=1)
 
 
 def _paper_tolerance_m(waveform: Waveform) -> float:
@@ -143,12 +145,3 @@ def _describe_case(case: Case) -> dict[str, Any]:
     rmse_m = float((case.rows["error_m"] ** 2).mean() ** 0.5)
     where = {"scenario": case.scenario.name, "frame": int(case.rows["frame"].iloc[0])}
     return where | counts | {"rmse_m": rmse_m, "doubtful_labels": int(case.rows["doubtful"].sum())}
-
-
-def _plain(value: Any) -> Any:
-    """`value` for JSON, which has no NaN or infinity: they become null."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -9,13 +9,12 @@ import pandas as pd
 
 from radar_safe.dataset.file import Scenario
 from radar_safe.evaluation.report.diagnosis import Diagnosis
-from radar_safe.evaluation.report.matching import ADDED_MEASURES, FIRST_MEASURES
+from radar_safe.evaluation.report.matching import MEASURES
 from radar_safe.evaluation.report.rows import SIGNAL, Ranged, Run, Scoring
 
 # Each count's name in the outcome column, where a bare "false" would be read as a truth value.
 OUTCOMES = {"matched": "matched", "missed": "missed", "false": "false alarm"}
-FIRST_COLUMNS = ["scenario", "split", "people", "frame", *SIGNAL, "outcome", "error_m", *FIRST_MEASURES]
-COLUMNS = [*FIRST_COLUMNS, *ADDED_MEASURES]
+COLUMNS = ["scenario", "split", "people", "frame", *SIGNAL, "outcome", "error_m", *MEASURES]
 
 
 class Truth(ABC):

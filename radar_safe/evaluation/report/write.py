@@ -3,7 +3,7 @@
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from radar_safe.evaluation.report.figures import FIGURES, SUFFIXES, draw_figures
 from radar_safe.evaluation.report.page import render_page, run_scores
 from radar_safe.evaluation.report.rows import PEOPLE, Ranged, Scoring, range_stored
 from radar_safe.evaluation.report.summary import FORMAT, Results, summary_text
-from radar_safe.evaluation.report.truth import COLUMNS, FIRST_COLUMNS
+from radar_safe.evaluation.report.truth import COLUMNS
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import check_folder, json_kind, marked, output_folder
@@ -23,6 +23,7 @@ from radar_safe.support.pictures import PICTURE
 from radar_safe.support.resume import Piece, fingerprint, product_fingerprint, resume_folder
 from radar_safe.support.tables import csv_text, table_kind
 from radar_safe.support.tasks import Progress, run_tasks
+from radar_safe.tones.weights_file import weights_by_method
 
 METHODS = ("safe", "safe-paper", "fft-cfar")
 _WHOLE_NUMBERS = ("tx", "rx", "doubtful", "track")
@@ -31,22 +32,11 @@ _OPTION_OF_DATASET = re.compile(r"--(room|background|calibration|extrinsics|movi
 OUTPUTS = {
     "index.html": marked("a report's page", "<title>Range accuracy:"),
     "summary.json": json_kind("a report's summary", FORMAT),
-    "errors.csv": table_kind(FIRST_COLUMNS),
+    "errors.csv": table_kind(COLUMNS),
     **{f"figures/{name}.{suffix}": PICTURE for name in FIGURES for suffix in SUFFIXES},
 }
 
-
-@dataclass(frozen=True)
-class _Task:
-    scenario: Scenario
-    row: int
-    scoring: Scoring
-    store: Path  # for the finished pieces
-    job: str  # the fingerprint of the whole report
-
-    @property
-    def key(self) -> str:
-        return fingerprint((self.job, self.scenario.key, self.row))
+Stored = tuple[Scenario, int]  # a scenario, and the row of one of its frames
 
 
 def write_report(
@@ -95,7 +85,7 @@ def write_report(
     source, folder = open_dataset(dataset), Path(out).absolute()
     plan.check_limits(antennas, tolerance_m)
     names = plan.method_names(methods)
-    files = plan.weights_by_method(weights, names)
+    files = weights_by_method(weights, (*names, PEOPLE))
     selection = plan.select(source, split, list(files.values()))
     if PEOPLE in files and people is False:
         raise RadarSafeError(files[PEOPLE], "is a people model, and people are not scored", "Leave out --no-people")
@@ -112,14 +102,13 @@ def write_report(
     with resume_folder(folder / "errors.csv") as store:
         for abandoned in folder.glob(".radar-safe-*.partial"):  # by a run that was killed
             shutil.rmtree(abandoned, ignore_errors=True)
-        tasks = [
-            _Task(each, row, scoring, store, job) for each in selection.scenarios for row in range(each.frame_count)
-        ]
+        stored = [(scenario, row) for scenario in selection.scenarios for row in range(scenario.frame_count)]
         with output_folder(folder, OUTPUTS) as scratch:
             with (scratch / "errors.csv").open("w", encoding="utf-8", newline="") as stream:
                 stream.write(",".join(COLUMNS) + "\n")
-                pieces = run_tasks(_range, tasks, jobs=jobs, scheduler=scheduler, progress=progress)
-                for frame in results.truth.prepare(_ranged(tasks, pieces, results.warnings)):
+                work = partial(_range, scoring, store, job)
+                pieces = run_tasks(work, stored, jobs=jobs, scheduler=scheduler, progress=progress)
+                for frame in results.truth.prepare(_ranged(stored, pieces, results.warnings)):
                     table = results.add(frame)[COLUMNS].astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
                     stream.write(csv_text(table, header=False))
             summary = results.summary(source, seed)
@@ -129,27 +118,30 @@ def write_report(
     return _score_table(summary, results.truth.columns)
 
 
-def _range(task: _Task) -> Piece:
-    if piece := Piece.load(task.store, task.key):
+def _range(scoring: Scoring, store: Path, job: str, stored: Stored) -> Piece:
+    """One frame's rows, unless an interrupted run has left them in `store`. `job` is the report's fingerprint."""
+    scenario, row = stored
+    key = fingerprint((job, scenario.key, row))
+    if piece := Piece.load(store, key):
         return piece
     try:
         with collect_warnings() as warned:
-            table = range_stored(task.scenario, task.row, task.scoring)
+            table = range_stored(scenario, row, scoring)
     except RadarSafeError as error:
-        raise RadarSafeError(error.source, f"{error.cause} (in scenario {task.scenario.name})", error.remedy) from error
+        raise RadarSafeError(error.source, f"{error.cause} (in scenario {scenario.name})", error.remedy) from error
     piece = Piece.of(table, warned)
-    piece.save(task.store, task.key)
+    piece.save(store, key)
     return piece
 
 
-def _ranged(tasks: Sequence[_Task], pieces: Iterable[Piece], warned: dict[str, None]) -> Iterator[Ranged]:
+def _ranged(stored: Sequence[Stored], pieces: Iterable[Piece], warned: dict[str, None]) -> Iterator[Ranged]:
     """The finished frames in order. Each warning is given once, and entered in `warned`."""
-    for piece, task in zip(pieces, tasks, strict=True):
+    for piece, (scenario, row) in zip(pieces, stored, strict=True):
         for message in (_OPTION_OF_DATASET.sub(r"`dataset \g<0>`", each) for each in piece.warnings):
             if message not in warned:
                 warned[message] = None
                 warn(message)
-        yield Ranged.of(task.scenario, task.row, piece.csv)
+        yield Ranged.of(scenario, row, piece.csv)
 
 
 def _write_pages(folder: Path, summary: dict[str, Any], results: Results) -> None:

@@ -4,7 +4,7 @@ The networks know one length and a third of the band. So the band is cut into pi
 moved to zero frequency and resampled to that length, which keeps a bin a bin. The paper's signals pass unchanged.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -23,22 +23,16 @@ SURE_HEIGHT = 0.3  # of a peak; a strong tone draws 1
 SEAM_BINS = 0.3  # pieces overlap by this much, so that a tone on a seam is in at least one
 
 
-def swinfreq(
-    signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None, sensitivity: float = 1.0
+def _estimate_from_file(
+    method: str, signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None, **settings: float
 ) -> list[Tones]:
-    return estimate(_network("swinfreq", weights), signals, count, band, sensitivity)
-
-
-def cvswinfreq(
-    signals: np.ndarray, count: int | None, band: Band, weights: PathLike | None = None, sensitivity: float = 1.0
-) -> list[Tones]:
-    return estimate(_network("cvswinfreq", weights), signals, count, band, sensitivity)
-
-
-def _network(method: str, weights: PathLike | None) -> SwinFreq:
     path = Path(weights or shipped_path(method))
-    read_header(path)
-    return _load(method, path, path.stat().st_mtime_ns)
+    read_header(path)  # gives our own error if the file is missing
+    return estimate(_load(method, path, path.stat().st_mtime_ns), signals, count, band, **settings)
+
+
+swinfreq = partial(_estimate_from_file, "swinfreq")
+cvswinfreq = partial(_estimate_from_file, "cvswinfreq")
 
 
 @lru_cache(maxsize=2)
