@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from radar_safe.evaluation.report import worst
-from radar_safe.evaluation.report.page import MODE_NAMES, SCORES, UNITS, group_name
+from radar_safe.evaluation.report.page import MODE_NAMES, SCORES, UNITS
 from radar_safe.evaluation.report.tally import Tally
 
 SUFFIXES = {"svg": "Date", "pdf": "CreationDate"}  # each with the metadata that would make two runs differ
@@ -21,6 +22,7 @@ STYLE: dict[Any, Any] = {
     "axes.titlesize": 8,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.02,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -60,6 +62,8 @@ MOST_DOTS = 1500  # for each method, which keeps the page small
 LEGEND_COLUMNS = 4
 HEADROOM = 2  # an axis ends at this many times its largest score: few scenarios give bars that would dwarf the scores
 
+_Place = tuple[Sequence[Axes], int]  # a run's row of panels, and the number of its method
+
 
 def draw_figures(summary: dict[str, Any], tallies: Sequence[Tally], cases: Sequence[worst.Case]) -> dict[str, bytes]:
     """Each figure's files by their names. They are made in memory, so that a full disk is not met in Matplotlib."""
@@ -94,34 +98,37 @@ def _with_legend(figure: Figure, entries: Sequence[Line2D]) -> Figure:
     return figure
 
 
-def _method_legend(summary: dict[str, Any]) -> list[Line2D]:
-    methods = summary["settings"]["methods"]
-    return [Line2D([], [], color=COLOURS[at], marker=MARKERS[at], label=name) for at, name in enumerate(methods)]
+def _panels_by_mode(summary: dict[str, Any], x_labels: Sequence[str], **layout: Any) -> tuple[Figure, list[_Place]]:
+    """A figure with a row of panels for each mode and a column for each of `x_labels`, and each run's place in it."""
+    modes, methods = summary["settings"]["modes"], summary["settings"]["methods"]
+    figure, axes = _grid(len(modes), len(x_labels), len(methods), **layout)
+    for mode, row in zip(modes, axes, strict=True):
+        row[0].set_title(MODE_NAMES[mode])
+    for label, panel in zip(x_labels, axes[-1], strict=True):
+        panel.set_xlabel(label)
+    entries = [Line2D([], [], color=COLOURS[at], marker=MARKERS[at], label=name) for at, name in enumerate(methods)]
+    places = [(axes[modes.index(run["mode"])], methods.index(run["method"])) for run in summary["runs"]]
+    return _with_legend(figure, entries), places
 
 
 def _breakdown(summary: dict[str, Any], by: str, scores: Sequence[str]) -> Figure:
-    """A row of panels for each mode, and in each a line for each method."""
-    modes, methods = summary["settings"]["modes"], summary["settings"]["methods"]
-    figure, axes = _grid(len(modes), len(scores), len(methods))
-    groups = {next(iter(group.values())): group_name(group) for run in summary["runs"] for group in run[by]}
-    order = sorted(groups)
-    for run in summary["runs"]:
-        at = methods.index(run["method"])
+    """A column of panels for each score, and in each panel a line for each method."""
+    figure, places = _panels_by_mode(summary, [AXIS_NAMES[by]] * len(scores))
+    methods = len(summary["settings"]["methods"])
+    # A group's first value is its number of people, or the lower edge of its bin.
+    order = sorted({next(iter(group.values())) for run in summary["runs"] for group in run[by]})
+    for run, (panels, at) in zip(summary["runs"], places, strict=True):
         x = np.array([order.index(next(iter(group.values()))) for group in run[by]], float)
-        x += 0.25 * (at - (len(methods) - 1) / 2) / len(methods)
-        for panel, score in zip(axes[modes.index(run["mode"])], scores, strict=True):
+        x += 0.25 * (at - (methods - 1) / 2) / methods
+        for panel, score in zip(panels, scores, strict=True):
             scale = UNITS[SCORES[score][1]][0]
             value, low, high = (scale * np.array([g[score][end] for g in run[by]]) for end in ("value", "low", "high"))
             panel.vlines(x, low, high, color=COLOURS[at], linewidth=0.8, alpha=0.55)
             panel.plot(x, value, color=COLOURS[at], marker=MARKERS[at], clip_on=False, zorder=20 - at)
-    for mode, row in zip(modes, axes, strict=True):
-        row[0].set_title(MODE_NAMES[mode], y=1.02)
-        for panel, score in zip(row, scores, strict=True):
-            _group_ticks(panel, by, order, [groups[key] for key in order])
-            panel.set(ylabel="{} ({})".format(*SCORES[score]), ylim=_limits(panel, score))
-    for panel in axes[-1]:
-        panel.set_xlabel(AXIS_NAMES[by])
-    return _with_legend(figure, _method_legend(summary))
+    for panel, score in zip(figure.axes, cycle(scores)):
+        _group_ticks(panel, by, order)
+        panel.set(ylabel="{} ({})".format(*SCORES[score]), ylim=_limits(panel, score))
+    return figure
 
 
 def _limits(panel: Axes, score: str) -> tuple[float, float]:
@@ -132,62 +139,51 @@ def _limits(panel: Axes, score: str) -> tuple[float, float]:
     return min(max(bottom, -reach), 0) if score == "bias_m" else 0, max(min(top, reach or top), 0)
 
 
-def _group_ticks(panel: Axes, by: str, starts: list[float], names: list[str]) -> None:
+def _group_ticks(panel: Axes, by: str, starts: list[float]) -> None:
     """A number of people stands under its point, and a bin's lower edge to the left of its point."""
     if by == "by_people":
-        panel.set_xticks(range(len(names)), names)
+        panel.set_xticks(range(len(starts)), map(str, starts))
     else:
         panel.set_xticks(np.arange(len(starts)) - 0.5, [f"{start:g}" if np.isfinite(start) else "" for start in starts])
-    panel.set_xlim(-0.5, max(len(names), 1) - 0.5)
+    panel.set_xlim(-0.5, max(len(starts), 1) - 0.5)
 
 
 def _errors(summary: dict[str, Any], tallies: Sequence[Tally]) -> Figure:
     """For each mode, the matched errors, and the share of all labels that is found within each distance."""
-    settings = summary["settings"]
-    figure, axes = _grid(len(settings["modes"]), 2, len(settings["methods"]), wspace=0.22)
-    limit_cm = 100 * settings["tolerance_m"]
+    figure, places = _panels_by_mode(summary, ["Radar minus LiDAR (cm)", "Error at most (cm)"], wspace=0.22)
+    limit_cm = 100 * summary["settings"]["tolerance_m"]
     edges_cm, within_cm = np.linspace(-limit_cm, limit_cm, 52), np.linspace(0, limit_cm, 201)
-    for run, tally in zip(summary["runs"], tallies, strict=True):
-        histogram, found = axes[settings["modes"].index(run["mode"])]
-        at = settings["methods"].index(run["method"])
+    for run, tally, ((histogram, found), at) in zip(summary["runs"], tallies, places, strict=True):
         error_cm = 100 * tally.errors["error_m"]
         share = 100 * np.histogram(error_cm, edges_cm)[0] / max(len(error_cm), 1)
         histogram.stairs(share, edges_cm, color=COLOURS[at], linewidth=1.1, zorder=20 - at)
         histogram.set(ylabel="Matches (%)", xlim=(-limit_cm, limit_cm))
-        histogram.set_title(MODE_NAMES[run["mode"]], y=1.02)
         share = 100 * np.searchsorted(np.sort(abs(error_cm)), within_cm, "right") / max(run["overall"]["labels"], 1)
         found.plot(within_cm, share, color=COLOURS[at], marker=MARKERS[at], markevery=40, clip_on=False, zorder=20 - at)
         found.set(ylabel="Labels found (%)", xlim=(0, limit_cm), ylim=(0, 100))
-    axes[-1, 0].set_xlabel("Radar minus LiDAR (cm)")
-    axes[-1, 1].set_xlabel("Error at most (cm)")
-    return _with_legend(figure, _method_legend(summary))
+    return figure
 
 
 def _signed_errors(summary: dict[str, Any], tallies: Sequence[Tally]) -> Figure:
     """For each mode, the matched errors against the true range, with each method's line or bias."""
-    modes, methods = summary["settings"]["modes"], summary["settings"]["methods"]
-    figure, axes = _grid(len(modes), 1, len(methods), 2.4)
-    for run, tally in zip(summary["runs"], tallies, strict=True):
-        panel, at = axes[modes.index(run["mode"]), 0], methods.index(run["method"])
+    figure, places = _panels_by_mode(summary, ["True range (m)"], row_in=2.4)
+    for run, tally, ((panel,), at) in zip(summary["runs"], tallies, places, strict=True):
         errors = tally.errors[np.random.default_rng(0).permutation(len(tally.errors))[:MOST_DOTS]]
-        panel.plot(
-            errors["label_m"], 100 * errors["error_m"], MARKERS[at], color=COLOURS[at], alpha=0.6, zorder=20 - at
-        )
+        style: dict[str, Any] = {"color": COLOURS[at], "zorder": 20 - at}
+        panel.plot(errors["label_m"], 100 * errors["error_m"], MARKERS[at], alpha=0.6, **style)
         fit = run.get("fit", {"offset_m": run["overall"]["bias_m"], "slope": {"value": 0}})
         ends_m = np.sort(errors["label_m"])[[0, -1]] if len(errors) else np.empty(0)
         line_m = fit["offset_m"]["value"] + np.nan_to_num(fit["slope"]["value"]) * ends_m
-        panel.plot(ends_m, 100 * line_m, color=COLOURS[at], zorder=20 - at)
-        panel.set_title(MODE_NAMES[run["mode"]], y=1.02)
+        panel.plot(ends_m, 100 * line_m, **style)
         panel.set_ylabel("Radar minus truth (cm)")
-    axes[-1, 0].set_xlabel("True range (m)")
-    return _with_legend(figure, _method_legend(summary))
+    return figure
 
 
 def _clouds(cases: Sequence[worst.Case]) -> Figure:
     columns = min(len(cases), 2)
     figure, axes = _grid(-(-len(cases) // columns), columns, 2 * LEGEND_COLUMNS, 3.2 if cases[1:] else 4.5, wspace=0.2)
     for letter, case, panel in zip("abcd", cases, axes.flat, strict=False):
-        panel.set_title(f"({letter})", y=1.02)
+        panel.set_title(f"({letter})")
         worst.draw_top_view(panel, case)
     for panel in axes.flat[len(cases) :]:
         panel.remove()
@@ -199,7 +195,7 @@ def _worst(cases: Sequence[worst.Case]) -> Figure:
     widths = [3.2, 1] if any(case.rows[["azimuth_deg", "label_azimuth_deg"]].count().any() for case in cases) else [1]
     figure, axes = _grid(len(cases), len(widths), 3 * LEGEND_COLUMNS, 1.75, width_ratios=widths, wspace=0.2)
     for letter, case, row in zip("abcd", cases, axes, strict=False):
-        row[0].set_title(f"({letter})", y=1.02)
+        row[0].set_title(f"({letter})")
         worst.draw_profile(row[0], case)
         for panel in row[1:]:
             worst.draw_top_view(panel, case)
