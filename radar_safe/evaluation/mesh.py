@@ -8,7 +8,7 @@ VOXEL_M = 0.15  # the points in a cube of this size are averaged: ten times a Li
 WIDEST_GAP_DEG = 6.0  # three ring spacings of a VLP-16; a triangle that is wider spans something that was not seen
 LEVEL_DEG = 25.0  # a triangle with less slope is level; this allows for a rig that is carried by hand
 LEAST_DEPTH_M = 0.3  # of the ground below the radar; the triangles that bridge an object's edge point at the radar
-GROUND_M, MOST_PLANES = 0.15, 300  # the ground reaches a kerb's height above its plane, which is one of this many
+GROUND_M, MOST_PLANES = 0.15, 300  # the ground's thickness, which is a kerb's height, and the number of planes tried
 
 
 class Mesh:

@@ -72,7 +72,7 @@ def test_a_cause_that_fits_as_well_is_named_too():
     assert "clock" in diagnosis.message and "extrinsics" in diagnosis.message
 
 
-def test_the_echoes_are_asked_where_the_of_people_has_lost_everyone():
+def test_the_echoes_are_examined_where_the_people_finder_has_lost_everyone():
     lost = campaign(0, lambda at_m: at_m + 100)
     assert [each.cause for each in diagnose(campaign(0, np.conj, clutter=30), lost)] == ["upside down"]
 

@@ -18,15 +18,16 @@ from radar_safe.ranging.rows import frame_rows
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress
+from radar_safe.support.thinning import spread
 
 if TYPE_CHECKING:
     from radar_safe.evaluation.alignment.sightings import Seen
 
 MOST_FRAMES, FRAMES_OF_A_SCENARIO = 60, 20  # spread over the dataset; they bound the time
-LEAST_WEIGHT = 8.0  # of all planes: twice the number of unknowns
+LEAST_WEIGHT = 8.0  # summed over the planes: twice the number of unknowns
 MOST_SHIFT_STD_M, MOST_TURN_STD_DEG = 0.08, 0.8  # a tape and a protractor would do as well
-MOST_BIAS_STD_M = 0.03  # a bias that is less sure would move the position by more than it mends
-CLEAR_DEVIATIONS = 3.0  # unless it is this clearly not the old one
+MOST_BIAS_STD_M = 0.03  # a less certain bias would spoil the position, so the old one is kept
+CLEAR_DEVIATIONS = 3.0  # unless they differ by this many standard errors
 LEAST_FACING = 0.04  # the mean squared share of the normals in any level direction; their noise gives under 0.01
 _SPREAD = "Add scenarios with people or things near and far, and well to both sides"
 
@@ -90,11 +91,8 @@ def _one_rig(dataset: Dataset) -> Extrinsics:
 def _range_frames(dataset: Dataset, progress: Progress | None) -> "list[Seen]":
     """Without the walls, which wrong extrinsics misplace too. `report` gives the warnings about the frames."""
     each = min(max(MOST_FRAMES // len(dataset), 1), FRAMES_OF_A_SCENARIO)
-    chosen = [
-        (scenario, row)
-        for scenario in dataset.scenarios[:: max(len(dataset) // MOST_FRAMES, 1)]
-        for row in range(0, scenario.frame_count, -(-scenario.frame_count // each))
-    ]
+    scenarios = dataset.scenarios[:: max(len(dataset) // MOST_FRAMES, 1)]
+    chosen = [(scenario, row) for scenario in scenarios for row in spread(scenario.frame_count, each)]
     frames = []
     for scenario, row in chosen:
         stored = replace(scenario.range_options(), walls_m=None)

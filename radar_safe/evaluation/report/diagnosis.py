@@ -13,9 +13,9 @@ from scipy.special import logsumexp
 from radar_safe.evaluation.report.evidence import CLEAR, DECISIVE, Likelihood, Recording, allow_odd_scenario
 from radar_safe.evaluation.report.faults import FAULTS, Fault
 
-LEAST_GAIN = 0.1  # of evidence for each label; with enough labels, any trifle would be decisive
+LEAST_GAIN = 0.1  # evidence per label; with enough labels, any tiny fault would be decisive
 POOR_SHARE = 0.5  # a scenario with fewer of its labels matched is poor
-HOPELESS_SHARE, HOPELESS_PEOPLE = 0.25, 3  # among rows of people, such a scenario is pointed out even among good ones
+HOPELESS_SHARE, HOPELESS_PEOPLE = 0.25, 3  # in the mode `people`, such a scenario is named even if the others are good
 MOST_SCENARIOS = 200  # that are examined, which bounds the time
 MOST_CAUSES, MOST_NAMES = 5, 4
 DELAYS_S = np.outer([-1, 1], np.geomspace(0.1, 5, 200)).ravel()  # short ones are likelier, and under 0.1 s harmless
@@ -37,11 +37,11 @@ class Diagnosis:
     @classmethod
     def of(cls, cause: str, names: list[str], total: int, finding: str) -> "Diagnosis":
         """A finding about the scenarios `names`, out of `total`."""
-        where = (
-            f"all {total} scenarios" if len(names) == total else f"{len(names)} of {total} scenarios ({_some(names)})"
-        )
-        where = f"the scenario '{names[0]}'" if len(names) == 1 else where
-        return cls(cause, names, f"In {where}, {finding}.")
+        if len(names) == 1:
+            return cls(cause, names, f"In the scenario '{names[0]}', {finding}.")
+        if len(names) == total:
+            return cls(cause, names, f"In all {total} scenarios, {finding}.")
+        return cls(cause, names, f"In {len(names)} of {total} scenarios ({_some(names)}), {finding}.")
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class _Tables:
         self.others = np.where([[each is other for other in labelled] for each in examined], -np.inf, others)
 
     def best_explanation(self, left: np.ndarray) -> _Explanation | None:
-        """For all the scenarios `left`, for the poor ones, or for one of those, which must be clearer still."""
+        """Try all the scenarios `left`, the poor ones, and each poor one alone, which needs more evidence."""
         poor = left[self.poor[left]]
         groups = [(left, 0), (poor, 0), *((poor[[at]], np.log(len(self.examined))) for at in range(len(poor)))]
         best, best_gain = None, 0.0
@@ -173,9 +173,8 @@ def _with_rivals(explanations: Sequence[_Explanation]) -> _Explanation:
 def _try_sizes(likelihood: Likelihood, recording: Recording, fault: Fault) -> np.ndarray:
     evidence = np.zeros(len(fault.sizes))
     for frame in recording.distinct:
-        evidence += likelihood.each_label(
-            frame, *fault.apply(fault.sizes[:, None], frame.label_m, frame.label_deg)
-        ).sum(axis=1)
+        range_m, azimuth_deg = fault.apply(fault.sizes[:, None], frame.label_m, frame.label_deg)
+        evidence += likelihood.each_label(frame, range_m, azimuth_deg).sum(axis=1)
     return allow_odd_scenario(evidence)
 
 

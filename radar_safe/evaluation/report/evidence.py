@@ -19,9 +19,9 @@ ACROSS_M, AZIMUTH_ERROR_DEG = 0.15, 1.0  # the deviations of a body's echo to th
 ODD_SHARE = 0.1  # of labels that are missed, of azimuths that are another echo's, and of scenarios that fit nothing
 ROOM_M, ROOM_DEG, ROOM_WEIGHT = 12.0, 90.0, 5  # the spans of the paper's room, which count as this many detections
 MOVED_M = 0.25  # a frame adds evidence only if someone has moved this far; else it repeats the last one's errors
-MOST_FRAMES = 4  # such frames of one scenario, which bounds the time
-SAME_TIME_S = 0.06  # a label stands for this long to either side: over half of a frame's period
-STRAIGHT_S = 1.0  # with a velocity it stands for this long, as a walk stays about straight
+MOST_FRAMES = 4  # distinct frames per scenario, which bounds the time
+SAME_TIME_S = 0.06  # a label is valid this long before and after: over half a frame period
+STRAIGHT_S = 1.0  # or this long if it has a velocity, as people walk about straight
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,8 @@ class Likelihood:
         """The evidence `(..., label)` that `frame`'s detections come from people at these places `(..., label)`."""
         if not len(frame.found_m):
             return np.zeros(np.broadcast(range_m, azimuth_deg).shape)
-        off_m, off_deg = (
-            range_m[..., None] - frame.found_m,
-            360 * wrap((azimuth_deg[..., None] - frame.found_deg) / 360),
-        )
+        off_m = range_m[..., None] - frame.found_m
+        off_deg = 360 * wrap((azimuth_deg[..., None] - frame.found_deg) / 360)
         in_range = self.span_m * sum(share * _normal(off_m, deviation_m) for share, deviation_m in RANGE_ERRORS)
         deviation_deg = np.hypot(np.degrees(np.arctan2(ACROSS_M, frame.found_m)), AZIMUTH_ERROR_DEG)
         in_azimuth = np.nan_to_num(or_odd(self.span_deg * _normal(off_deg, deviation_deg)), nan=1)
@@ -126,7 +124,7 @@ class Likelihood:
 
 
 def allow_odd_scenario(evidence: np.ndarray) -> np.ndarray:
-    """So that one scenario with a fault of its own cannot veto what explains all the others."""
+    """Bound the evidence from below, so that one odd scenario cannot outweigh all the others."""
     return np.logaddexp(evidence + np.log(1 - ODD_SHARE), np.log(ODD_SHARE))
 
 

@@ -80,7 +80,7 @@ def _mirror(_: complex) -> str:
 
 
 # Each step is about the deviation of a good match. A body's echo may come from 0.1 m behind its front, a rig is
-# measured to about 0.2 m sideways and 2 degrees, and no chirp's slope is set as much as 0.5 % wrong.
+# measured to about 0.2 m sideways and 2 degrees, and a slope within 0.5 % counts as right.
 SHIFTS_M = (_steps(1.5, 0.05)[:, None] + 1j * _steps(1.5, 0.1)).ravel()
 TURNS_DEG = _steps(180, 1.0)
 FAULTS = (

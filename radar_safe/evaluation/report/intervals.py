@@ -1,7 +1,7 @@
 """95 % intervals from sums by scenario. The scenarios are taken to be independent, but not a scenario's signals.
 
-Every function takes `people` `(scenario,)`: how many labels or detections one signal of each scenario holds. More
-frames or antennas show the same people again, so they add no independent trials.
+`people` `(scenario,)` is the number of labels or detections in one signal of each scenario. More frames or antennas
+show the same people again, so they add no independent trials.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Score(NamedTuple):
 
 
 def rate(events: np.ndarray, trials: np.ndarray, people: np.ndarray) -> Score:
-    """Korn and Graubard's interval: that of Clopper and Pearson, for as many trials as the scenarios are worth."""
+    """Korn and Graubard's interval: the Clopper-Pearson interval for the effective sample size."""
     if not trials.any():
         return Score()
     share, count = events.sum() / trials.sum(), _effective_trials(events, trials, people)
@@ -35,8 +35,8 @@ def mean(sums: np.ndarray, counts: np.ndarray, limit: float = np.inf) -> Score:
     """Student's interval for the mean of values that lie within `limit` of zero. One scenario gives none."""
     if not counts.any():
         return Score()
-    value, reach = sums.sum() / counts.sum(), _reach(sums, counts)
-    return Score(float(value), *np.clip([value - reach, value + reach], -limit, limit).tolist())
+    value, half_width = sums.sum() / counts.sum(), _half_width(sums, counts)
+    return Score(float(value), *np.clip([value - half_width, value + half_width], -limit, limit).tolist())
 
 
 def positive_mean(sums: np.ndarray, counts: np.ndarray) -> Score:
@@ -44,7 +44,7 @@ def positive_mean(sums: np.ndarray, counts: np.ndarray) -> Score:
     value = mean(sums, counts).value
     if not value > 0:
         return Score(value)
-    factor = np.exp(np.minimum(_reach(sums, counts) / value, MOST_LOG_FACTOR))
+    factor = np.exp(np.minimum(_half_width(sums, counts) / value, MOST_LOG_FACTOR))
     return Score(value, float(value / factor), float(value * factor))
 
 
@@ -70,12 +70,12 @@ def regression(design: np.ndarray, values: np.ndarray) -> list[Score]:
     inverse, freedom = np.linalg.pinv(design), len(design) - design.shape[1]
     fitted = inverse @ values
     scatter = deviation(np.sum((values - design @ fitted) ** 2), freedom).value
-    reach = stdtrit(freedom, 1 - TAIL) * scatter * np.linalg.norm(inverse, axis=1)
-    return [Score(*ends) for ends in np.column_stack([fitted, fitted - reach, fitted + reach]).tolist()]
+    half_width = stdtrit(freedom, 1 - TAIL) * scatter * np.linalg.norm(inverse, axis=1)
+    return [Score(*ends) for ends in np.column_stack([fitted, fitted - half_width, fitted + half_width]).tolist()]
 
 
 def quantile(sizes: np.ndarray, scenario: np.ndarray, people: np.ndarray, share: float, limit: float) -> Score:
-    """Of `sizes` from 0 to `limit`. The interval holds each size for which `rate` allows that `share` lies below it."""
+    """Of `sizes` from 0 to `limit`. Its interval inverts that of `rate` for the share of smaller sizes."""
     if not len(sizes):
         return Score()
     value = np.quantile(sizes, share)
@@ -92,12 +92,12 @@ def quantile(sizes: np.ndarray, scenario: np.ndarray, people: np.ndarray, share:
 
 
 def _effective_trials(events: np.ndarray, trials: np.ndarray, people: np.ndarray) -> float:
-    """How many independent trials would vary as the scenarios do: from one a scenario to one a person."""
+    """A rate's effective sample size. It lies between the number of scenarios and the number of people."""
     fewest, most = _independent(trials, np.ones(len(trials))), _independent(trials, people)
-    share, reach = events.sum() / trials.sum(), _reach(events, trials)
-    if not reach > 0:  # one scenario, or all alike, as where nobody is missed
+    share, half_width = events.sum() / trials.sum(), _half_width(events, trials)
+    if not half_width > 0:  # one scenario, or all alike, as where nobody is missed
         return most
-    return float(np.clip(share * (1 - share) * (stdtrit(np.inf, 1 - TAIL) / reach) ** 2, fewest, most))
+    return float(np.clip(share * (1 - share) * (stdtrit(np.inf, 1 - TAIL) / half_width) ** 2, fewest, most))
 
 
 def _independent(weights: np.ndarray, people: np.ndarray) -> float:
@@ -105,7 +105,7 @@ def _independent(weights: np.ndarray, people: np.ndarray) -> float:
     return float(weights.sum() ** 2 / np.sum(weights**2 / np.maximum(people, 1)))
 
 
-def _reach(sums: np.ndarray, counts: np.ndarray) -> float:
+def _half_width(sums: np.ndarray, counts: np.ndarray) -> float:
     """Half of Student's interval for the ratio of the totals, with the jackknife's error; NaN for one scenario."""
     sums, counts = sums[counts > 0], counts[counts > 0]
     if (scenarios := len(counts)) < 2:

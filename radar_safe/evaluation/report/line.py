@@ -14,7 +14,7 @@ from radar_safe.evaluation.report.intervals import Score
 USUAL_OFFSET_M, USUAL_SLOPE = 0.3, 0.01  # the scales of their Cauchy priors; a board's delay is about 0.1 m
 LEAST_SLOPE = -0.6  # at -1 the line follows an echo that stays where it is, which is the room's
 MOST_PLACES, STRONGEST, NEAREST = 24, 8, 4  # lines are tried through these echoes of this many places
-ROOM_SHARE = 0.03  # of its amplitude, that an echo of the room keeps: a target can stand at the same range
+ROOM_SHARE = 0.03  # a clutter echo keeps this share of its amplitude, as a target can stand at its range
 LEAST_SPAN_M = 1.0  # over less, 1 cm of error is a slope of 1 %
 OUTLIER_DEVIATIONS, PLACES_FOR_OUTLIERS = 5.0, 5
 NORMAL_PER_MAD = 1.4826
@@ -45,7 +45,7 @@ class Candidates:
 def find_line(places: Sequence[Candidates], span_m: float, reach_m: float) -> tuple[float, float, bool]:
     """The likeliest offset and slope, and whether a line through other echoes is nearly as likely.
 
-    Chance would spread the echoes over `span_m`. Two lines hold other echoes if they are mostly `reach_m` apart.
+    Chance would spread the echoes over `span_m`. Two lines differ if they are `reach_m` apart at most places.
     """
     places = sorted(places, key=lambda place: place.label_m)[:: -(-len(places) // MOST_PLACES) or 1]
     places = [_without_room(place, places, reach_m) for place in places]
@@ -66,7 +66,7 @@ def find_line(places: Sequence[Candidates], span_m: float, reach_m: float) -> tu
 
 
 def _without_room(place: Candidates, places: Sequence[Candidates], reach_m: float) -> Candidates:
-    """Weaken the echoes that are mostly there too while the target stands elsewhere."""
+    """Weaken the clutter: echoes that stay when the target moves elsewhere."""
     room = []
     for other in places:
         if abs(other.label_m - place.label_m) > reach_m:

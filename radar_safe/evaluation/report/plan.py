@@ -81,9 +81,8 @@ def select(dataset: Dataset, split: str | None, weights: Sequence[Path]) -> Sele
         return Selection(split, scenarios, [], cautions)
     which = f"The weights were trained or validated on {len(seen)} of the {len(scenarios)} scenarios"
     if split == "train":
-        return Selection(
-            split, scenarios, [], [*cautions, f"{which} of the training split, and score too well on them."]
-        )
+        cautions.append(f"{which} of the training split, and score too well on them.")
+        return Selection(split, scenarios, [], cautions)
     if len(seen) == len(scenarios):
         cause = f"the weights were trained or validated on every scenario of the split {split!r}"
         remedy = "Add new scenarios, or try --split all; --split train scores the training split regardless"

@@ -68,7 +68,7 @@ class Ranged:
 
 
 def range_stored(scenario: Scenario, row: int, scoring: Scoring) -> pd.DataFrame:
-    """A row for each label, and then every run's rows of `range` or `points`. All get the profile's SNR."""
+    """A row for each label, then each run's detections. Every row has the range profile's SNR."""
     source, index, stored = stored_source(scenario), scenario.source_index(row), scenario.range_options()
     frame, doppler = source.frame(index), source.doppler(index) if scenario.moving else None
     profile = snr_profile(frame, doppler)
@@ -99,7 +99,7 @@ def stored_source(scenario: Scenario) -> FrameSource:
 
 
 def mode_options(stored: RangeOptions, mode: str, scenario: Scenario) -> RangeOptions:
-    """The options of `range` for a mode. As in the paper, the echoes among people keep those of the empty room."""
+    """The options of `range` for a mode. As in the paper, plain echoes keep the background, except for targets."""
     if mode in (TRACKS, PEOPLE):
         return replace(stored, people=True, track=mode == TRACKS, moving=scenario.moving)
     echoes = replace(stored, walls_m=None, background=stored.background if scenario.truth == TARGETS else None)

@@ -18,7 +18,7 @@ GRAZING_DEG = 60.0  # of incidence; beyond it, half a degree of angle error is o
 MOST_BIAS_M = 2.0  # as in an extrinsics file
 CENTRE_STEP_M, CENTRE_ROUNDS = 0.01, 10
 SECTOR_DEG = 5.0  # wider than a beam. A sector is one trial, because frames and scenarios can show one thing again.
-CHANCE_FACTOR, CHANCE_DEVIATIONS = 1.5, 3.0  # the matches must pass those of chance by this factor, and this clearly
+CHANCE_FACTOR, CHANCE_DEVIATIONS = 1.5, 3.0  # matches must exceed chance by this factor, and by this many deviations
 
 
 class Surfaces(Truth):
@@ -45,10 +45,8 @@ class Surfaces(Truth):
     def finish(self, frame: Ranged, table: pd.DataFrame) -> pd.DataFrame:
         beyond_m = table["estimate_m"] - table["surface_m"] - self.centre_m
         # On a grazing ray, an echo counts as off the surface only if it is so along the surface's normal too.
-        is_grazing, depth_m = (
-            table["incidence_deg"] > GRAZING_DEG,
-            beyond_m * np.cos(np.radians(table["incidence_deg"])),
-        )
+        is_grazing = table["incidence_deg"] > GRAZING_DEG
+        depth_m = beyond_m * np.cos(np.radians(table["incidence_deg"]))
         beyond_m = beyond_m.mask(is_grazing & (abs(depth_m) <= self.scoring.tolerance.range_m))
         off = np.select([beyond_m < 0, beyond_m > 0], [SHARES["before"], SHARES["behind"]], SHARES["no_surface"])
         table["outcome"] = table["outcome"].mask(table["outcome"] == "false alarm", off)

@@ -83,7 +83,7 @@ class Tally:
         return summary
 
     def worst_first(self) -> list[int]:
-        """The scenarios, by their misses and false detections a signal, and then by their RMSE."""
+        """The scenarios, by their mistakes per signal, and then by their RMSE."""
         sums = self.sums[:, 0]
         mistakes = (sums["missed"] + sums["false"]) / sums["signals"]
         return np.lexsort((-sums["square"] / np.maximum(sums["matched"], 1), -mistakes)).tolist()
@@ -144,7 +144,7 @@ def _sums(
 
 def _rates(sums: np.ndarray) -> dict[str, Score]:
     """From each scenario's sums. The last two count a scenario as one trial, for faults that lose all its people."""
-    labels = sums["labels"] / np.maximum(sums["labelled_signals"], 1)  # in one signal, as is the next
+    labels = sums["labels"] / np.maximum(sums["labelled_signals"], 1)  # per signal
     detections = sums["detections"] / np.maximum(sums["signals"] - sums["silent_signals"], 1)
     return {
         "paper_fnr": intervals.rate(sums["fnr"], sums["labelled_signals"], labels),
@@ -158,7 +158,7 @@ def _rates(sums: np.ndarray) -> dict[str, Score]:
 
 
 def _error_scores(errors: np.ndarray, signals: np.ndarray, limit_m: float) -> dict[str, Score]:
-    """From the matched errors. Each one's scenario has matches in that many `signals`, which repeat each other."""
+    """`signals` `(error,)` counts the signals with matches in each error's scenario. They repeat the same people."""
     trial = np.unique(errors["trial"], return_inverse=True)[1]
     error_m, error_m_per_s = errors["error_m"].astype(float), errors["error_m_per_s"].astype(float)
 

@@ -15,9 +15,9 @@ from radar_safe.evaluation.report.matching import distances_m, empty_records, re
 from radar_safe.evaluation.report.rows import PER_ANTENNA, Ranged, Run, Scoring
 from radar_safe.evaluation.report.truth import Truth
 
-DEVIATION_BINS, TAPE_M = 0.5, 0.01  # a target's echo lies about this near to the line: for the radar, and for the tape
+DEVIATION_BINS, TAPE_M = 0.5, 0.01  # the standard deviations about the line: of the radar, and of the tape
 VELOCITY_TOLERANCE_M_PER_S = 1.5  # three times the error of a velocity from a LiDAR's track
-RIVAL_SHARE = 1 / 3  # a second echo that is this likely, against the first, puts the choice in doubt
+RIVAL_SHARE = 1 / 3  # the choice is in doubt if another echo has this share of its likelihood
 DOUBTS = {
     "rival": "another echo could as well be the target's. Move the target away from other things",
     "missed": "the target's echo was missed in most frames. Check the distance in the list, and the chirp's settings",

@@ -18,7 +18,7 @@ from radar_safe.tones.result import Band, Tones
 PADDING = 8
 PEAK_REACH = 9  # cells. Just over a bin, so that every sidelobe has a higher neighbour and is no peak.
 NEAREST_BINS = 32
-FALSE_TONES = 0.05  # a signal, for one snapshot
+FALSE_TONES = 0.05  # per signal of one snapshot
 
 
 def fft_cfar(signals: np.ndarray, count: int | None, band: Band, sensitivity: float = 1.0) -> list[Tones]:
@@ -40,7 +40,7 @@ def fft_cfar(signals: np.ndarray, count: int | None, band: Band, sensitivity: fl
 
 
 def _floor(power: np.ndarray, snapshots: int) -> np.ndarray:
-    """The median around each bin: of many bins, which is steadier, unless that of the nearest is twice as high."""
+    """The median of many bins around each bin, or half the median of the nearest if that is higher."""
     widths = (reference_bins(snapshots, len(power)), min(NEAREST_BINS, len(power)))
     wide, near = (ndimage.median_filter(power, width, mode="wrap") for width in widths)
     return np.maximum(wide, near / 2)

@@ -21,7 +21,7 @@ from radar_safe.tones.baselines.spectrum import (
 from radar_safe.tones.result import Band, Tones, atoms, into_band, measure_tones
 
 PADDING = 8
-# False tones a signal, for one snapshot. In the paper's study it stops at about 6.4 times the residual's power.
+# False tones per signal of one snapshot. In the paper's study it stops at about 6.4 times the residual's power.
 FALSE_TONES = 0.48
 OUTSIDE_FACTOR = 3.0  # tones outside the band are fitted, for their sidelobes' sake, if this far over the threshold
 MAX_STEPS = 12
