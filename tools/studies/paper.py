@@ -82,7 +82,7 @@ def score(scenario: Scenario, ranges: Ranger) -> pd.DataFrame:
 
 def interval_over_scenarios(values: pd.Series, scenario: pd.Series) -> tuple[float, float]:
     """The 95 % interval of the mean. The antennas of one scenario are resampled together."""
-    sums, counts = values.dropna().groupby(scenario).agg(["sum", "count"]).to_numpy().T
+    sums, counts = values.groupby(scenario).agg(["sum", "count"]).query("count > 0").to_numpy().T
     return bootstrap_interval(np.arange(len(sums)), lambda drawn: sums[drawn].sum() / counts[drawn].sum())
 
 
