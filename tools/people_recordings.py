@@ -11,7 +11,6 @@ from radar_safe.radar.calibration.model import Calibration, phase_only
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.moving.frame import DopplerFrame, doppler_frame
-from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.solids import Piece
 from tools.scenes import MeasuredBoard, Scene, true_walls_m
@@ -88,7 +87,7 @@ def _record(
         rig_m = rng.uniform(0.1, 0.5) if style == "near" else 0.0
         read, kinds = _with_point_bodies(scene, torsos_m, rig_m, rng), kinds - {"seated", "children"}
     wear = 1 + rng.uniform(0, 0.03) * _smooth_noise(scene.waveform.samples, rng)  # real clutter never cancels exactly
-    others = neighbours(FrameSource(time_s, read), index)
+    others = FrameSource(time_s, read).neighbours(index)
     frames = {each: _worn(read(time_s[each]), wear) for each in others}
     if style == "walking":
         frames[index], doppler = _doppler(scene, time_s[index], background.frame, wear)

@@ -12,7 +12,6 @@ from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.ranging.moving.frame import DopplerFrame, read_doppler
 from radar_safe.ranging.options import read_background
-from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import RadarSafeError, warn
 
@@ -34,7 +33,7 @@ def write_labelled(group: h5py.Group, capture: Capture, read: ReadFrame, indices
 def write_neighbours(group: h5py.Group, capture: Capture, read: ReadFrame, indices: list[int]) -> None:
     """The nearby frames, in which the people finder looks for breathing and sway."""
     source = FrameSource.of_capture(capture)
-    if others := sorted({other for index in indices for other in neighbours(source, index)} - set(indices)):
+    if others := sorted({other for index in indices for other in source.neighbours(index)} - set(indices)):
         _write_frames(group.create_group("neighbours"), capture, _readable(read, others), len(others))
 
 

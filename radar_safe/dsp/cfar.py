@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from radar_safe.dsp.spectra import windowed_spectra
+from radar_safe.dsp.spectra import mean_power, windowed_spectra
 from radar_safe.dsp.windows import taper
 
 
@@ -46,11 +46,9 @@ def noise_ceiling(snapshots: int) -> float:
 
 def tapered_periodogram(signals: np.ndarray) -> np.ndarray:
     """`(..., column)`, two columns a bin, averaged over `(..., snapshot, sample)`; white noise gives its own power."""
-    snapshots, samples = signals.shape[-2:]
+    samples = signals.shape[-1]
     spectra = windowed_spectra(signals.astype(np.complex64, copy=False), taper(samples).astype(np.float32), 2 * samples)
-    parts = spectra.view(np.float32)  # real and imaginary by turns
-    sums = np.einsum("...sc,...sc->...c", parts, parts).astype(float)
-    return (sums[..., ::2] + sums[..., 1::2]) / (snapshots * samples)
+    return mean_power(spectra) / samples
 
 
 @lru_cache(maxsize=16)

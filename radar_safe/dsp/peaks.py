@@ -11,6 +11,12 @@ def vertex(before: np.ndarray, top: np.ndarray, after: np.ndarray) -> np.ndarray
     return np.clip(0.5 * (before - after) / curvature, -1, 1)
 
 
+def summit(curves: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """`(curve,)`: where each of the circular `curves` `(curve, cell)` peaks beside its `cell`, between the cells."""
+    around = (cell + np.array([[-1], [0], [1]])) % curves.shape[1]
+    return cell + vertex(*curves[np.arange(len(curves)), around])
+
+
 def neighbours(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The values one cell before and one cell after each of a circular last axis."""
     wrapped = np.concatenate([curves[..., -1:], curves, curves[..., :1]], axis=-1)

@@ -18,6 +18,15 @@ def squared(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
+def mean_power(spectra: np.ndarray) -> np.ndarray:
+    """`(..., channel, cell)` to `(..., cell)`, with no copy of a large array."""
+    if spectra.dtype != np.complex64 or not spectra.flags.c_contiguous:
+        return squared(spectra).mean(axis=-2, dtype=float)
+    parts = spectra.view(np.float32)
+    sums = np.einsum("...cs,...cs->...s", parts, parts).astype(float)
+    return (sums[..., ::2] + sums[..., 1::2]) / spectra.shape[-2]
+
+
 def to_db(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(power)
 

@@ -8,7 +8,7 @@ from math import isclose
 import numpy as np
 
 from radar_safe.dsp.ranks import median
-from radar_safe.dsp.spectra import squared
+from radar_safe.dsp.spectra import TINY, mean_power, squared
 from radar_safe.radar.antennas import name_channels
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
@@ -23,7 +23,6 @@ CLEAR = 10.0  # a range bin holds clutter when it has this many times the power 
 STRAY = 10.0  # a channel with this many times the others' misfit is dead or clipping in one of the recordings
 LOW_QUANTILE = 0.15  # people only add power to a bin, and their shadows only add change, so the low ones are typical
 DRIFT_FITS = 3  # enough for a simulated board that was restarted between the recordings
-TINY = 1e-20  # a power far under any noise, for frames of zeros
 STALE, RECORD_AGAIN = "the background no longer fits the capture", "Record it again, with the radar where it is now"
 _CHIRP = {
     "samples": "samples per chirp",
@@ -151,7 +150,7 @@ def _works_alike(left: np.ndarray, room: np.ndarray) -> np.ndarray:
 
 def _typical_change(spectrum: np.ndarray, room: np.ndarray) -> float:
     """The change in each bin is measured along the room's own pattern over the channels, to which people add little."""
-    power = squared(room).mean(axis=0)
+    power = mean_power(room)
     clutter = holds_clutter(power)
     kept = np.mean(spectrum * room.conj(), axis=0)[clutter] / power[clutter]
     return float(np.quantile(abs(kept - 1), LOW_QUANTILE)) if clutter.any() else 0.0

@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from radar_safe.dsp.spectra import phasors
-from radar_safe.radar.antennas import GRID_M, fullest_row, positions_m
+from radar_safe.radar.antennas import fullest_row, positions_m
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.waveform import Waveform
+from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
 
 SINES = np.linspace(-1, 1, 257)[1:-1]  # of azimuth; a third of the full array's beam width apart
 FEWEST_ELEMENTS = 4  # virtual elements side by side, as one chip's receivers are; fewer give no azimuth
@@ -24,15 +24,24 @@ class Beams:
     elements: int  # the distinct virtual elements among them
     taper: np.ndarray  # (channel,), with a sum of 1
     steering_rad: np.ndarray  # (channel,): an echo's phase at mid-chirp, over the sine of its azimuth
-    step_rad: float  # the same from one element of the array's even grid to the next
     departure_rad: np.ndarray  # (channel,): the transmitter's part of that phase; the rest is the receiver's
     near_field_rad_m: np.ndarray  # (channel,): the extra phase of an echo from 1 m, from the curve of its wavefront
-    max_range_m: float
+    waveform: Waveform
     reflector_m: float  # the calibration's
 
     def steer(self, sines: np.ndarray) -> np.ndarray:
         """The weights `(beam, channel)` toward these sines of azimuth, with unit gain."""
         return phasors(-np.outer(sines, self.steering_rad)) * self.taper.astype(np.float32)
+
+    def steer_along_chirp(self, sines: np.ndarray | float) -> np.ndarray:
+        """`(..., channel, sample)`: what undoes an echo's steering phase at each sample, with no taper.
+
+        The wavelength shrinks by 3 % over the default chirp, enough to smear an echo that comes from the side.
+        """
+        wave = self.waveform
+        time_s = (np.arange(wave.samples) - (wave.samples - 1) / 2) / wave.sample_rate_hz
+        rise = 1 + wave.slope_hz_per_s * time_s * wave.wavelength_m / LIGHT_M_PER_S
+        return phasors(np.multiply.outer(-np.multiply.outer(sines, self.steering_rad), rise, dtype=np.float32))
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -47,7 +56,7 @@ class Beams:
     def scan(self, spectrum: np.ndarray) -> np.ndarray:
         """`(channel, cell)` to `(beam, cell)`, each cell in focus at its own range."""
         cells = spectrum.shape[1]
-        return self.weights @ (spectrum * self.focus(np.arange(cells) / cells * self.max_range_m))
+        return self.weights @ (spectrum * self.focus(np.arange(cells) / cells * self.waveform.max_range_m))
 
     def focus(self, range_m: np.ndarray) -> np.ndarray:
         """`(channel, range)`. A calibration has already taken out the curve of its own reflector's wavefront."""
@@ -81,5 +90,4 @@ def _beams(
     steering = rad_per_m * positions_m(tx, rx, upside_down)[:, 0]
     departure = rad_per_m * aside_m[0] * (-1 if upside_down else 1)
     taper /= taper.sum()
-    step = abs(rad_per_m) * GRID_M
-    return Beams(rows, len(elements_m), taper, steering, step, departure, near_field, waveform.max_range_m, reflector_m)
+    return Beams(rows, len(elements_m), taper, steering, departure, near_field, waveform, reflector_m)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.peaks import summit
 from radar_safe.dsp.spectra import TINY, phasors, squared
 from radar_safe.dsp.windows import NOISE_BANDWIDTH_BINS, hann
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.waveform import LIGHT_M_PER_S
 from radar_safe.ranging.beams import SINES, Beams
 
 CLOSE_BINS = NOISE_BANDWIDTH_BINS  # a peak's width; the estimator separates wider pairs well without their directions
@@ -44,13 +43,10 @@ def separate_by_direction(frame: Frame, beams: Beams, frequency: np.ndarray, sin
 
 def _two_beams(frame: Frame, beams: Beams, frequency: np.ndarray, sine: np.ndarray) -> np.ndarray:
     """`(echo, sample)`: least squares at each sample, with steering that follows the wavelength along the chirp."""
-    waveform = frame.waveform
-    time_s = (np.arange(waveform.samples) - (waveform.samples - 1) / 2) / waveform.sample_rate_hz
-    rise = (1 + waveform.slope_hz_per_s * time_s * waveform.wavelength_m / LIGHT_M_PER_S).astype(np.float32)
-    steering = phasors(np.outer(sine, beams.steering_rad).astype(np.float32)[..., None] * rise)
-    focused = frame.samples[beams.rows] * beams.focus(frequency[:1] * waveform.max_range_m)
-    one, other = np.mean(steering.conj() * focused, axis=1)
-    overlap = np.mean(steering[0].conj() * steering[1], axis=0)
+    steering = beams.steer_along_chirp(sine)
+    focused = frame.samples[beams.rows] * beams.focus(frequency[:1] * frame.waveform.max_range_m)
+    one, other = np.mean(steering * focused, axis=1)
+    overlap = np.mean(steering[0] * steering[1].conj(), axis=0)
     return np.array([one - overlap * other, other - overlap.conj() * one]) / (1 - squared(overlap))
 
 
@@ -67,5 +63,4 @@ def _peak_bins(signals: np.ndarray, frequency: np.ndarray) -> np.ndarray:
 
 def _summits(curves: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """Where each of `curves` `(echo, cell)` is highest on the even `grid`, between cells and away from its ends."""
-    echo, cell = np.arange(len(curves)), curves[:, 1:-1].argmax(axis=1) + 1
-    return grid[cell] + vertex(*(curves[echo, cell + side] for side in (-1, 0, 1))) * (grid[1] - grid[0])
+    return grid[0] + summit(curves, curves[:, 1:-1].argmax(axis=1) + 1) * (grid[1] - grid[0])

@@ -6,10 +6,11 @@ import numpy as np
 
 from radar_safe.dsp.spectra import TINY
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import search_band
 from radar_safe.ranging.beams import beams_of
 from radar_safe.ranging.columns import Columns
 from radar_safe.ranging.directions import azimuth_sines, separate_by_direction
-from radar_safe.ranging.leakage import is_residue, replace_leakage, search_band
+from radar_safe.ranging.leakage import is_residue, replace_leakage
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.tones.methods import estimate_each
 from radar_safe.tones.result import Tones

@@ -12,8 +12,6 @@ from radar_safe.radar.profile import LEAKAGE_M, search_band
 from radar_safe.radar.waveform import Waveform
 from radar_safe.tones.result import Tones
 
-__all__ = ["is_residue", "remove_leakage", "replace_leakage", "search_band"]
-
 _RESIDUE_BINS, _RESIDUE_SHARE = 6, 1e-6  # from the band's ends, and of the strongest echo's power; 10 dB to spare
 _NOISE_CHANNELS = 16  # enough to measure the noise to a few per cent
 

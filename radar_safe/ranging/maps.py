@@ -12,9 +12,8 @@ from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.doppler import doppler_spectra
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import range_spectra
+from radar_safe.radar.profile import range_spectra, search_band
 from radar_safe.ranging.beams import beams_of
-from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.moving.frame import FEWEST_LOOPS, on_channels
 from radar_safe.ranging.options import RangeOptions
 

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import power_profile
+from radar_safe.radar.profile import power_profile, search_band
 from radar_safe.ranging.beams import SINES
-from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.maps import FrameMaps, cell_edges, still_frames
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows

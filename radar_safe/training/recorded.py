@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from radar_safe.dataset.file import Scenario, open_dataset
-from radar_safe.ranging.leakage import replace_leakage, search_band
+from radar_safe.radar.profile import search_band
+from radar_safe.ranging.leakage import replace_leakage
 from radar_safe.support.errors import RadarSafeError, warn
 from radar_safe.support.files import PathLike
 from radar_safe.training.examples import Example

@@ -14,7 +14,6 @@ import pytest
 from radar_safe import RadarSafeError, RadarSafeWarning, build_dataset, open_capture, open_dataset, range_capture
 from radar_safe.dataset.split import content_id
 from radar_safe.ranging.options import read_background
-from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation.board import DEFAULT_WAVEFORM
@@ -155,8 +154,8 @@ def test_with_a_background_the_neighbours_and_what_moves_in_the_empty_room_are_s
     (scenario,) = build_dataset(tmp_path / "in", tmp_path / "d.h5", moving=True)
 
     stored, direct = scenario.source(), FrameSource.of_capture(open_capture(tmp_path / "in/a/radar"))
-    assert neighbours(stored, 5) == neighbours(direct, 5) != []
-    for index in neighbours(stored, 5):
+    assert stored.neighbours(5) == direct.neighbours(5) != []
+    for index in stored.neighbours(5):
         assert np.array_equal(stored.frame(index).samples, direct.frame(index).samples)
     with pytest.raises(RadarSafeError, match="no Doppler bins for frame"):
         stored.doppler(index)

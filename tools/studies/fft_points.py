@@ -15,8 +15,8 @@ from radar_safe.dsp.peaks import vertex
 from radar_safe.radar.antennas import RX_GRID, TX_GRID
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.profile import search_band
 from radar_safe.radar.waveform import LIGHT_M_PER_S
-from radar_safe.ranging.leakage import search_band
 
 CFAR_FACTOR, REFERENCE, GUARD = 2.0, 8, 4  # smallest-of cell averaging along range, as in TI's example
 AZIMUTHS, ELEVATIONS = 256, 64

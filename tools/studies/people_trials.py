@@ -20,7 +20,6 @@ from radar_safe.radar.frame import Frame
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.moving.frame import doppler_frame
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource
 from radar_safe.simulation import changes
@@ -122,7 +121,7 @@ def in_sight(scene: Scene) -> Scene:
 
 def second_of(scene: Scene, index: int) -> FrameSource:
     """As in a capture, the first frame is not used."""
-    wanted = (index, *neighbours(FrameSource(SECOND_S, scene.frame, bool), index))
+    wanted = (index, *FrameSource(SECOND_S, scene.frame, bool).neighbours(index))
     frames = {each: scene.frame(SECOND_S[each]) for each in wanted}
     return FrameSource(SECOND_S, frames.__getitem__, frames.__contains__)
 

@@ -23,9 +23,8 @@ from radar_safe.dsp.cfar import tapered_periodogram
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, positions_m
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import power_profile
+from radar_safe.radar.profile import power_profile, search_band
 from radar_safe.ranging.echoes import range_frame
-from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.simulation.board import DEFAULT_WAVEFORM, NOISE_POWER, Board
 from tools.studies.boards import read_room

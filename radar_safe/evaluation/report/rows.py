@@ -13,11 +13,12 @@ import pandas as pd
 
 from radar_safe.dataset.file import Scenario
 from radar_safe.dataset.layout import SURFACES, TARGETS
+from radar_safe.dsp.spectra import mean_power
 from radar_safe.dsp.windows import hann
 from radar_safe.evaluation.report.matching import Tolerance, label_records
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import power_profile
-from radar_safe.ranging.moving.frame import DopplerFrame, mean_power
+from radar_safe.ranging.moving.frame import DopplerFrame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import frame_rows
 from radar_safe.ranging.source import FrameSource

@@ -64,28 +64,23 @@ class MatchedFilter:
 
         A channel's delay is a small shift along range, so a few taps apply the calibration.
         """
-        spectra = self.frame.spectra
-        taps = (self.factors.samples[channels] @ _tap_fit(spectra.shape[2])).astype(np.complex64)
-        near = np.ravel_multi_index((row, 0, cell), spectra.shape)[:, None] + LOBE_TAPS  # in the first channel
-        starts, flat = self.rows[channels] * spectra.shape[2], spectra.ravel()
-        # One channel after the other reads the memory in order, which is twice as fast as one cell after the other.
-        calibrated = np.array([flat[start:].take(near) @ own for start, own in zip(starts, taps, strict=True)])
-        return calibrated.T * self.firing_phase(self.frame.bins)[:, channels][row]
+        taps = (self.factors.samples[channels] @ _tap_fit(self.grid.waveform.samples)).astype(np.complex64)
+        near = _runs(self.frame.spectra, (row, self.rows[channels, None], cell - MAIN_LOBE_BINS), len(LOBE_TAPS))
+        return (near @ taps[..., None])[..., 0].T * self.firing_phase(self.frame.bins)[:, channels][row]
 
     def patches(self, cell: np.ndarray, doppler: np.ndarray) -> np.ndarray:
         """`(echo, channel, Doppler tap, range tap)`: the uncalibrated map about each echo.
 
         Phases refer to the middle of the chirp and of the frame.
         """
-        channels, samples = self.frame.still.samples.shape
+        every, samples = np.arange(len(self.frame.still.tx)), self.grid.waveform.samples
         first, (row, sign, still_share) = self.centre(cell) - REACH, self._bins_about(doppler)
-        patches = np.zeros((len(cell), channels, len(TAPS), len(TAPS)), np.complex64)
+        patches = np.zeros((len(cell), len(every), len(TAPS), len(TAPS)), np.complex64)
         echo, tap = np.nonzero(row >= 0)
-        moving = sliding_window_view(self.frame.spectra, len(TAPS), axis=2)
-        patches[echo, :, tap] = moving[row[echo, tap], :, first[echo]]
+        patches[echo, :, tap] = _runs(self.frame.spectra, (row[echo, tap, None], every, first[echo, None]), len(TAPS))
         echo, tap = np.nonzero(still_share)
-        still = sliding_window_view(self.frame.still_spectrum, len(TAPS), axis=1).swapaxes(0, 1)
-        patches[echo, :, tap] += still_share[echo, tap, None, None] * still[first[echo]]
+        still = _runs(self.frame.still_spectrum, (every, first[echo, None]), len(TAPS))
+        patches[echo, :, tap] += still_share[echo, tap, None, None] * still
         to_middle = phasors(np.pi * ((first[:, None] + REACH + TAPS) * (samples - 1) / samples % 2))
         patches *= (sign[:, :, None] * to_middle[:, None])[:, None]
         return patches
@@ -165,6 +160,12 @@ class MatchedFilter:
 def is_slow(doppler: np.ndarray, loops: int) -> np.ndarray:
     """Whether an echo's nearest bin is one of the three that hold the still part."""
     return abs(fold(np.rint(doppler), loops)) <= 1
+
+
+def _runs(spectra: np.ndarray, index: tuple[np.ndarray, ...], length: int) -> np.ndarray:
+    """`(..., tap)`: so many cells from each place of `index` on. Each run is moved as one item, twice as fast."""
+    windows = sliding_window_view(np.ascontiguousarray(spectra), length, axis=-1)
+    return np.ascontiguousarray(windows.view(f"V{length * spectra.itemsize}")[index]).view(spectra.dtype)
 
 
 def _time(frame: Frame) -> np.ndarray:

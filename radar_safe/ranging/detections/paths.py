@@ -16,8 +16,9 @@ import numpy as np
 import scipy.fft
 from scipy.sparse import csr_array
 
-from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.peaks import summit
 from radar_safe.dsp.spectra import phasors, squared, wrap
+from radar_safe.radar.antennas import GRID_M
 from radar_safe.ranging.beams import SINES, Beams
 from radar_safe.ranging.detections.table import Detections
 
@@ -26,7 +27,6 @@ DYNAMIC_RANGE = 0.01  # in power under a cell's strongest path: what the errors 
 STANDS_OUT = 11.0  # over a beam's share of the cell's remaining power; the best of all steerings of noise gives 8
 DIRECT_SHARE = 0.75  # of the best pair's power. The receivers' first grating lobe gives a direct beam 0.66 of it.
 DIRECT_BEAMS = 256  # of an FFT over the virtual elements: three in a width of the full array's beam
-NEIGHBOURS = np.array([[-1], [0], [1]])
 DEPARTURES_PER_BEAM = 3  # steps of the search in one width of the transmitters' beam
 NEAR_BEAMS = 1.5  # widths of the transmitters' beam, within which an aliased path's twin can pass for a direct one
 AMPLE_CHANNELS = 128  # on fewer, other echoes imitate an alias more easily, so it must fit better in proportion
@@ -141,8 +141,7 @@ class _Search:
         rows, channels = np.arange(len(cells)), cells.shape[1]
         beams = abs(scipy.fft.fft((self.to_elements @ cells.T).T, DIRECT_BEAMS))
         beam = beams.argmax(axis=1)
-        before, top, after = beams[rows, (beam + NEIGHBOURS) % DIRECT_BEAMS]
-        direct_power, direct_sine = top**2, wrap((beam + vertex(before, top, after)) / DIRECT_BEAMS) * self.period
+        direct_power, direct_sine = beams[rows, beam] ** 2, wrap(summit(beams, beam) / DIRECT_BEAMS) * self.period
 
         sent = self.transmit @ (cells.take(self.channel, axis=1) * (self.channel >= 0))  # (cell, departure, receiver)
         parts = sent.view(np.float32)
@@ -177,10 +176,11 @@ def _search(beams: Beams) -> _Search:
     slopes = [np.ones(len(receiver)), beams.steering_rad, beams.departure_rad][: 2 + (len(transmit_rad) > 1)]
     channel = np.full((len(first_tx), len(first_rx)), -1)
     channel[transmitter, receiver] = np.arange(len(receiver))
-    element = np.rint((beams.steering_rad - beams.steering_rad.min()) / beams.step_rad).astype(int)
+    period = beams.waveform.wavelength_m / GRID_M
+    element = np.rint((beams.steering_rad - beams.steering_rad.min()) * period / (2 * np.pi)).astype(int)
     return _Search(
         csr_array(np.arange(element.max() + 1)[:, None] == element, dtype=np.float32),
-        2 * np.pi / beams.step_rad,
+        period,
         departures,
         channel,
         phasors(-np.outer(departures, transmit_rad)),

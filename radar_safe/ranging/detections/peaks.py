@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from radar_safe.dsp.peaks import neighbours, vertex
-from radar_safe.dsp.spectra import TINY, sidelobe_power
+from radar_safe.dsp.spectra import TINY, mean_power, sidelobe_power
 from radar_safe.dsp.windows import NOISE_BANDWIDTH_BINS
-from radar_safe.ranging.moving.frame import QUIET_SHARE, SKIRT_FACTOR, DopplerFrame, fold, mean_power, searched_cells
+from radar_safe.ranging.moving.frame import QUIET_SHARE, SKIRT_FACTOR, DopplerFrame, fold, searched_cells
 
 MOST_PEAKS = 160  # the strongest; a walker with multipath gives about 30
 

@@ -8,13 +8,13 @@ import numpy as np
 from radar_safe.dsp.peaks import vertex
 from radar_safe.dsp.spectra import from_db, to_db
 from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
+from radar_safe.radar.profile import search_band
 from radar_safe.ranging.beams import FEWEST_ELEMENTS
 from radar_safe.ranging.columns import Columns, by_range, join_rows, take_rows
 from radar_safe.ranging.detections.detector import Detector
 from radar_safe.ranging.detections.matched import REACH, TAPS
 from radar_safe.ranging.detections.table import Detections
 from radar_safe.ranging.echoes import range_frame
-from radar_safe.ranging.leakage import search_band
 from radar_safe.ranging.moving.frame import DopplerFrame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.tones.methods import estimate_each

@@ -7,13 +7,12 @@ from statistics import NormalDist
 import numpy as np
 
 from radar_safe.dsp.cfar import noise_spread, ordered_floor, over_median
-from radar_safe.dsp.spectra import TINY, squared
+from radar_safe.dsp.spectra import TINY, mean_power, squared
 from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
-from radar_safe.radar.profile import range_spectra
+from radar_safe.radar.profile import range_spectra, search_band
 from radar_safe.radar.waveform import Waveform
-from radar_safe.ranging.leakage import search_band
 from radar_safe.support.errors import RadarSafeError
 
 FEWEST_LOOPS = 2 * MAIN_LOBE_BINS  # fewer Doppler bins cannot hold the window's main lobe
@@ -125,15 +124,6 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
 def fold(doppler: np.ndarray, loops: int) -> np.ndarray:
     """Doppler bins, or differences of them, as the FFT shows them: within half the loops of zero."""
     return (doppler + loops / 2) % loops - loops / 2
-
-
-def mean_power(spectra: np.ndarray) -> np.ndarray:
-    """`(..., channel, cell)` to `(..., cell)`, with no copy of a large array."""
-    if spectra.dtype != np.complex64 or not spectra.flags.c_contiguous:
-        return squared(spectra).mean(axis=-2, dtype=float)
-    parts = spectra.view(np.float32)
-    sums = np.einsum("...cs,...cs->...s", parts, parts).astype(float)
-    return (sums[..., ::2] + sums[..., 1::2]) / spectra.shape[-2]
 
 
 def searched_cells(frame: Frame) -> np.ndarray:

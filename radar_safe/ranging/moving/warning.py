@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from radar_safe.dsp.spectra import mean_power
 from radar_safe.radar.capture import Capture
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.profile import range_spectra
-from radar_safe.ranging.moving.frame import FEWEST_LOOPS, floor_along_range, mean_power, on_channels, searched_cells
+from radar_safe.ranging.moving.frame import FEWEST_LOOPS, floor_along_range, on_channels, searched_cells
 
 DEVIATIONS = 7.0  # of the noise, which must not pass in thousands of frames
 OVER_STILL = 0.1  # of the still power at the same range; breathing and phase noise stay far below it

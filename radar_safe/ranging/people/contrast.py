@@ -13,7 +13,6 @@ from radar_safe.ranging.detections.detector import Detector
 from radar_safe.ranging.moving.frame import DopplerFrame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.people.nudge import Nudge, measure_nudge
-from radar_safe.ranging.people.sway import neighbours
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import RadarSafeError, warn
 
@@ -38,7 +37,7 @@ def subtract_room(source: FrameSource, index: int, options: RangeOptions) -> Con
     if not np.isfinite(frame.samples).all():
         raise RadarSafeError(f"frame {frame.index}", "holds NaN or infinite samples", "Leave it out")
     calibration = options.calibration and options.calibration.refitted(frame)
-    others = neighbours(source, index)
+    others = source.neighbours(index)
     nearby = [source.frame(other) for other in others]
     span_s = float(np.ptp([source.time_s[each] for each in (index, *others)]))
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.dsp.peaks import vertex
+from radar_safe.dsp.peaks import summit, vertex
 from radar_safe.dsp.ranks import median
-from radar_safe.dsp.spectra import phasors, squared
-from radar_safe.ranging.background import CHANGED, TINY, holds_clutter
+from radar_safe.dsp.spectra import TINY, phasors, squared
+from radar_safe.ranging.background import CHANGED, holds_clutter
 from radar_safe.ranging.beams import SINES, Beams
 from radar_safe.ranging.detections.detector import Detector
 from radar_safe.ranging.moving.frame import searched_cells
@@ -65,12 +65,11 @@ def _peaks(spectrum: np.ndarray, cells: np.ndarray, beam: np.ndarray, beams: Bea
     """`(2, echo)`: the fractional cell and the azimuth in radians at which each echo peaks, near its cell and beam."""
     level = _level(spectrum[cells] @ beams.weights.T)  # (echo, beam)
     is_near = abs(np.arange(1, len(SINES) - 1) - beam[:, None]) <= MOST_BEAMS
-    echo, top = np.arange(len(cells)), np.where(is_near, level[:, 1:-1], -np.inf).argmax(axis=1) + 1
-    between_beams = vertex(*(level[echo, top + step] for step in (-1, 0, 1)))
+    top = np.where(is_near, level[:, 1:-1], -np.inf).argmax(axis=1) + 1
     between_cells = vertex(
         *(_level(np.sum(spectrum[cells + step] * beams.weights[top], axis=1)) for step in (-1, 0, 1))
     )
-    sine = np.interp(top + between_beams, np.arange(len(SINES)), SINES)
+    sine = np.interp(summit(level, top), np.arange(len(SINES)), SINES)
     return np.array([cells + between_cells, np.arcsin(sine)])
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import hann
-from radar_safe.radar.waveform import LIGHT_M_PER_S, Waveform
+from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.beams import Beams
 from radar_safe.ranging.leakage import remove_leakage
 from radar_safe.ranging.moving.frame import DopplerFrame
@@ -62,7 +62,7 @@ def measure_outlines(contrast: Contrast, bodies: Bodies) -> Outlines:
     ):
         stands = abs(velocity) < detector.matched.grid.bin_m_per_s / 2
         samples = still if stands else detector.samples(velocity)[None]
-        samples = _fan(samples, waveform, detector.beams, range_m, sine) if detector.beams else samples[:1]
+        samples = _fan(samples, detector.beams, range_m, sine) if detector.beams else samples[:1]
         samples = remove_leakage(replace(detector.matched.factors, samples=samples)).samples
         samples = samples * phasors(-2 * np.pi * (range_m / waveform.max_range_m * np.arange(waveform.samples) % 1))
         if detector.beams:
@@ -114,12 +114,9 @@ def _still_samples(contrast: Contrast) -> np.ndarray:
     return np.array([new.samples(0), room.samples(0)])
 
 
-def _fan(samples: np.ndarray, waveform: Waveform, beams: Beams, range_m: float, sine: float) -> np.ndarray:
+def _fan(samples: np.ndarray, beams: Beams, range_m: float, sine: float) -> np.ndarray:
     """Close beams `(..., beam, sample)` across a body, from the samples `(..., channel, sample)` of `beams.rows`."""
-    # The wavelength shrinks by 3 % over the default chirp, enough to smear an echo that comes from the side.
-    time_s = (np.arange(waveform.samples) - (waveform.samples - 1) / 2) / waveform.sample_rate_hz
-    rise = 1 + waveform.slope_hz_per_s * time_s * waveform.wavelength_m / LIGHT_M_PER_S
-    steered = samples * phasors(np.multiply.outer(-sine * beams.steering_rad, rise, dtype=np.float32))
+    steered = samples * beams.steer_along_chirp(sine)
     return (beams.steer(ASIDE_M / range_m) * beams.focus(np.array([range_m])).T) @ steered
 
 

@@ -14,11 +14,10 @@ from radar_safe import range_capture
 from radar_safe.radar.antennas import ALL_RX, ALL_TX, RX_M, TX_M
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.people import sway
 from radar_safe.ranging.people.evidence import COLUMNS
 from radar_safe.ranging.people.finder import find_people, survey
 from radar_safe.ranging.people.mirrors import depth_behind_m
-from radar_safe.ranging.source import FrameSource
+from radar_safe.ranging.source import NEIGHBOURS, FrameSource
 from radar_safe.simulation.room import ROOM_KINDS
 from radar_safe.support.errors import RadarSafeWarning
 from tests.ranging.people.paths import IDEAL, WAVEFORM, assert_at, direct, places, record
@@ -198,9 +197,9 @@ def test_a_chest_that_rests_for_a_second_and_a_half_stays_listed():
 @given(index=st.integers(0, 79), invalid=st.sets(st.integers(0, 79)), period_s=st.floats(0.03, 1))
 def test_the_same_neighbours_are_picked_when_only_they_are_stored(index, invalid, period_s):
     source = FrameSource(np.arange(80) * period_s, None, lambda other: other not in invalid)
-    picked = sway.neighbours(source, index)
-    assert len(picked) <= sway.NEIGHBOURS and not {index, *invalid} & set(picked)
-    assert sway.neighbours(replace(source, is_valid=picked.__contains__), index) == picked
+    picked = source.neighbours(index)
+    assert len(picked) <= NEIGHBOURS and not {index, *invalid} & set(picked)
+    assert replace(source, is_valid=picked.__contains__).neighbours(index) == picked
 
 
 def test_a_real_breathing_person_is_listed_without_their_double_bounce(shared):
