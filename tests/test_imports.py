@@ -79,9 +79,11 @@ def test_every_public_name_is_there_and_documents_its_parameters(name):
         (["info", "sample_data/scenario/lidar.pcap"], {"matplotlib", "torch", "open3d"}),
         (["range", "sample_data/empty/radar", "--method", "fft-cfar"], {"matplotlib", "torch", "open3d", "dask"}),
         (["range", "sample_data/empty/radar"], {"matplotlib", "torch", "open3d", "dask", "h5py", "scipy.signal"}),
+        (["range", "sample_data/empty/radar", "--out", "OUT"], {"pandas", "scipy"}),
     ],
 )
-def test_commands_load_only_what_they_need(arguments, unwanted):
+def test_commands_load_only_what_they_need(arguments, unwanted, tmp_path):
+    arguments = [tmp_path / "ranges.csv" if each == "OUT" else each for each in arguments]
     script = "from radar_safe.cli.main import main; import atexit, sys\n"
     script += "atexit.register(lambda: print(*sys.modules)); main()"
     done = subprocess.run([sys.executable, "-c", script, *arguments], cwd=ROOT, capture_output=True, check=True)

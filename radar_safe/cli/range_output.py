@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
-import pandas as pd
 import typer
 
 from radar_safe.cli.console import counted, print_table, progress_bar, say
 from radar_safe.ranging.batch import Batch, BatchResult
 from radar_safe.ranging.options import RangeOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ROWS_AT_ONCE = 5000
 _DECIMALS = {
@@ -44,7 +47,7 @@ def run_batch(batch: Batch, frames: str | None, out: Path | None, jobs: int, sch
 
 
 def draw_pictures(
-    batch: Batch, table: Path, plot: Path | None, doppler_plot: Path | None = None, labels: pd.DataFrame | None = None
+    batch: Batch, table: Path, plot: Path | None, doppler_plot: Path | None = None, labels: "pd.DataFrame | None" = None
 ) -> None:
     """Of the first capture: its first frame that was ranged, or its tracks."""
     task, options = batch.valid_tasks[0], batch.options
@@ -55,6 +58,8 @@ def draw_pictures(
         plot_range_doppler(capture, index, doppler_plot)
     if plot is None:
         return
+    import pandas as pd
+
     from radar_safe.ranging.plots import plot_frame, plot_tracks
 
     rows = pd.read_csv(table, nrows=batch.rows[task.key])
@@ -66,6 +71,8 @@ def draw_pictures(
 
 def _show_table(path: Path, hidden: list[str]) -> None:
     """A capture's path is too wide for a column, so it stands above its rows."""
+    import pandas as pd
+
     with pd.read_csv(path, converters={"capture": str}, chunksize=ROWS_AT_ONCE) as parts:
         for part in parts:
             if "capture" not in part:

@@ -9,17 +9,16 @@ from io import StringIO
 from itertools import groupby
 from pathlib import Path
 
-import pandas as pd
-
 from radar_safe.radar.capture import Capture, find_captures
 from radar_safe.ranging.capture import plan_tasks, range_frames, track_tasks
+from radar_safe.ranging.columns import Columns, as_columns
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.rows import COLUMNS
 from radar_safe.support.errors import RadarSafeError, collect_warnings, warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.outputs import Kind, check_output, output
 from radar_safe.support.resume import Piece, fingerprint, product_fingerprint, resume_folder
-from radar_safe.support.tables import table_kind
+from radar_safe.support.tables import numbers_csv, table_kind
 from radar_safe.support.tasks import Progress, run_tasks
 
 DECIMALS = 7  # a tenth of a micrometre; `range_std_m` can be a few micrometres
@@ -200,12 +199,14 @@ class Batch:
         if not self.options.track:
             yield from ((task, _load(store, task)) for task in self.valid_tasks)
             return
+        import pandas as pd
+
         for capture, group in groupby(self.valid_tasks, lambda task: task.capture):
             tasks = list(group)
             texts = (StringIO(_load(store, task).csv) for task in tasks)
-            tables = [pd.read_csv(text, usecols=lambda name: name != "capture") for text in texts]
+            tables = [as_columns(pd.read_csv(text, usecols=lambda name: name != "capture")) for text in texts]
             tracked = track_tasks(capture, (task.frames for task in tasks), tables, self.options.walls_m is not None)
-            yield tasks[0], _piece(tracked, tasks[0])
+            yield tasks[0], _piece(as_columns(tracked), tasks[0])
 
 
 def _load(store: Path, task: Task) -> Piece:
@@ -234,9 +235,10 @@ def _work(options: RangeOptions, task: Task) -> Piece | RadarSafeError:
             return _as_refusal(task.capture.path, error)
 
 
-def _piece(table: pd.DataFrame, task: Task, warned: Iterable[Warning] = ()) -> Piece:
-    named = table if task.name is None else table.assign(capture=task.name)
-    return Piece.of(named.round(DECIMALS), warned)
+def _piece(rows: Columns, task: Task, warned: Iterable[Warning] = ()) -> Piece:
+    rounded = {name: column.round(DECIMALS) if column.dtype.kind == "f" else column for name, column in rows.items()}
+    labels = {} if task.name is None else {"capture": task.name}
+    return Piece.of(numbers_csv(rounded, labels), len(rows["frame"]), warned)
 
 
 def _as_refusal(path: Path, error: RadarSafeError | OSError) -> RadarSafeError:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.capture import Capture
+from radar_safe.ranging.columns import Columns, as_table, join_rows
 from radar_safe.ranging.moving.frame import check_loops
 from radar_safe.ranging.moving.warning import something_moves
 from radar_safe.ranging.options import RangeOptions
@@ -15,6 +15,9 @@ from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import warn
 from radar_safe.support.files import PathLike
 from radar_safe.support.tasks import Progress, run_tasks
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FRAMES_PER_TASK = 16  # at most a second or two of work
 
@@ -39,7 +42,7 @@ def range_capture(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """One row per echo per frame, or per person with `people`: what `radar-safe range` writes for one capture.
 
     Args:
@@ -83,7 +86,7 @@ def point_cloud(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """One row per scatterer per frame, still or moving: what `radar-safe points` writes for one capture.
 
     Args:
@@ -112,7 +115,7 @@ def plan_tasks(capture: Capture, frames: str | int | None, options: RangeOptions
     return [indices[start : start + size] for start in range(0, len(indices), size)]
 
 
-def range_frames(capture: Capture, options: RangeOptions, indices: Sequence[int]) -> pd.DataFrame:
+def range_frames(capture: Capture, options: RangeOptions, indices: Sequence[int]) -> Columns:
     source = FrameSource.of_capture(capture)
     rows = rows_of_frames(source, indices, options)
     if not options.moving and any(something_moves(capture, source.frame(index)) for index in indices):
@@ -121,13 +124,13 @@ def range_frames(capture: Capture, options: RangeOptions, indices: Sequence[int]
 
 
 def track_tasks(
-    capture: Capture, tasks: Iterable[list[int]], tables: Sequence[pd.DataFrame], has_walls: bool = True
-) -> pd.DataFrame:
+    capture: Capture, tasks: Iterable[list[int]], tables: Sequence[Columns], has_walls: bool = True
+) -> "pd.DataFrame":
     """One capture's tracked rows, from the frames and the rows of each of its tasks."""
     from radar_safe.ranging.people.tracks import track_people
 
     time_s = {index: capture.time_s[index] for frames in tasks for index in frames}
-    return track_people(_join(tables), time_s, capture.waveform, has_walls)
+    return track_people(as_table(join_rows(tables)), time_s, capture.waveform, has_walls)
 
 
 def _range_all(
@@ -137,12 +140,9 @@ def _range_all(
     jobs: int,
     scheduler: str | None,
     progress: Progress | None,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     tasks, work = plan_tasks(capture, frames, options), partial(range_frames, capture, options)
     tables = list(run_tasks(work, tasks, jobs=jobs, scheduler=scheduler, progress=progress))
-    return track_tasks(capture, tasks, tables, options.walls_m is not None) if options.track else _join(tables)
-
-
-def _join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Empty tables are left out, where they could change a column's type."""
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    if options.track:
+        return track_tasks(capture, tasks, tables, options.walls_m is not None)
+    return as_table(join_rows(tables))

@@ -5,41 +5,40 @@ Each kind of row is imported when it is asked for, so that plain `range` starts 
 
 from collections.abc import Sequence
 from dataclasses import replace
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from radar_safe.radar.frame import Frame
 from radar_safe.radar.quality import check_images
 from radar_safe.ranging.background import Background
-from radar_safe.ranging.columns import Columns, join_rows
+from radar_safe.ranging.columns import Columns, as_columns, as_table, join_rows
 from radar_safe.ranging.echoes import range_frame
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.ranging.source import FrameSource
 from radar_safe.support.errors import warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 COLUMNS = ("frame", "time_s", "range_m", "beat_hz", "power_db", "snr_db", "range_std_m", "azimuth_deg")
 POINT_COLUMNS = (*COLUMNS, "velocity_m_per_s", "elevation_deg", "x_m", "y_m", "z_m")
 ROUNDING = 1e-5  # of single precision, with room to spare; a real frame's noise is far above it
 
 
-def frame_rows(source: FrameSource, index: int, options: RangeOptions) -> pd.DataFrame:
-    return rows_of_frames(source, [index], options)
+def frame_rows(source: FrameSource, index: int, options: RangeOptions) -> "pd.DataFrame":
+    return as_table(rows_of_frames(source, [index], options))
 
 
-def rows_of_frames(source: FrameSource, indices: Sequence[int], options: RangeOptions) -> pd.DataFrame:
+def rows_of_frames(source: FrameSource, indices: Sequence[int], options: RangeOptions) -> Columns:
     """The echoes, people or points of these frames. A frame's rows do not depend on which others are ranged."""
     if options.people:
         from radar_safe.ranging.people.finder import find_people
 
-        rows = find_people(source, indices, options)
+        rows = as_columns(find_people(source, indices, options))
     else:
-        rows = pd.DataFrame(join_rows([_checked_echoes(source, index, options) for index in indices]), copy=False)
-    if not options.range_offset_m:
-        return rows
+        rows = join_rows([_checked_echoes(source, index, options) for index in indices])
     if options.points:
-        rows[["x_m", "y_m", "z_m"]] = rows[["x_m", "y_m", "z_m"]].mul(1 - options.range_offset_m / rows.range_m, axis=0)
-    rows["range_m"] -= options.range_offset_m
-    return rows
+        rows |= {axis: rows[axis] * (1 - options.range_offset_m / rows["range_m"]) for axis in ("x_m", "y_m", "z_m")}
+    return rows | {"range_m": rows["range_m"] - options.range_offset_m}
 
 
 def _checked_echoes(source: FrameSource, index: int, options: RangeOptions) -> Columns:

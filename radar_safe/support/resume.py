@@ -9,12 +9,10 @@ from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-import pandas as pd
 from filelock import FileLock, Timeout
 
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike, atomic_output, explain_write_errors
-from radar_safe.support.tables import csv_text
 
 _PIECE_NAME = re.compile(r"\.?[0-9a-f]{32}(\.[0-9a-f]+\.partial)?\.(json|h5)")
 
@@ -28,8 +26,8 @@ class Piece:
     warnings: dict[str, str]  # each message, and the file that it is about
 
     @classmethod
-    def of(cls, table: pd.DataFrame, warned: Iterable[Warning]) -> "Piece":
-        return cls(csv_text(table), len(table), {str(each): getattr(each, "source", "") for each in warned})
+    def of(cls, csv: str, rows: int, warned: Iterable[Warning]) -> "Piece":
+        return cls(csv, rows, {str(each): getattr(each, "source", "") for each in warned})
 
     @classmethod
     def load(cls, folder: Path, key: str) -> "Piece | None":
@@ -52,16 +50,20 @@ def fingerprint(settings: object, files: Iterable[PathLike] = ()) -> str:
     states = []
     for path in map(Path, files):
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            status = file.stat()
-            states.append((str(file.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+            states.append((str(file.resolve()), *_state(file)))
     return hashlib.sha256(repr((settings, states)).encode()).hexdigest()[:32]
 
 
 def product_fingerprint() -> str:
     """Changes with an upgrade, and with the code or shipped weights of a checkout."""
-    package = Path(__file__).parents[1]
-    files = sorted([*package.rglob("*.py"), *package.rglob("*.safetensors"), *package.rglob("*.onnx")])
-    return fingerprint([version(name) for name in ("numpy", "scipy", "torch", "onnxruntime")], files)
+    files = [file for file in Path(__file__).parents[1].rglob("*") if file.suffix in (".py", ".safetensors", ".onnx")]
+    versions = [version(name) for name in ("numpy", "scipy", "torch", "onnxruntime")]
+    return fingerprint((versions, sorted((str(file), _state(file)) for file in files)))
+
+
+def _state(file: Path) -> tuple[int, int, int]:
+    status = file.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @contextmanager

@@ -5,15 +5,19 @@ import csv
 import io
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
+import numpy as np
 
 from radar_safe.support.errors import RadarSafeError
 from radar_safe.support.files import PathLike, read_text
 from radar_safe.support.outputs import Kind, head, output
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
@@ -31,12 +35,14 @@ Row = tuple[int, list[str]]
 
 def read_table(
     path: PathLike, required: Sequence[str], optional: Sequence[str] = (), numeric: Collection[str] = ()
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """The `required` and `optional` columns of a CSV file, indexed by line number.
 
     Cells are stripped text, or floats in the `numeric` columns. Empty cells, and optional columns that the file lacks,
     are "" or NaN; `attrs["columns"]` lists the columns that it has.
     """
+    import pandas as pd
+
     wanted = [*required, *optional]
     header, rows = _find_header(path, read_text(path), required, wanted)
     found = [name for name in wanted if _key(name) in header]
@@ -62,11 +68,24 @@ def read_table(
     return table
 
 
-def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+def csv_text(table: "pd.DataFrame", header: bool = True) -> str:
     """`table` as CSV. Text that a spreadsheet would run as a formula gets an apostrophe, which `read_table` removes."""
-    text_columns = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    text_columns = [name for name in table if table[name].dtype.kind not in "biufc"]
     safe = table.assign(**{name: table[name].map(_guard) for name in text_columns})
     return safe.to_csv(index=False, header=header, lineterminator="\n")
+
+
+def numbers_csv(columns: Mapping[str, np.ndarray], labels: Mapping[str, str]) -> str:
+    """`csv_text` of numbers, followed by `labels` that are the same in every row.
+
+    It spares `range` the import of pandas, which takes as long as ten frames.
+    """
+    cells = [["" if cell == "nan" else cell for cell in column.astype(str).tolist()] for column in columns.values()]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*columns, *labels])
+    writer.writerows([*row, *map(_guard, labels.values())] for row in zip(*cells, strict=True))
+    return text.getvalue()
 
 
 def table_kind(columns: Sequence[str]) -> Kind:
@@ -87,7 +106,7 @@ def _check_name(path: Path) -> None:
         raise RadarSafeError(path, f"ends in {suffix}, but the table is written as CSV", remedy)
 
 
-def write_csv(table: pd.DataFrame, path: PathLike, kind: Kind | None = None) -> None:
+def write_csv(table: "pd.DataFrame", path: PathLike, kind: Kind | None = None) -> None:
     with output(path, kind or table_kind(list(table))) as partial:
         partial.write_text(csv_text(table), encoding="utf-8", errors="backslashreplace", newline="")
 

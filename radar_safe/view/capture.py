@@ -12,6 +12,7 @@ import pandas as pd
 from radar_safe.radar.capture import Capture
 from radar_safe.ranging.beams import SINES
 from radar_safe.ranging.capture import plan_tasks, range_frames, track_tasks
+from radar_safe.ranging.columns import Columns, as_columns, as_table, join_rows
 from radar_safe.ranging.maps import FrameMaps, cell_edges
 from radar_safe.ranging.options import RangeOptions
 from radar_safe.support.thinning import spread
@@ -58,7 +59,7 @@ def capture_data(
     if options.track:
         rows = track_tasks(capture, tasks, tables, options.walls_m is not None)
     else:
-        rows = pd.concat([*filter(len, tables)] or tables)
+        rows = as_table(join_rows(tables))
     pictured = _within_limits([each for _, part in results for each in part], rows)
     rows = rows[rows["frame"].isin([each.index for each in pictured])]
     placed = pd.concat([each[["range_m", "azimuth_deg"]] for each in (rows, labels) if each is not None])
@@ -91,8 +92,8 @@ def _spans_db(samples: list[FrameMaps]) -> dict[str, Span]:
 
 def _work(
     capture: Capture, options: RangeOptions, shown: set[int], spans_db: dict[str, Span], indices: list[int]
-) -> tuple[pd.DataFrame, list[Pictured]]:
-    rows, pictured = range_frames(capture, replace(options, rejected=True), indices), []
+) -> tuple[Columns, list[Pictured]]:
+    rows, pictured = as_table(range_frames(capture, replace(options, rejected=True), indices)), []
     bodies = rows.reindex(columns=["frame", *REJECTED_COLUMNS]).dropna(subset="reason")
     for index in sorted(shown.intersection(indices)):
         maps = FrameMaps(capture, index, options)
@@ -109,7 +110,7 @@ def _work(
         if "doppler" in spans_db and maps.doppler_db is not None:
             packed["doppler"] = packing.picture(maps.doppler_db, spans_db["doppler"])
         pictured.append(Pictured(index, maps.profiles_db, packed))
-    return rows.drop(index=bodies.index, columns="reason", errors="ignore"), pictured
+    return as_columns(rows.drop(index=bodies.index, columns="reason", errors="ignore")), pictured
 
 
 def _from_above(azimuth_db: np.ndarray, range_m: np.ndarray) -> np.ndarray:

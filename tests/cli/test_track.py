@@ -24,7 +24,8 @@ def found(source, indices, options):
     [index] = indices
     rows = {"frame": index, "time_s": source.time_s[index], "range_m": len(source.time_s) / 2 + 0.1 * index}
     rows |= {"beat_hz": 1e6, "power_db": 20.0, "snr_db": 5.0, "range_std_m": 0.04, "azimuth_deg": np.nan}
-    return pd.DataFrame([rows | {"confidence": 0.9}])[: int(index != HIDDEN and index < FRAMES)]
+    count = int(index != HIDDEN and index < FRAMES)
+    return {name: np.full(count, value) for name, value in (rows | {"confidence": 0.9}).items()}
 
 
 @pytest.fixture

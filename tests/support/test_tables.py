@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from radar_safe import RadarSafeError
-from radar_safe.support.tables import csv_text, read_table, write_csv
+from radar_safe.support.tables import csv_text, numbers_csv, read_table, write_csv
 
 SAVED = {
     "plain": "name,range_m\nSéance 1,2.5\nb,-3\n".encode(),
@@ -51,6 +51,15 @@ def test_formulas_stay_text_and_come_back(tmp_path):
     assert csv_text(table) == "name,range_m\n'=1+1,-1.0\n''@a,\n'b,2.0\n"
     write_csv(table, tmp_path / "t.csv")
     assert list(read_table(tmp_path / "t.csv", ["name"])["name"]) == list(table["name"])
+
+
+@pytest.mark.parametrize("label", ["run 1", "=1+1", 'a, "b"', "two\nlines"])
+def test_numbers_are_written_as_pandas_writes_them(label):
+    numbers = np.array([0.1, -0.0, np.nan, 1e-7, 2622724.0494255, 1e16, np.inf])
+    columns = {"frame": np.arange(7), "double": numbers, "single": numbers.astype(np.float32), "seen": numbers > 0}
+    for count in (0, 7):
+        some = {name: column[:count] for name, column in columns.items()}
+        assert numbers_csv(some, {"capture": label}) == csv_text(pd.DataFrame(some).assign(capture=label))
 
 
 @settings(max_examples=100)

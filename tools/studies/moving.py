@@ -78,7 +78,8 @@ def chains(calibration: Calibration) -> dict[str, Callable[[Capture], pd.DataFra
     """Each takes one frame from its files to its rows."""
 
     def ours(**options: object) -> Callable[[Capture], pd.DataFrame]:
-        return lambda capture: range_frames(capture, replace(RangeOptions(moving=True), **options), [0])  # type: ignore[arg-type]
+        chosen = replace(RangeOptions(moving=True), **options)  # type: ignore[arg-type]
+        return lambda capture: pd.DataFrame(range_frames(capture, chosen, [0]))
 
     def by_fft(capture: Capture) -> pd.DataFrame:
         chirps = capture.chirps(0)

@@ -51,7 +51,7 @@ def range_both_ways(folder: Path, board: Path) -> tuple[pd.DataFrame, pd.DataFra
     options = options.load(board, folder / "empty/radar", folder / "room.csv")
     capture = options.open(folder / "people/radar")
     rows = range_frames(capture, options, frames := capture.select())
-    return rows[rows["confidence"] > LEAST_CONFIDENCE], track_tasks(capture, [frames], [rows])
+    return pd.DataFrame(rows)[rows["confidence"] > LEAST_CONFIDENCE], track_tasks(capture, [frames], [rows])
 
 
 def matched(rows: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:

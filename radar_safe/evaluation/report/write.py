@@ -129,7 +129,7 @@ def _range(scoring: Scoring, store: Path, job: str, stored: Stored) -> Piece:
             table = range_stored(scenario, row, scoring)
     except RadarSafeError as error:
         raise RadarSafeError(error.source, f"{error.cause} (in scenario {scenario.name})", error.remedy) from error
-    piece = Piece.of(table, warned)
+    piece = Piece.of(csv_text(table), len(table), warned)
     piece.save(store, key)
     return piece
 

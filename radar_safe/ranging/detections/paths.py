@@ -13,12 +13,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from scipy.sparse import csr_array
 
 from radar_safe.dsp.peaks import summit
 from radar_safe.dsp.spectra import phasors, squared, wrap
-from radar_safe.radar.antennas import GRID_M
 from radar_safe.ranging.beams import SINES, Beams
 from radar_safe.ranging.detections.table import Detections
 
@@ -26,7 +24,6 @@ MOST_PATHS = 5  # in one cell; a person is nearly always among its strongest thr
 DYNAMIC_RANGE = 0.01  # in power under a cell's strongest path: what the errors of an ageing calibration can reach
 STANDS_OUT = 11.0  # over a beam's share of the cell's remaining power; the best of all steerings of noise gives 8
 DIRECT_SHARE = 0.75  # of the best pair's power. The receivers' first grating lobe gives a direct beam 0.66 of it.
-DIRECT_BEAMS = 256  # of an FFT over the virtual elements: three in a width of the full array's beam
 DEPARTURES_PER_BEAM = 3  # steps of the search in one width of the transmitters' beam
 NEAR_BEAMS = 1.5  # widths of the transmitters' beam, within which an aliased path's twin can pass for a direct one
 AMPLE_CHANNELS = 128  # on fewer, other echoes imitate an alias more easily, so it must fit better in proportion
@@ -122,8 +119,8 @@ def _confirm_aliases(paths: Paths, power: np.ndarray, left_power: np.ndarray, be
 class _Search:
     """The steering tables of one array."""
 
-    to_elements: csr_array  # (element, channel): it adds up the channels of each place on the array's even grid
-    period: float  # in sine, of the beams of that grid
+    fold: csr_array  # (2 x pair, channel): the sum, and -j times the difference, of two elements opposite each other
+    cosines_and_sines: np.ndarray  # (2, beam to the left, pair): of those elements' steering phases
     departures: np.ndarray  # (departure,) sines
     channel: np.ndarray  # (transmitter, receiver); -1 where that channel is left out
     transmit: np.ndarray  # (departure, transmitter)
@@ -139,9 +136,9 @@ class _Search:
     def strongest(self, cells: np.ndarray, may_alias: np.ndarray, alias_phase: np.ndarray) -> tuple[np.ndarray, ...]:
         """The departure, arrival, directness, alias and power of the strongest path in each of `(cell, channel)`."""
         rows, channels = np.arange(len(cells)), cells.shape[1]
-        beams = abs(scipy.fft.fft((self.to_elements @ cells.T).T, DIRECT_BEAMS))
-        beam = beams.argmax(axis=1)
-        direct_power, direct_sine = beams[rows, beam] ** 2, wrap(summit(beams, beam) / DIRECT_BEAMS) * self.period
+        beams = self._direct_beams(cells)
+        beam = np.clip(beams.argmax(axis=1), 1, len(SINES) - 2)
+        direct_power, direct_sine = beams[rows, beam] ** 2, SINES[0] + summit(beams, beam) * (SINES[1] - SINES[0])
 
         sent = self.transmit @ (cells.take(self.channel, axis=1) * (self.channel >= 0))  # (cell, departure, receiver)
         parts = sent.view(np.float32)
@@ -157,9 +154,15 @@ class _Search:
         to_beat = np.minimum(direct_power / DIRECT_SHARE, (direct_power + channels * np.vecdot(cells, cells).real) / 2)
         alias = alias_power.argmax(axis=1) * (alias_power.max(axis=1) > np.maximum(to_beat, DIRECT_SHARE * pair_power))
         direct = (direct_power > DIRECT_SHARE * pair_power) & (alias == 0)
-        arrival = np.where(direct, direct_sine.clip(SINES[0], SINES[-1]), SINES[pair_beam])
+        arrival = np.where(direct, direct_sine, SINES[pair_beam])
         departure = np.where(direct, arrival, self.departures[tried[rows, best]])
         return departure, arrival, direct, alias, np.where(direct, direct_power, pair_power) / channels**2
+
+    def _direct_beams(self, cells: np.ndarray) -> np.ndarray:
+        """`abs(cells @ both.T)` in a sixth of the operations, as the array and the fan are both symmetric."""
+        parts = (self.fold @ cells.T).view(np.float32).reshape(2, self.fold.shape[0] // 2, 2 * len(cells))
+        even, odd = (self.cosines_and_sines @ parts).view(np.complex64)  # (beam to the left, cell)
+        return np.vstack([abs(even - odd)[:0:-1], abs(even + odd)]).T
 
 
 @lru_cache
@@ -176,11 +179,13 @@ def _search(beams: Beams) -> _Search:
     slopes = [np.ones(len(receiver)), beams.steering_rad, beams.departure_rad][: 2 + (len(transmit_rad) > 1)]
     channel = np.full((len(first_tx), len(first_rx)), -1)
     channel[transmitter, receiver] = np.arange(len(receiver))
-    period = beams.waveform.wavelength_m / GRID_M
-    element = np.rint((beams.steering_rad - beams.steering_rad.min()) * period / (2 * np.pi)).astype(int)
+    centred_rad = beams.steering_rad - (beams.steering_rad.min() + beams.steering_rad.max()) / 2
+    _, first, pair = np.unique(abs(centred_rad).round(2), return_index=True, return_inverse=True)
+    in_pair = np.arange(len(first))[:, None] == pair
+    phase_rad = np.outer(SINES[SINES >= 0], abs(centred_rad[first]))
     return _Search(
-        csr_array(np.arange(element.max() + 1)[:, None] == element, dtype=np.float32),
-        period,
+        csr_array(np.vstack([in_pair, -1j * np.sign(centred_rad) * in_pair]), dtype=np.complex64),
+        np.array([np.cos(phase_rad), np.sin(phase_rad)], np.float32),
         departures,
         channel,
         phasors(-np.outer(departures, transmit_rad)),

@@ -68,8 +68,9 @@ def find_people(source: FrameSource, indices: Sequence[int], options: RangeOptio
     signals = [signal for each in decided for signal in each.signals]
     range_m[listed] = at_tones(range_m[listed], middle_m[listed], signals, waveform, options)
     people["beat_hz"] = range_m / waveform.max_range_m * waveform.sample_rate_hz
-    kept = np.flatnonzero(_is_distinct(people))
-    kept = kept[np.lexsort([range_m[kept], people["frame"][kept]])]
+    frame = np.repeat(np.arange(len(decided)), [len(each.people["frame"]) for each in decided])
+    kept = np.flatnonzero(_is_distinct(people, frame))
+    kept = kept[np.lexsort([range_m[kept], frame[kept]])]
     rows = pd.DataFrame(take_rows(people, kept))
     return pd.concat([rows, *(each.rejected for each in decided)], ignore_index=True) if options.rejected else rows
 
@@ -123,9 +124,9 @@ def _reasons(evidence: np.ndarray, decision: Network) -> np.ndarray:
     return np.array(list(REASONS))[log_odds.argmax(axis=1)]
 
 
-def _is_distinct(torsos: Columns) -> np.ndarray:
+def _is_distinct(torsos: Columns, frame: np.ndarray) -> np.ndarray:
     """Which have a range, and no surer one at the same torso: a body's far ends can pass for two bodies."""
-    sine, frame = np.sin(np.radians(torsos["azimuth_deg"])), torsos["frame"]
+    sine = np.sin(np.radians(torsos["azimuth_deg"]))
     place, closest_m = place_m(torsos["range_m"], sine), CLOSEST_M * np.where(np.isnan(sine), IN_LINE_SCALE, 1)
     is_same = (abs(place[:, None] - place) < closest_m) & (frame[:, None] == frame)
     rank = np.argsort(np.argsort(-torsos["confidence"], kind="stable"))

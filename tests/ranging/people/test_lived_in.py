@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from radar_safe.ranging.background import Background
@@ -54,6 +55,22 @@ def find(source, index=0, options=OPTIONS):
 def reason_at(place, source, options=OPTIONS):
     bodies = find_people(source, [4], replace(options, rejected=True)).fillna({"reason": ""})
     return bodies["reason"][abs(places(bodies) - place).argmin()]
+
+
+@pytest.mark.parametrize("calibration", [IDEAL, None])
+def test_a_frames_rows_are_the_same_alone_and_among_others(calibration):
+    """One frame is empty, and one has lost a channel, so the batch that SAFE gets is uneven."""
+
+    def paths_at(time_s):
+        return fixed([*ROOM, (CHAIR, 1)]) + (swaying(PERSON, time_s) + swaying(FAN, time_s) if time_s else [])
+
+    whole = recording(paths_at)
+    source = replace(whole, frame=lambda index: whole.frame(index).take(np.arange(192 - (index == 2))))
+    options = replace(OPTIONS, method="safe", calibration=calibration)
+    together = find_people(source, range(5), options)
+    alone = pd.concat([find_people(source, [index], options) for index in range(5)], ignore_index=True)
+    assert together["range_m"].tolist() == pytest.approx(4 * [abs(PERSON), abs(FAN)], abs=0.05)
+    pd.testing.assert_frame_equal(together, alone, rtol=1e-10)
 
 
 def test_a_pushed_chair_is_left_out_without_angles_too():
