@@ -76,11 +76,12 @@ def track_people(
     for _ in range(PASSES - 1):
         tracks = _link(_median_velocities(rows, tracks), tracks, frames, window, newcomer)
 
-    rows = _median_velocities(rows, tracks)
     seen = _seen_shares(rows, tracks, window)
-    lasting = [rows.iloc[track] for track in tracks if seen[track].max() >= 1]
-    people = [_smooth(own, frames, newcomer, waveform).assign(track=number) for number, own in enumerate(lasting, 1)]
-    return pd.concat(people or [empty])[empty.columns].sort_values(["frame", "range_m"], ignore_index=True)
+    lasting = [track for track in tracks if seen[track].max() >= 1]
+    if not lasting:
+        return empty
+    people = _smooth(_with_gaps(_median_velocities(rows, lasting), lasting, frames), newcomer, waveform)
+    return people[empty.columns].sort_values(["frame", "range_m"], ignore_index=True)
 
 
 def _window(frames: pd.Series) -> int:
@@ -152,27 +153,37 @@ def _fit(expected: Belief, later: Information) -> np.ndarray:
     return np.logaddexp(walks_on, turns - LINK_LOG_ODDS)
 
 
-def _smooth(own: pd.DataFrame, frames: pd.Series, newcomer: Belief, waveform: Waveform) -> pd.DataFrame:
-    """One person's row in every frame from their first sure one to their last. What is no state is interpolated."""
-    sure = own["step"][own["weight"] >= 1]
-    span = frames.iloc[sure.min() : sure.max() + 1]
-    sparse = own.set_index("frame").reindex(span.index).assign(time_s=span)
-    rows = sparse.interpolate("index").assign(frame=span.index, seen=sparse["range_m"].notna())
-    measured, belief, expected = _measured(sparse), newcomer, []
-    for row, step_s in enumerate(span.diff().fillna(0).to_numpy()):
-        expected.append(_predict(belief, step_s))
-        belief, _ = _fuse(expected[-1], measured.take(row))
-    smoothed, _ = _fuse(Belief.stacked(expected), _with_later(sparse, [range(len(span))]))
+def _with_gaps(rows: pd.DataFrame, tracks: list[list[int]], frames: pd.Series) -> pd.DataFrame:
+    """Track after track, a row for every frame from the first sure one to the last. It is empty where not `seen`."""
+    numbers = np.repeat(np.arange(len(tracks)) + 1, list(map(len, tracks)))
+    own = rows.iloc[np.concatenate(tracks)].assign(track=numbers)
+    ends = own[own["weight"] >= 1].groupby("track")["step"].agg(["min", "max"])
+    wanted = [(track, step) for track, first, last in ends.itertuples() for step in range(first, last + 1)]
+    sparse = own.set_index(["track", "step"]).reindex(wanted).reset_index()
+    at = frames.iloc[sparse["step"]]
+    return sparse.assign(frame=at.index, time_s=at.to_numpy(), seen=sparse["range_m"].notna())
 
+
+def _smooth(sparse: pd.DataFrame, newcomer: Belief, waveform: Waveform) -> pd.DataFrame:
+    """All tracks are filtered side by side. What is no state is interpolated."""
+    measured, expected = _measured(sparse), Belief.stacked([newcomer] * len(sparse))
+    tracks = [np.asarray(each).tolist() for each in sparse.groupby("track").indices.values()]
+    step_s, goes_on = np.diff(sparse["time_s"]), np.append(np.diff(sparse["track"]) == 0, False)
+    at = np.array([track[0] for track in tracks])
+    while len(at := at[goes_on[at]]):
+        belief, _ = _fuse(expected.take(at), measured.take(at))
+        expected.mean[at + 1], expected.covariance[at + 1] = _predict(belief, step_s[at])
+        at = at + 1
+    smoothed, _ = _fuse(expected, _with_later(sparse, tracks))
+
+    rows = sparse.set_axis(sparse["track"] * (sparse["frame"].max() + 1) + sparse["frame"]).interpolate("index")
     range_m, azimuth_rad, rows[VELOCITY], _ = smoothed.mean[..., 0].T
     range_m = range_m.clip(min=0)
     rows["beat_hz"] += (range_m - rows["range_m"]) / waveform.max_range_m * waveform.sample_rate_hz
     # Much of a row's error comes from the pose, and does not average out.
     rows["range_std_m"] = np.maximum(rows["range_std_m"], np.sqrt(smoothed.covariance[:, 0, 0]))
-    has_angles = own["azimuth_deg"].notna().any()
-    return rows.assign(range_m=range_m, azimuth_deg=np.degrees(azimuth_rad) if has_angles else np.nan).reset_index(
-        drop=True
-    )
+    has_angles = sparse.groupby("track")["azimuth_deg"].transform("count") > 0
+    return rows.assign(range_m=range_m, azimuth_deg=np.where(has_angles, np.degrees(azimuth_rad), np.nan))
 
 
 def _measured(rows: pd.DataFrame) -> Information:
