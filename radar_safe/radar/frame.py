@@ -8,7 +8,7 @@ from radar_safe.radar.antennas import RECEIVERS, TRANSMITTERS
 from radar_safe.radar.waveform import Waveform
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Frame:
     """The channels in use, sorted by transmitter and then receiver; 192 on a full board."""
 

@@ -38,8 +38,7 @@ class Comparison:
     """A frame and the background, on the channels that work in both recordings."""
 
     frame: Frame
-    empty: Frame  # the background as it was recorded
-    room: Frame  # the same after each channel's drift
+    room: Frame  # the background after each channel's drift
     new: Frame  # the frame less that
     change: float  # the share of its amplitude by which the clutter has typically changed
 
@@ -88,24 +87,17 @@ class Background:
         new, old = self._pair(frame)
         spectrum, room = range_spectra(frame.samples[new]), self._spectrum[old]
         gain = fit_drift(spectrum, room)
-        valid = _works_alike(squared(spectrum - gain * room), room)
+        drifted = gain * room
+        valid = _works_alike(squared(spectrum - drifted), room)
         if (lost := np.delete(np.arange(len(frame.tx)), new[valid])).size:
             names = name_channels(frame.tx[lost], frame.rx[lost])
             warn(f"{self.source}: leaving out {names}, missing there or not working alike in both recordings.")
-        searched = searched_cells(frame)
-        change = _typical_change(spectrum[valid][:, searched], (gain * room)[valid][:, searched])
+        change = _typical_change(spectrum[valid], drifted[valid], searched_cells(frame))
         size = abs(gain[valid]) / np.median(abs(gain[valid]) + TINY)
         if (scatter := 2 * float(np.median(abs(size - 1)))) > CHANGED:  # another board, as no drift is so uneven
             change = max(change, scatter)
-        frame, empty = frame.take(new[valid]), self.frame.samples[old[valid]]
-        room = gain[valid] * empty
-        return Comparison(
-            frame,
-            replace(frame, samples=empty),
-            replace(frame, samples=room),
-            replace(frame, samples=frame.samples - room),
-            change,
-        )
+        frame, room = frame.take(new[valid]), gain[valid] * self.frame.samples[old[valid]]
+        return Comparison(frame, replace(frame, samples=room), replace(frame, samples=frame.samples - room), change)
 
     @cached_property
     def _spectrum(self) -> np.ndarray:
@@ -148,9 +140,8 @@ def _works_alike(left: np.ndarray, room: np.ndarray) -> np.ndarray:
     return misfit <= STRAY * np.median(misfit) + CHANGED
 
 
-def _typical_change(spectrum: np.ndarray, room: np.ndarray) -> float:
+def _typical_change(spectrum: np.ndarray, room: np.ndarray, searched: np.ndarray) -> float:
     """The change in each bin is measured along the room's own pattern over the channels, to which people add little."""
-    power = mean_power(room)
+    power, cross = mean_power(room)[searched], np.mean(spectrum * room.conj(), axis=0)[searched]
     clutter = holds_clutter(power)
-    kept = np.mean(spectrum * room.conj(), axis=0)[clutter] / power[clutter]
-    return float(np.quantile(abs(kept - 1), LOW_QUANTILE)) if clutter.any() else 0.0
+    return float(np.quantile(abs(cross[clutter] / power[clutter] - 1), LOW_QUANTILE)) if clutter.any() else 0.0

@@ -120,9 +120,10 @@ class Calibration:
         Args:
             frame: a frame as it was read, with its background still in it.
         """
+        frame = self.apply(frame)
         if not self.gives_angles(frame.waveform) or frame.waveform.precalibrated:
             return self
-        drift_rad = chip_drift(Echoes(self.apply(frame), self.reflector_m))
+        drift_rad = chip_drift(Echoes(frame, self.reflector_m))
         return self if drift_rad is None else replace(self, response=self.response * np.exp(1j * drift_rad))
 
     def apply(self, frame: Frame) -> Frame:

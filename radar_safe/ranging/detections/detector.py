@@ -7,7 +7,7 @@ is tested.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from radar_safe.ranging.detections.matched import REACH, MatchedFilter
 from radar_safe.ranging.detections.migration import migration_evidence
 from radar_safe.ranging.detections.paths import Cells, measure_along, resolve_paths
 from radar_safe.ranging.detections.peaks import RangeDopplerMap
-from radar_safe.ranging.detections.table import Detections
+from radar_safe.ranging.detections.table import Detections, Grid
 from radar_safe.ranging.moving.frame import FAINT_DEVIATIONS, DopplerFrame, floor_along_range, fold, searched_cells
 
 WALKING_M_PER_S = 2.5  # a hand or foot at a brisk walk
@@ -29,6 +29,7 @@ TRAFFIC_M_PER_S = 15.0  # a car in a town
 FEWEST_ELEMENTS = 12  # a shorter row has too few separate beams to measure its noise across them
 BEAM_FACTOR = 20.0  # over a beam's noise power, which a frame gives over a million chances to pass
 WORTH_A_SEARCH = 1.5  # standard deviations of pooled noise; a path at the threshold lifts it by 2
+KEPT_SPECTRA = 12  # a run of frames shares its nearby frames and the empty room, and each has a few of its own
 MOST_CELLS = 4000  # five walkers in a corridor fill about half as many
 
 
@@ -99,10 +100,8 @@ class Detector:
         return paths.take(clear), source[clear]
 
     def spectrum(self, still: Frame) -> np.ndarray:
-        """`(cell, channel)`: any frame with this one's channels, as read, calibrated and in focus as bin 0 is."""
-        calibrated = still.samples[self.matched.rows[self.row]]
-        calibrated *= self._factors
-        return range_spectra(calibrated).T * self._focus
+        """`(cell, channel)`: any frame that has these channels, as read, calibrated and in focus as bin 0 is."""
+        return _spectrum(still, self.matched.factors, self.beams, self.matched.grid)
 
     def measure_along(self, found: Detections, spectrum: np.ndarray) -> np.ndarray:
         """`(..., detection)`: what other frames' `spectrum` holds along each still one of `found`, and 0 for movers.
@@ -167,7 +166,9 @@ class Detector:
         row, cell = np.nonzero(over_noise > 1 + WORTH_A_SEARCH / np.sqrt(len(frame.still.tx)))
         strongest = np.sort(np.argsort(-over_noise[row, cell], kind="stable")[:MOST_CELLS])
         row, cell = row[strongest], cell[strongest]
-        amplitude = self.matched.cells(row, cell, self.row) * self._focus[cell] if len(row) else self._focus[cell]
+        amplitude = _focus(self.beams, self.matched.grid)[cell]
+        if len(row):
+            amplitude *= self.matched.cells(row, cell, self.row)
         return self._pooled(cell, frame.bins[row], power[row, cell], frame.noise[cell]), amplitude, spurs[row, cell]
 
     def _pooled(self, cell: np.ndarray, doppler: np.ndarray, power: np.ndarray, noise: np.ndarray) -> Detections:
@@ -204,18 +205,21 @@ class Detector:
         unfolded = np.take_along_axis(peaks.doppler + bins_off, apart.argmin(axis=1, keepdims=True), axis=1)[:, 0]
         return np.where(apart.min(axis=1) < REACH, np.rint(unfolded).astype(int), doppler)
 
-    @cached_property
+    @property
     def _still_spectrum(self) -> np.ndarray:
-        return np.ascontiguousarray(self.spectrum(self.matched.frame.still))
+        return self.spectrum(self.matched.frame.still)
 
-    @cached_property
-    def _factors(self) -> np.ndarray:
-        return self.matched.factors.samples[self.row]
 
-    @cached_property
-    def _focus(self) -> np.ndarray:
-        """`(cell, channel)`."""
-        cell = np.arange(self.matched.grid.waveform.samples)
-        if self.beams is None:
-            return np.ones((len(cell), 1), np.complex64)
-        return np.ascontiguousarray(self.beams.focus(self.matched.grid.range_m(cell, 0 * cell)).T)
+@lru_cache(maxsize=KEPT_SPECTRA)
+def _spectrum(still: Frame, factors: Frame, beams: Beams | None, grid: Grid) -> np.ndarray:
+    rows = np.flatnonzero(factors.has(still.tx, still.rx))
+    if beams is None:
+        return range_spectra(still.samples[rows] * factors.samples).T
+    return range_spectra(still.samples[rows[beams.rows]] * factors.samples[beams.rows]).T * _focus(beams, grid)
+
+
+@lru_cache(maxsize=2)
+def _focus(beams: Beams, grid: Grid) -> np.ndarray:
+    """`(cell, channel)`."""
+    cell = np.arange(grid.waveform.samples)
+    return np.ascontiguousarray(beams.focus(grid.range_m(cell, 0 * cell)).T)

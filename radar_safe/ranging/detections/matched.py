@@ -17,6 +17,7 @@ from radar_safe.dsp.spectra import phasors, squared
 from radar_safe.dsp.windows import MAIN_LOBE_BINS, hann
 from radar_safe.radar.calibration.model import Calibration
 from radar_safe.radar.frame import Frame
+from radar_safe.radar.waveform import Waveform
 from radar_safe.ranging.beams import Beams, beams_of
 from radar_safe.ranging.detections.table import Grid
 from radar_safe.ranging.moving.frame import DopplerFrame, fold
@@ -38,13 +39,9 @@ class MatchedFilter:
     @classmethod
     def of(cls, frame: DopplerFrame, calibration: Calibration | None, fewest_elements: int) -> "MatchedFilter":
         still = frame.still
-        factors, shift_cells, beams = replace(still, samples=np.ones_like(still.samples)), 0.0, None
-        if calibration is not None:
-            factors = calibration.apply(factors)
-            step_rad = float(np.angle(factors.samples[:, 1] / factors.samples[:, 0]).mean())
-            shift_cells = -step_rad * still.waveform.samples / (2 * np.pi)
-            factors = replace(factors, samples=factors.samples * phasors(2 * np.pi * shift_cells * _time(still)))
-            beams = beams_of(factors, calibration, fewest_elements)
+        channels = tuple(still.tx.tolist()), tuple(still.rx.tolist())
+        factors, shift_cells = _factors(calibration, *channels, still.waveform, still.upside_down)
+        beams = None if calibration is None else beams_of(factors, calibration, fewest_elements)
         rows = np.flatnonzero(factors.has(still.tx, still.rx))
         return cls(frame, factors, rows, Grid(frame.waveform, shift_cells), beams)
 
@@ -162,10 +159,25 @@ def is_slow(doppler: np.ndarray, loops: int) -> np.ndarray:
     return abs(fold(np.rint(doppler), loops)) <= 1
 
 
+@lru_cache(maxsize=2)
+def _factors(
+    calibration: Calibration | None, tx: tuple[int, ...], rx: tuple[int, ...], waveform: Waveform, upside_down: bool
+) -> tuple[Frame, float]:
+    """The calibration's factors without the shift in range that all channels share, and that shift in cells."""
+    samples = np.ones((len(tx), waveform.samples), np.complex64)
+    ones = Frame(samples, np.array(tx), np.array(rx), waveform, upside_down=upside_down)
+    if calibration is None:
+        return ones, 0.0
+    factors = calibration.apply(ones)
+    step_rad = float(np.angle(factors.samples[:, 1] / factors.samples[:, 0]).mean())
+    shift_cells = -step_rad * waveform.samples / (2 * np.pi)
+    return replace(factors, samples=factors.samples * phasors(2 * np.pi * shift_cells * _time(ones))), shift_cells
+
+
 def _runs(spectra: np.ndarray, index: tuple[np.ndarray, ...], length: int) -> np.ndarray:
     """`(..., tap)`: so many cells from each place of `index` on. Each run is moved as one item, twice as fast."""
-    windows = sliding_window_view(np.ascontiguousarray(spectra), length, axis=-1)
-    return np.ascontiguousarray(windows.view(f"V{length * spectra.itemsize}")[index]).view(spectra.dtype)
+    runs = sliding_window_view(spectra.ravel(), length).view(f"V{length * spectra.itemsize}")
+    return runs[np.ravel_multi_index(index, spectra.shape)].view(spectra.dtype)
 
 
 def _time(frame: Frame) -> np.ndarray:

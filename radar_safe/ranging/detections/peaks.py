@@ -38,6 +38,8 @@ class RangeDopplerMap:
     @cached_property
     def sidelobes(self) -> np.ndarray:
         """A bound on what the movers put into each cell, along both axes."""
+        if not len(self.frame.bins):
+            return np.zeros(self.moving.shape)
         power = np.maximum(self.moving - self.frame.noise, 0)
         return sidelobe_power(power) + sidelobe_power(power.T).T
 

@@ -74,7 +74,7 @@ def still_echoes(detector: Detector, movers: Detections, options: RangeOptions) 
 
 def row_columns(detector: Detector, echoes: Detections) -> Columns:
     """The columns of `range --moving`."""
-    frame, wave = detector.matched.factors, echoes.grid.waveform
+    frame, wave, channels = detector.matched.frame.still, echoes.grid.waveform, len(detector.matched.rows)
     snr = echoes.power / echoes.noise * _beam_share(detector)
     return {
         "frame": np.full(len(echoes), frame.index),
@@ -83,7 +83,7 @@ def row_columns(detector: Detector, echoes: Detections) -> Columns:
         "beat_hz": (echoes.cell - echoes.grid.shift_cells) / wave.samples * wave.sample_rate_hz,
         "power_db": to_db(echoes.power),
         "snr_db": to_db(snr),
-        "range_std_m": WINDOW_LOSS * cramer_rao_std(snr, wave.samples, len(frame.tx)) * wave.max_range_m,
+        "range_std_m": WINDOW_LOSS * cramer_rao_std(snr, wave.samples, channels) * wave.max_range_m,
         "azimuth_deg": np.degrees(np.arcsin(echoes.arrival)),
         "velocity_m_per_s": echoes.velocity_m_per_s,
     }

@@ -49,7 +49,7 @@ def subtract_room(source: FrameSource, index: int, options: RangeOptions) -> Con
     else:
         found = contrast(compared := background.compare(frame))
         now = found.detector.spectrum(compared.frame)
-        nudge = measure_nudge(found.detector, now, found.detector.spectrum(compared.empty), compared.change)
+        nudge = measure_nudge(found.detector, now, found.detector.spectrum(background.frame), compared.change)
         fits = nudge is None and compared.change <= CHANGED
         if not fits:
             _warn_of_misfit(
@@ -73,20 +73,15 @@ def _last_nudge(source: FrameSource, background: Background, calibration: Calibr
         if np.isfinite(source.frame(last).samples).all():
             compared = background.compare(source.frame(last))
             detector = Detector.of(DopplerFrame.of_still(compared.frame), calibration)
-            now, room = detector.spectrum(compared.frame), detector.spectrum(compared.empty)
+            now, room = detector.spectrum(compared.frame), detector.spectrum(background.frame)
             return measure_nudge(detector, now, room, compared.change)
     return None
 
 
 def _sways(detector: Detector, frame: Frame, now: np.ndarray, nearby: list[Frame]) -> tuple[np.ndarray, ...]:
     """The spectrum `now` of `frame`, less that of each neighbour that has all its channels."""
-    sways = []
-    for other in nearby:
-        shared = frame.has(other.tx, other.rx)
-        if shared.sum() == len(frame.tx):
-            then = detector.spectrum(other if shared.all() else other.take(shared))
-            sways.append(now - fit_drift(now.T, then.T).T * then)
-    return tuple(sways)
+    spectra = (detector.spectrum(other) for other in nearby if other.has(frame.tx, frame.rx).all())
+    return tuple(now - fit_drift(now.T, then.T).T * then for then in spectra)
 
 
 def _warn_without_background(has_neighbours: bool) -> None:
