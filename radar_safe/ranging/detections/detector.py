@@ -28,9 +28,11 @@ WALKING_M_PER_S = 2.5  # a hand or foot at a brisk walk
 TRAFFIC_M_PER_S = 15.0  # a car in a town
 FEWEST_ELEMENTS = 12  # a shorter row has too few separate beams to measure its noise across them
 BEAM_FACTOR = 20.0  # over a beam's noise power, which a frame gives over a million chances to pass
-WORTH_A_SEARCH = 1.5  # standard deviations of pooled noise; a path at the threshold lifts it by 2
+# Standard deviations of pooled noise; a path at the threshold lifts it by 2. At 1.5, most cells that are searched hold
+# only noise, and no more simulated walkers are found, not even faint ones.
+WORTH_A_SEARCH = 2.5
 KEPT_SPECTRA = 12  # a run of frames shares its nearby frames and the empty room, and each has a few of its own
-MOST_CELLS = 4000  # five walkers in a corridor fill about half as many
+MOST_CELLS = 4000  # five walkers in a corridor fill less than half as many
 
 
 @dataclass(frozen=True)
