@@ -19,7 +19,7 @@ from radar_safe.support.tasks import Progress, run_tasks
 if TYPE_CHECKING:
     import pandas as pd
 
-FRAMES_PER_TASK = 16  # at most a second or two of work
+FRAMES_PER_TASK = 32  # a few seconds of work at most; with `people`, each task also reads about 8 nearby frames
 
 
 def range_capture(

@@ -168,9 +168,7 @@ class Detector:
         row, cell = np.nonzero(over_noise > 1 + WORTH_A_SEARCH / np.sqrt(len(frame.still.tx)))
         strongest = np.sort(np.argsort(-over_noise[row, cell], kind="stable")[:MOST_CELLS])
         row, cell = row[strongest], cell[strongest]
-        amplitude = _focus(self.beams, self.matched.grid)[cell]
-        if len(row):
-            amplitude *= self.matched.cells(row, cell, self.row)
+        amplitude = self.matched.cells(row, cell, self.row) * _focus(self.beams, self.matched.grid)[cell]
         return self._pooled(cell, frame.bins[row], power[row, cell], frame.noise[cell]), amplitude, spurs[row, cell]
 
     def _pooled(self, cell: np.ndarray, doppler: np.ndarray, power: np.ndarray, noise: np.ndarray) -> Detections:

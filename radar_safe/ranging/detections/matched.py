@@ -176,8 +176,10 @@ def _factors(
 
 def _runs(spectra: np.ndarray, index: tuple[np.ndarray, ...], length: int) -> np.ndarray:
     """`(..., tap)`: so many cells from each place of `index` on. Each run is moved as one item, twice as fast."""
-    runs = sliding_window_view(spectra.ravel(), length).view(f"V{length * spectra.itemsize}")
-    return runs[np.ravel_multi_index(index, spectra.shape)].view(spectra.dtype)
+    at = np.ravel_multi_index(index, spectra.shape)
+    if not at.size:
+        return np.empty((*at.shape, length), spectra.dtype)
+    return sliding_window_view(spectra.ravel(), length).view(f"V{length * spectra.itemsize}")[at].view(spectra.dtype)
 
 
 def _time(frame: Frame) -> np.ndarray:

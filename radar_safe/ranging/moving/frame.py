@@ -153,7 +153,7 @@ def _background(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray,
     floor = np.maximum(_low_along_range(quiet), ROUNDING * still_power.max() + TINY)
 
     # Movers spoil only the upper half of the distribution. A single channel has the widest spread.
-    ordered = np.sort(power / floor, axis=None)
+    ordered = np.sort((power / floor).astype(np.float32), axis=None).astype(float)
     low, median = ordered[int(NormalDist().cdf(-1) * len(ordered))], ordered[len(ordered) // 2]
     spread = min(1 - np.cbrt(low / median), noise_spread(1)) if median > 0 else 0.0
     noise = floor * max(median, 1)

@@ -52,15 +52,14 @@ def body_scale(sine: np.ndarray) -> float:
 def group_bodies(found: Detections, alive: np.ndarray) -> Bodies:
     """The direct detections, gathered where they lie densest. `alive` is the power of each that may be a person's."""
     weight = np.sqrt(np.sqrt(found.power * alive)) * found.direct  # an amplitude, so that no one glint rules
-    rows, parts, place = [], _gather(found, weight), place_m(found.range_m, found.arrival)
-    for own in parts:
-        share = weight[own] / weight[own].sum()
-        range_m, sine = share @ found.range_m[own], share @ found.arrival[own]
-        near = own | (abs(place - place_m(range_m, sine)) < DEPTH_M)
-        velocity_m_per_s = _torso_velocity(found.velocity_m_per_s[near], weight[near] / weight[near].sum())
-        noise = found.noise[own][found.power[own].argmax()]
-        rows.append((range_m, sine, velocity_m_per_s, noise))
-    range_m, sine, velocity_m_per_s, noise = np.reshape(rows, (len(rows), 4)).T
+    parts = _gather(found, weight)
+    if not len(parts):
+        return Bodies(np.empty(0), np.empty(0), np.empty(0), np.empty(0), parts.astype(float))
+    share = parts * weight / (parts @ weight)[:, None]
+    range_m, sine = share @ found.range_m, share @ found.arrival
+    near = parts | (abs(place_m(found.range_m, found.arrival) - place_m(range_m, sine)[:, None]) < DEPTH_M)
+    velocity_m_per_s = _torso_velocities(found.velocity_m_per_s, near * weight)
+    noise = found.noise[(parts * found.power).argmax(axis=1)]
     return Bodies(range_m, sine, velocity_m_per_s, noise, parts.astype(float))
 
 
@@ -89,9 +88,13 @@ def _apart_m(found: Detections) -> np.ndarray:
     return np.sqrt(along_m**2 + ((azimuth_rad[:, None] - azimuth_rad) * range_m) ** 2)
 
 
-def _torso_velocity(velocity_m_per_s: np.ndarray, weight: np.ndarray) -> float:
-    """Hands and feet swing about the torso's velocity, as much faster as slower, so the torso's is near the median."""
+def _torso_velocities(velocity_m_per_s: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Hands and feet swing about the torso's velocity, as much faster as slower, so the torso's is near the median.
+
+    `weight` is `(body, detection)`.
+    """
     order = np.argsort(velocity_m_per_s)
-    median_m_per_s = velocity_m_per_s[order][np.searchsorted(np.cumsum(weight[order]), 1 / 2)]
-    trunk = weight * np.exp(-(((velocity_m_per_s - median_m_per_s) / TORSO_M_PER_S) ** 2) / 2)
-    return float(trunk @ velocity_m_per_s / trunk.sum())
+    up_to = np.cumsum(weight[:, order], axis=1)
+    median_m_per_s = velocity_m_per_s[order][np.argmax(up_to >= up_to[:, -1:] / 2, axis=1)]
+    trunk = weight * np.exp(-(((velocity_m_per_s - median_m_per_s[:, None]) / TORSO_M_PER_S) ** 2) / 2)
+    return trunk @ velocity_m_per_s / trunk.sum(axis=1)

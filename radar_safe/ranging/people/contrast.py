@@ -36,9 +36,9 @@ def subtract_room(source: FrameSource, index: int, options: RangeOptions) -> Con
     frame, background = recorded.still, options.background
     if not np.isfinite(frame.samples).all():
         raise RadarSafeError(f"frame {frame.index}", "holds NaN or infinite samples", "Leave it out")
-    calibration = options.calibration and options.calibration.refitted(frame)
     others = source.neighbours(index)
     nearby = [source.frame(other) for other in others]
+    calibration = options.calibration and _refitted(options.calibration, nearby[0] if nearby else frame)
     span_s = float(np.ptp([source.time_s[each] for each in (index, *others)]))
 
     def contrast(compared: Comparison) -> Contrast:
@@ -63,6 +63,12 @@ def subtract_room(source: FrameSource, index: int, options: RangeOptions) -> Con
     if not nearby:
         return Contrast(Detector.of(recorded, calibration))
     return contrast(Background.from_frames(nearby, "neighbours").compare(frame))
+
+
+@lru_cache(maxsize=1)
+def _refitted(calibration: Calibration, frame: Frame) -> Calibration:
+    """The chips drift over minutes. So a run of frames takes the drift from the nearby frame that they share."""
+    return calibration.refitted(frame)
 
 
 @lru_cache(maxsize=1)
