@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from radar_safe.dataset import pairing
-from radar_safe.dataset.clock import measure_offset, middles_s, read_movers
+from radar_safe.dataset.clock import measure_offset
 from radar_safe.dataset.corrections import apply_corrections, warn_of_unused
 from radar_safe.dataset.entry import Entry
 from radar_safe.dataset.layout import LABEL, PEOPLE, TARGETS
+from radar_safe.dataset.movers import middles_s, read_movers
 from radar_safe.dataset.pairing import DEFAULT_TOLERANCE_S, Span
 from radar_safe.dataset.recording import NO_SCAN, SCAN_PERIOD_S, Recording
 from radar_safe.dataset.tracks import WINDOW_S, radial_m_per_s

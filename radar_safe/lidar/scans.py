@@ -10,8 +10,9 @@ import numpy as np
 from radar_safe.lidar.beams import elevation_rad
 from radar_safe.lidar.formats import bags, clouds, pcap, text
 from radar_safe.lidar.formats.arrays import NPY_MAGIC, is_kitti, read_kitti, read_npy
+from radar_safe.lidar.formats.decoding import read_dump
 from radar_safe.lidar.formats.names import file_times, is_coloradar, natural_order
-from radar_safe.lidar.formats.packets import count_flags, read_dump
+from radar_safe.lidar.formats.packets import count_flags
 from radar_safe.lidar.formats.point_files import read_pcd, read_ply
 from radar_safe.lidar.scan import Scan, from_veloview, is_return, make_scan
 from radar_safe.support.errors import RadarSafeError, UnknownFormatError, warn

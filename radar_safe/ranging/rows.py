@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("frame", "time_s", "range_m", "beat_hz", "power_db", "snr_db", "range_std_m", "azimuth_deg")
-POINT_COLUMNS = (*COLUMNS, "velocity_m_per_s", "elevation_deg", "x_m", "y_m", "z_m")
 ROUNDING = 1e-5  # of single precision, with room to spare; a real frame's noise is far above it
 
 

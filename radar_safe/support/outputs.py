@@ -5,7 +5,6 @@ same kind is first kept under another name. A file of another kind is refused, a
 """
 
 import codecs
-import hashlib
 import json
 import os
 import re
@@ -17,12 +16,11 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from radar_safe.support.checksums import RECORD_NAME, Record, checksum
 from radar_safe.support.errors import RadarSafeError, warn
-from radar_safe.support.files import PathLike, atomic_output, explain_write_errors, partial_name
+from radar_safe.support.files import PathLike, explain_write_errors, partial_name
 
 HEAD_BYTES = 2**16  # every format names itself within this
-RECORD_NAME = "radar-safe.sha256"
-_RECORD_LINE = re.compile(rb"^([0-9a-f]{64})  ([^\r\n]+)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -151,55 +149,15 @@ def output_folder(folder: PathLike, kinds: Mapping[str, Kind]) -> Iterator[Path]
             shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _checksum(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest().encode()
-
-
-class _Record:
-    """The checksums of a folder's outputs, by their paths below it. A damaged line counts as missing.
-
-    The record is a plain file beside the outputs, so it travels with a copy of the folder. Its lines are those of
-    `sha256sum`. They are only appended or overwritten in place, so runs that write different outputs need no lock.
-    """
-
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.path = folder, folder / RECORD_NAME
-        self._text = self.path.read_bytes() if self.path.is_file() else b""
-        self._lines = {os.fsdecode(line[2]): line for line in _RECORD_LINE.finditer(self._text)}
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._lines
-
-    def is_unchanged(self, name: str) -> bool:
-        return name in self and self._lines[name][1] == _checksum(self.folder / name)
-
-    def enter(self, checksums: Mapping[str, bytes]) -> None:
-        """The outputs are already in place, so a failure here is only worth a warning."""
-        added = b"".join(b"%b  %b\n" % (new, os.fsencode(name)) for name, new in checksums.items() if name not in self)
-        try:
-            if self._text and not os.access(self.path, os.W_OK):  # a colleague's, in a shared folder
-                with atomic_output(self.path) as partial:
-                    partial.write_bytes(self._text)
-            with self.path.open("ab") as file:
-                file.write(added if self._text[-1:] in (b"", b"\n") else b"\n" + added)
-            with self.path.open("r+b", buffering=0) as file:
-                for name in checksums.keys() & self._lines.keys():
-                    file.seek(self._lines[name].start())
-                    file.write(checksums[name])
-        except (OSError, ValueError):
-            warn("cannot be written, so the next run will keep a copy of this run's output", self.path)
-
-
 def _install(folder: Path, new: Mapping[str, Path], names: Sequence[str]) -> None:
     """Put the `new` files in place of the old `names` in `folder`: all of them or, if one cannot be moved, none."""
-    record = _Record(folder)
-    checksums = {name: _checksum(path) for name, path in new.items()}
+    record = Record(folder)
+    checksums = {name: checksum(path) for name, path in new.items()}
     old = {name: folder / name for name in names if (folder / name).exists()}
     changed = {
         name: path
         for name, path in old.items()
-        if path.stat().st_size and not record.is_unchanged(name) and _checksum(path) != checksums.get(name)
+        if path.stat().st_size and not record.is_unchanged(name) and checksum(path) != checksums.get(name)
     }
     place, kept = _places_aside(folder, changed, "kept")
     # One output replaces its old file in one step. Several old files are renamed first, so they can be restored.
@@ -247,7 +205,7 @@ def _places_aside(folder: Path, files: Mapping[str, Path], word: str) -> tuple[P
             places = {name: place / name for name in files}
         if not os.path.lexists(place):
             break
-        if all(path.is_file() and _checksum(path) == _checksum(files[name]) for name, path in places.items()):
+        if all(path.is_file() and checksum(path) == checksum(files[name]) for name, path in places.items()):
             return place, {}
     return place, places
 

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from radar_safe import RadarSafeError, RadarSafeWarning, open_capture
-from radar_safe.dataset.clock import Movers, measure_offset, read_movers
+from radar_safe.dataset.clock import measure_offset
+from radar_safe.dataset.movers import Movers, read_movers
 from radar_safe.dataset.tracks import link_tracks
 from radar_safe.lidar.extrinsics import Extrinsics
 from radar_safe.simulation.board import DEFAULT_WAVEFORM

@@ -17,8 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_safe.dataset.clock import Movers, measure_offset, moving_echoes
+from radar_safe.dataset.clock import measure_offset
 from radar_safe.dataset.entry import Entry
+from radar_safe.dataset.movers import Movers, moving_echoes
 from radar_safe.dataset.recording import Recording
 from radar_safe.dataset.tracks import Track
 from radar_safe.lidar.extrinsics import Extrinsics

@@ -13,8 +13,8 @@ import numpy as np
 
 from radar_safe.lidar.formats.cloud_turns import Message, whole_turns
 from radar_safe.lidar.formats.clouds import MAX_CLOUD_S, in_seconds, time_field
+from radar_safe.lidar.formats.decoding import decode_packets
 from radar_safe.lidar.formats.names import natural_order
-from radar_safe.lidar.formats.packets import decode_packets
 from radar_safe.lidar.scan import Scan, check_count, choose_sensor, is_return
 from radar_safe.support.errors import RadarSafeError, warn
 

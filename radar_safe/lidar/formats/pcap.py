@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from radar_safe.lidar.formats.packets import PACKET, Stamped, count_flags, decode_packets
+from radar_safe.lidar.formats.decoding import decode_packets
+from radar_safe.lidar.formats.packets import PACKET, Stamped, count_flags
 from radar_safe.lidar.scan import Scan, choose_sensor
 from radar_safe.support.errors import RadarSafeError, warn
 

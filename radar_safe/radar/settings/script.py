@@ -1,19 +1,14 @@
-"""A settings file drafted from the constants and radar calls of a Studio script in Lua, for the user to confirm.
+"""A settings file drafted from a Studio script, for the user to confirm.
 
-A script is never run, nor used by itself: it may have been edited since the recording, and its logic is not followed.
+A script is never used by itself: it may have been edited since the recording, and its logic is not followed.
 """
 
-import ast
 import json
-import math
-import operator
-import re
-from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from radar_safe.radar.antennas import CHIPS
+from radar_safe.radar.settings.lua import Arguments, read_script
 from radar_safe.radar.settings.schedule import MAX_CHIRPS, transmitters_on
 from radar_safe.radar.settings.steps import studio_slope
 from radar_safe.radar.settings.studio import COMPLEX_2X, check_format, single_chip_error
@@ -34,23 +29,8 @@ _SOURCES = {  # each key's call, its place among the arguments, and the name tha
 }
 _FORMAT_ARGUMENTS = {"b2AdcBits": 8, "b2AdcOutFmt": 9, "iqSwapSel": 10}  # of ChanNAdcConfig_mult
 _CHIRP_ARGUMENTS = 11  # chips, first, last, profile, offsets of start, slope, idle time and ADC start, three enables
-MAX_EXPRESSION = 200  # characters; a longer one is not a plain constant
-_NOT_CODE = re.compile(  # comments and strings, in their long and short forms
-    r"""(?:--)?\[(=*)\[.*?(?:\]\1\]|\Z)|--[^\n]*|"(?:\\.|[^"\\\n])*"?|'(?:\\.|[^'\\\n])*'?""", re.DOTALL
-)
-_ASSIGNMENT = re.compile(  # a value is a table, or ends with its line unless the next starts with an operator
-    r"(?<![\w.])(?P<name>[A-Za-z_]\w*)(?P<item>\[[^\]\n]{0,40}\])?[ \t]*=(?!=)\s*"
-    r"(?=(?P<value>\{[^{}]*\}|(?:[^\n;]|\n(?=\s*[-+*/^%.])){0,2000}))"
-)
-_BRANCH_OR_CALL = re.compile(
-    r"\b(?:else)?if[\s(]*(?P<name>[A-Za-z_]\w*)\s*==\s*(?P<value>[0-9]{1,3})[\s)]*then\b"
-    r"|\b(?P<unbinds>for|function)\b"
-    r"|\bar1\.(?P<call>\w+)\s*\((?P<arguments>(?:[^()]|\([^()]*\)){0,2000})\)"
-)
-_OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 
-_Arguments = list[float | None]  # None where only running the script would tell
-_Calls = dict[str, list[_Arguments]]
+_Calls = dict[str, list[Arguments]]
 
 
 def script_error(text: str, path: Path) -> RadarSafeError:
@@ -60,7 +40,7 @@ def script_error(text: str, path: Path) -> RadarSafeError:
 
 def draft_settings(text: str, path: Path) -> str:
     """Typed settings in TOML. What the script does not state as one constant is left as a comment to fill in."""
-    constants, calls = _read_script(text)
+    constants, calls = read_script(text)
     _check_format(calls, path)
     values: dict[str, Any] = {}
     for key, (call, place, name) in _SOURCES.items():
@@ -91,7 +71,7 @@ def _line(key: str, value: Any) -> str:
     return f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {json.dumps(value)}"
 
 
-def _argument(calls: list[_Arguments], place: int) -> float | None:
+def _argument(calls: list[Arguments], place: int) -> float | None:
     """The value that all the calls have at `place`."""
     values = {call[place] if place < len(call) else None for call in calls}
     return values.pop() if len(values) == 1 else None
@@ -140,7 +120,7 @@ def _transmitters(chirp: dict[int, tuple[float, ...]]) -> int | list[int]:
     return numbers[0] if len(numbers) == 1 else numbers
 
 
-def _idle_us(chirps: list[dict[int, tuple[float, ...]]], profiles: list[_Arguments]) -> float | list[float] | None:
+def _idle_us(chirps: list[dict[int, tuple[float, ...]]], profiles: list[Arguments]) -> float | list[float] | None:
     times = []
     for chirp in chirps:
         profile, _, _, extra_us, *_ = chirp[min(chirp)]
@@ -149,74 +129,3 @@ def _idle_us(chirps: list[dict[int, tuple[float, ...]]], profiles: list[_Argumen
             return None
         times.append(idle_us + extra_us)
     return times[0] if len(set(times)) == 1 else times
-
-
-def _read_script(text: str) -> tuple[dict[str, Any], _Calls]:
-    """The names that have one value throughout, and the arguments of every `ar1` call, by its name."""
-    code = _NOT_CODE.sub(lambda match: " " if match[0].startswith("--") else "''", text)
-    constants = _constants(code)
-    calls: _Calls = {}
-    for name, arguments in _calls(code, constants):
-        calls.setdefault(name, []).append(arguments)
-    return constants, calls
-
-
-def _constants(code: str) -> dict[str, Any]:
-    """A name that is given a second value, or one that is not plain arithmetic, is left out, with all made from it."""
-    assignments = list(_ASSIGNMENT.finditer(code))
-    first: dict[str, str] = {}
-    changing = {match["name"] for match in assignments if match["item"]}
-    for match in assignments:
-        if first.setdefault(match["name"], match["value"].strip()) != match["value"].strip():
-            changing.add(match["name"])
-    constants: dict[str, Any] = {}
-    for name, expression in first.items():
-        if name not in changing and (value := _evaluate(expression, constants)) is not None:
-            constants[name] = value
-    return constants
-
-
-def _calls(code: str, constants: dict[str, Any]) -> Iterator[tuple[str, _Arguments]]:
-    """TI sets each chip's chirps under `if (i == 2) then`, so there `i` is taken to have that value."""
-    branch: dict[str, float] = {}
-    for match in _BRANCH_OR_CALL.finditer(code):
-        if match["call"]:
-            values = (_evaluate(argument, branch | constants) for argument in match["arguments"].split(","))
-            yield match["call"], [value if isinstance(value, float) else None for value in values]
-        elif match["unbinds"]:
-            branch = {}
-        else:
-            branch[match["name"]] = float(match["value"])
-
-
-def _evaluate(expression: str, names: dict[str, Any]) -> Any:
-    """A number, a list of them, or None. Lua writes arithmetic as Python does, so Python's parser builds the tree."""
-    text = " ".join(expression.split()).replace("{", "[").replace("}", "]")
-    if len(text) <= MAX_EXPRESSION and re.fullmatch(r"[\w\s.,+*/()\[\]-]+", text, re.ASCII):
-        text = re.sub(r"(?<![\w.])0+(?=[0-9])", "", text)  # Lua allows leading zeros
-        with suppress(SyntaxError, ValueError, LookupError, TypeError, ArithmeticError):
-            return _value(ast.parse(text, mode="eval").body, names)
-    return None
-
-
-def _value(node: ast.expr, names: dict[str, Any]) -> Any:
-    match node:
-        case ast.Constant(value=int() | float() as number):
-            return _finite(number)
-        case ast.Name(id=name):
-            return names[name]
-        case ast.List(elts=items):
-            return [_finite(_value(item, names)) for item in items]
-        case ast.Subscript(value=table, slice=place):
-            return dict(enumerate(_value(table, names), 1))[_value(place, names)]
-        case ast.UnaryOp(op=ast.USub(), operand=operand):
-            return -_value(operand, names)
-        case ast.BinOp(left=left, op=op, right=right):
-            return _finite(_OPERATORS[type(op)](_value(left, names), _value(right, names)))
-    raise ValueError("not a constant")
-
-
-def _finite(number: Any) -> float:
-    if not math.isfinite(number):
-        raise ValueError("not finite")
-    return float(number)

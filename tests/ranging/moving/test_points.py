@@ -8,7 +8,7 @@ import pytest
 from radar_safe import RadarSafeError, RadarSafeWarning, load_calibration, open_capture
 from radar_safe.ranging.moving.frame import DopplerFrame, doppler_frame
 from radar_safe.ranging.options import RangeOptions
-from radar_safe.ranging.rows import POINT_COLUMNS, frame_rows
+from radar_safe.ranging.rows import COLUMNS, frame_rows
 from radar_safe.ranging.source import FrameSource
 from tests.ranging.moving.targets import Target, score
 
@@ -24,7 +24,10 @@ def test_pairs_in_one_cell_still_or_moving_are_two_points_each(bench, seed, upsi
             amplitude = size * np.exp(2j * np.pi * rng.random())
             targets.append(Target(range_m, velocity, azimuth_deg + apart_deg, rng.uniform(-10, 10), amplitude))
     rows = bench.rows(bench.chirps(targets, upside_down=upside_down), points=True)
-    assert (tuple(rows), len(rows)) == (POINT_COLUMNS, len(targets))
+    assert (tuple(rows), len(rows)) == (
+        (*COLUMNS, "velocity_m_per_s", "elevation_deg", "x_m", "y_m", "z_m"),
+        len(targets),
+    )
     errors = score(rows, targets)
     assert all((errors[name].abs() < limit).all() for name, limit in LIMITS.items()), errors
 
