@@ -12,7 +12,7 @@ from radar_safe.radar.settings.model import Settings
 from radar_safe.support.errors import RadarSafeError
 
 BLOCK_LOOPS = 16  # 0.8 MB of one chip's default chirps, which stay in the processor's cache
-CONVERTED_LOOPS = 8  # as many bytes, in single precision
+CONVERTED_LOOPS = 8  # the same size once they are in single precision
 _INT16_MAX = 2**15 - 1
 
 

@@ -28,11 +28,9 @@ WALKING_M_PER_S = 2.5  # a hand or foot at a brisk walk
 TRAFFIC_M_PER_S = 15.0  # a car in a town
 FEWEST_ELEMENTS = 12  # a shorter row has too few separate beams to measure its noise across them
 BEAM_FACTOR = 20.0  # over a beam's noise power, which a frame gives over a million chances to pass
-# Standard deviations of pooled noise; a path at the threshold lifts it by 2. At 1.5, most cells that are searched hold
-# only noise, and no more simulated walkers are found, not even faint ones.
-WORTH_A_SEARCH = 2.5
-KEPT_SPECTRA = 12  # a run of frames shares its nearby frames and the empty room, and each has a few of its own
-MOST_CELLS = 4000  # five walkers in a corridor fill less than half as many
+WORTH_A_SEARCH = 2.0  # standard deviations of pooled noise: as much as a path at the threshold lifts it
+KEPT_SPECTRA = 12  # a frame needs 8, and the next one uses 5 of them again: the nearby frames and the empty room
+MOST_CELLS = 4000  # five walkers in a corridor fill about half as many
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,7 @@ class Detector:
         return paths.take(clear), source[clear]
 
     def spectrum(self, still: Frame) -> np.ndarray:
-        """`(cell, channel)`: any frame that has these channels, as read, calibrated and in focus as bin 0 is."""
+        """`(cell, channel)`: a frame as it was read, on these channels, calibrated and in focus as bin 0 is."""
         return _spectrum(still, self.matched.factors, self.beams, self.matched.grid)
 
     def measure_along(self, found: Detections, spectrum: np.ndarray) -> np.ndarray:
@@ -137,7 +135,7 @@ class Detector:
         return still.join(self._pooled(cell, doppler, power[row, cell], frame.noise[cell]))
 
     def _paths_of_cells(self, fastest_m_per_s: float) -> Detections:
-        """All cells of bin 0 are searched, as what they leave shows their noise."""
+        """Every cell of bin 0 is searched, because the power that its paths leave is the measure of its noise."""
         (power, least_noise, spurs), gain = self._still_profile(), self.matched.power_gain
         cell = np.arange(len(power))
         moving, amplitude, moving_spurs = self._worth_a_search()
@@ -162,8 +160,8 @@ class Detector:
         """The moving cells that may hold a path, their amplitudes `(cell, channel)`, and a bound on their spurs."""
         frame = self.matched.frame
         power = self.map.moving[frame.bins] * searched_cells(frame.still)
-        in_threshold = frame.threshold - frame.noise * (frame.threshold / frame.noise).min()  # all but the noise
-        spurs = self.map.sidelobes[frame.bins] + in_threshold
+        phase_noise = frame.threshold - frame.noise * (frame.threshold / frame.noise).min()  # all but the receiver's
+        spurs = self.map.sidelobes[frame.bins] + phase_noise
         over_noise = (power - spurs) / frame.noise
         row, cell = np.nonzero(over_noise > 1 + WORTH_A_SEARCH / np.sqrt(len(frame.still.tx)))
         strongest = np.sort(np.argsort(-over_noise[row, cell], kind="stable")[:MOST_CELLS])

@@ -128,7 +128,7 @@ class MatchedFilter:
     def _chirp(self, doppler: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """`(channel, sample)`: the uncalibrated chirp at one Doppler bin, with the migration left in.
 
-        At a walk that is a centimetre rms, which is little beside the depth of a body.
+        A walker migrates by about a centimetre rms, which is little beside the depth of a body.
         """
         [bins], [sign], [still_share] = self._bins_about(doppler)
         weights = sign * self._keystone(doppler, np.zeros(1))[0, :, 0].astype(np.float32)
@@ -175,7 +175,7 @@ def _factors(
 
 
 def _runs(spectra: np.ndarray, index: tuple[np.ndarray, ...], length: int) -> np.ndarray:
-    """`(..., tap)`: so many cells from each place of `index` on. Each run is moved as one item, twice as fast."""
+    """`(..., tap)`: `length` cells from each place in `index` on. Copying a run as one item is twice as fast."""
     at = np.ravel_multi_index(index, spectra.shape)
     if not at.size:
         return np.empty((*at.shape, length), spectra.dtype)
