@@ -93,8 +93,8 @@ class Background:
             names = name_channels(frame.tx[lost], frame.rx[lost])
             warn(f"{self.source}: leaving out {names}, missing there or not working alike in both recordings.")
         change = _typical_change(spectrum[valid], drifted[valid], searched_cells(frame))
-        size = abs(gain[valid]) / np.median(abs(gain[valid]) + TINY)
-        if (scatter := 2 * float(np.median(abs(size - 1)))) > CHANGED:  # another board, as no drift is so uneven
+        size = abs(gain[valid]) / median(abs(gain[valid]).ravel() + TINY)
+        if (scatter := 2 * float(median(abs(size - 1).ravel()))) > CHANGED:  # another board, as no drift is so uneven
             change = max(change, scatter)
         frame, room = frame.take(new[valid]), gain[valid] * self.frame.samples[old[valid]]
         return Comparison(frame, replace(frame, samples=room), replace(frame, samples=frame.samples - room), change)
@@ -137,7 +137,7 @@ def fit_drift(spectrum: np.ndarray, room: np.ndarray) -> np.ndarray:
 def _works_alike(left: np.ndarray, room: np.ndarray) -> np.ndarray:
     """`(channel,)`: whether the power `left` `(channel, bin)` after subtracting `room` is like the other channels'."""
     misfit = np.mean(left / (median(left.T) + CHANGED**2 * squared(room) + TINY), axis=1)
-    return misfit <= STRAY * np.median(misfit) + CHANGED
+    return misfit <= STRAY * median(misfit) + CHANGED
 
 
 def _typical_change(spectrum: np.ndarray, room: np.ndarray, searched: np.ndarray) -> float:

@@ -19,7 +19,8 @@ from radar_safe.support.tasks import Progress, run_tasks
 if TYPE_CHECKING:
     import pandas as pd
 
-FRAMES_PER_TASK = 32  # a few seconds of work at most; with `people`, each task also reads about 8 nearby frames
+FRAMES_PER_TASK = 16  # at most a second or two of work
+PEOPLE_FRAMES_PER_TASK = 32  # more, because each task also reads about 8 nearby frames
 
 
 def range_capture(
@@ -111,7 +112,7 @@ def plan_tasks(capture: Capture, frames: str | int | None, options: RangeOptions
     indices = capture.select(frames)
     if options.calibration is not None:
         options.calibration.check_board(capture.frame(indices[0]))
-    size = 1 if options.per_antenna else FRAMES_PER_TASK
+    size = 1 if options.per_antenna else PEOPLE_FRAMES_PER_TASK if options.people else FRAMES_PER_TASK
     return [indices[start : start + size] for start in range(0, len(indices), size)]
 
 

@@ -31,7 +31,7 @@ def found(source, indices, options):
 @pytest.fixture
 def tree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(capture, "FRAMES_PER_TASK", 1)
+    monkeypatch.setattr(capture, "PEOPLE_FRAMES_PER_TASK", 1)
     monkeypatch.setattr(capture, "rows_of_frames", found)
     frame = Board.random(3).signals(WAVEFORM, np.array([[4.0, 0, 0]]), np.array([20 + 0j]))
     for name, frames in {"a": FRAMES, "=b": 2 * FRAMES}.items():

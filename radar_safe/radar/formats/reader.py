@@ -3,6 +3,7 @@
 import math
 import mmap
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,13 +50,23 @@ class Reader(ABC):
         receivers = self.settings.array.receivers or range(len(stored) * stored[0].shape[2])
         places = np.argsort(np.argsort(receivers)).reshape(len(stored), -1)  # (file, receiver)
         chirps = np.empty((loops, len(schedule.rows), places.size, length), np.complex64)
-        for values, own in zip(stored, places, strict=True):
+        rows = _as_index(schedule.rows)
+        for values, own in zip(stored, map(_as_index, places.tolist()), strict=True):
             for start in range(0, loops, CONVERTED_LOOPS):
-                block = values[start : start + CONVERTED_LOOPS, list(schedule.rows)]
-                chirps[start : start + CONVERTED_LOOPS, :, own] = _as_complex(block, self.settings.swap_iq)
+                block = slice(start, start + CONVERTED_LOOPS)
+                chirps[block, :, own] = _as_complex(values[block, rows], self.settings.swap_iq)
         for slot in schedule.inverted:
             chirps[:, slot] *= -1
         return chirps.reshape(loops, len(schedule.rows) * places.size, length)
+
+
+def _as_index(places: Sequence[int]) -> slice | list[int]:
+    """A slice if the places count up or down, as they usually do. It needs no copy."""
+    step = 1 if places[-1] >= places[0] else -1
+    stop = places[-1] + step
+    if list(places) != list(range(places[0], stop, step)):
+        return list(places)
+    return slice(places[0], None if stop < 0 else stop, step)
 
 
 def _as_complex(values: np.ndarray, swap_iq: bool) -> np.ndarray:

@@ -83,10 +83,11 @@ def measure_along(paths: Detections, spectra: np.ndarray, beams: Beams) -> np.nd
     """`(..., path)`: what `spectra` `(..., cell, channel)` hold along each path, taken out in the order of CLEAN."""
     used, cell = np.unique(paths.cell, return_inverse=True)
     left, steering = spectra[..., used, :], path_steering(beams, paths.departure, paths.arrival)
-    measured, waiting = np.empty((*spectra.shape[:-2], len(cell)), np.complex64), np.arange(len(cell))
-    while len(waiting):
-        cells, first = np.unique(cell[waiting], return_index=True)
-        now, waiting = waiting[first], np.delete(waiting, first)
+    measured = np.empty((*spectra.shape[:-2], len(cell)), np.complex64)
+    order = np.argsort(cell, kind="stable")
+    turn = np.arange(len(cell)) - np.searchsorted(cell[order], cell[order])  # of each path in its cell
+    for now in (order[turn == each] for each in range(turn.max(initial=-1) + 1)):
+        cells = cell[now]
         measured[..., now], left[..., cells, :] = _search(beams).subtract(left[..., cells, :], steering[now])
     return measured
 

@@ -40,12 +40,19 @@ class DopplerFrame:
     spectra: np.ndarray  # (bin, channel, cell) complex64: range spectra without the still part, on `still`'s channels
     noise: np.ndarray  # (cell,) the noise power in one bin of one channel
     threshold: np.ndarray  # (cell,) what a mover's power must pass, as a mean over the channels
+    power: np.ndarray  # (bin, cell): that mean, of `spectra`
 
     @classmethod
     def of_still(cls, frame: Frame) -> "DopplerFrame":
         """With no bin but 0. Give the frame as recorded: its rounding error stays in it through `with_still`."""
         noise = np.full(frame.waveform.samples, ROUNDING * float(squared(frame.samples).mean()) + TINY)
-        return cls(frame, np.empty(0, int), np.empty((0, *frame.samples.shape), np.complex64), noise, noise)
+        return cls.of_spectra(frame, np.empty(0, int), np.empty((0, *frame.samples.shape), np.complex64), noise, noise)
+
+    @classmethod
+    def of_spectra(
+        cls, still: Frame, bins: np.ndarray, spectra: np.ndarray, noise: np.ndarray, threshold: np.ndarray
+    ) -> "DopplerFrame":
+        return cls(still, bins, spectra, noise, threshold, mean_power(spectra))
 
     @cached_property
     def waveform(self) -> Waveform:
@@ -66,7 +73,9 @@ class DopplerFrame:
 
     def with_still(self, still: Frame) -> "DopplerFrame":
         """With another still part, such as one without the background. That may have fewer channels."""
-        return replace(self, still=still, spectra=on_channels(self.spectra, self.still.tx, self.still.rx, still))
+        spectra = on_channels(self.spectra, self.still.tx, self.still.rx, still)
+        power = self.power if spectra is self.spectra else mean_power(spectra)
+        return replace(self, still=still, spectra=spectra, power=power)
 
 
 def read_doppler(capture: Capture, frame: Frame) -> DopplerFrame:
@@ -106,19 +115,18 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     cube = scipy.fft.fft(cube, overwrite_x=True)
     for beside in (zero - 1, zero + 1):  # the window puts half of the still part there
         cube[beside] -= cube[zero] * (to_middle_loop[beside].conj() / 2)
-    power = mean_power(cube)
-    power, still_power, moving = np.delete(power, zero, axis=0), power[zero], np.flatnonzero(bins)
 
-    noise, spread, spurs = _background(power, still_power)
+    power, moving = mean_power(cube), np.flatnonzero(bins)
+    noise, spread, spurs = _background(power[moving], power[zero])
     threshold = noise * max(over_median(DEVIATIONS, spread), LEAST_FACTOR) + spurs
-    highest = ((power - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
+    highest = ((power[moving] - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
     first, others = (highest > over_median(deviations, spread) for deviations in (FAINT_DEVIATIONS, HOLD_DEVIATIONS))
     if not first.any():
-        return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold)
+        return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold, power[:0])
     held = moving[others | np.roll(others, 1) | np.roll(others, -1)]
     for place, row in enumerate(held):
         np.multiply(cube[row], to_middle_loop[row], out=cube[place])
-    return DopplerFrame(replace(mean, samples=still), bins[held], cube[: len(held)], noise, threshold)
+    return DopplerFrame(replace(mean, samples=still), bins[held], cube[: len(held)], noise, threshold, power[held])
 
 
 def fold(doppler: np.ndarray, loops: int) -> np.ndarray:
@@ -153,8 +161,8 @@ def _background(power: np.ndarray, still_power: np.ndarray) -> tuple[np.ndarray,
     floor = np.maximum(_low_along_range(quiet), ROUNDING * still_power.max() + TINY)
 
     # Movers spoil only the upper half of the distribution. A single channel has the widest spread.
-    ordered = np.sort((power / floor).astype(np.float32), axis=None).astype(float)
-    low, median = ordered[int(NormalDist().cdf(-1) * len(ordered))], ordered[len(ordered) // 2]
+    ordered = np.sort((power / floor).astype(np.float32), axis=None)
+    low, median = ordered[[int(NormalDist().cdf(-1) * len(ordered)), len(ordered) // 2]].tolist()
     spread = min(1 - np.cbrt(low / median), noise_spread(1)) if median > 0 else 0.0
     noise = floor * max(median, 1)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_safe.dsp.peaks import summit, vertex
+from radar_safe.dsp.peaks import neighbours, summit, vertex
 from radar_safe.dsp.ranks import median
 from radar_safe.dsp.spectra import TINY, phasors, squared
 from radar_safe.ranging.background import CHANGED, holds_clutter
@@ -41,7 +41,7 @@ def measure_nudge(detector: Detector, now: np.ndarray, room: np.ndarray, change:
     beams, frame = detector.beams, detector.matched.factors
     power, searched = squared(room).mean(axis=1), searched_cells(frame)
     clutter = holds_clutter(power)
-    cells = np.flatnonzero(clutter & searched & (power > np.roll(power, 1)) & (power > np.roll(power, -1)))
+    cells = np.flatnonzero(clutter & searched & (power > np.maximum(*neighbours(power))))
     if beams is None or len(cells) < FEWEST_ECHOES:
         return None
 
@@ -87,5 +87,5 @@ def _agreed(design: np.ndarray, measured: np.ndarray, least: float) -> np.ndarra
         fit = np.linalg.lstsq(design * weight[:, None], measured * weight)[0]
         left = abs(measured - design @ fit)
         weight = 1 / np.sqrt(left + median(left) / 2 + TINY)
-    is_clear = np.median(abs(design @ fit)) > max(least / 2, np.median(left)) and np.linalg.norm(fit) > least
+    is_clear = median(abs(design @ fit)) > max(least / 2, float(median(left))) and np.linalg.norm(fit) > least
     return fit * is_clear
