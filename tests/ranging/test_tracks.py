@@ -89,6 +89,14 @@ def test_the_smoother_equals_regression_with_the_processs_own_covariance():
     assert std_m.max() > 0.08
 
 
+def test_a_gap_is_filled_from_its_own_persons_rows():
+    time_s = times(40)
+    hidden, other = walk(goes, time_s, hidden_s=(1, 2)), walk(lambda _: 9 - 3j, time_s)
+    rows = together(hidden.assign(power_db=hidden["frame"] / 2), other.assign(power_db=-30.0))
+    bridged = track_people(rows, time_s, WAVEFORM).query("not seen")
+    assert len(bridged) > 5 and bridged["power_db"].tolist() == pytest.approx(bridged["frame"] / 2)
+
+
 def test_someone_who_crosses_the_beam_is_bridged_in_azimuth():
     def crosses(time_s):
         return 6 + 1j * (time_s - 2)

@@ -85,6 +85,14 @@ def test_the_samples_at_a_velocity_hold_that_target_at_its_mid_frame_range(bench
         assert spectrum.max() == pytest.approx(1, abs=0.12)
 
 
+@pytest.mark.parametrize("doppler_bins", [0.6, -1.2])
+def test_the_samples_of_a_slow_target_include_what_the_still_part_holds_of_it(bench, frame, doppler_bins):
+    velocity_m_per_s = doppler_bins * Detector.of(frame, None).matched.grid.bin_m_per_s
+    detector = Detector.of(doppler_frame(*bench.chirps([Target(3.0, velocity_m_per_s, 0)])), bench.calibration)
+    beam = detector.beams.steer(np.zeros(1)) @ detector.samples(velocity_m_per_s)
+    assert abs(np.fft.fft(beam, 8192)).max() / 128 == pytest.approx(1, abs=0.12)
+
+
 def test_people_are_not_taken_to_be_faster_than_a_brisk_walk(bench, calibration):
     found = Detector.of(doppler_frame(*bench.chirps([Target(3.0, 3.0, 10)])), calibration).detect()
     assert len(found) and abs(found.velocity_m_per_s).max() < 1.8

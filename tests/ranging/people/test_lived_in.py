@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from radar_safe.radar.antennas import ALL_RX
 from radar_safe.ranging.background import Background
 from radar_safe.ranging.moving.frame import doppler_frame
 from radar_safe.ranging.options import RangeOptions
@@ -71,6 +72,19 @@ def test_a_frames_rows_are_the_same_alone_and_among_others(calibration):
     alone = pd.concat([find_people(source, [index], options) for index in range(5)], ignore_index=True)
     assert together["range_m"].tolist() == pytest.approx(4 * [abs(PERSON), abs(FAN)], abs=0.05)
     pd.testing.assert_frame_equal(together, alone, rtol=1e-10)
+
+
+@pytest.mark.parametrize("frames", [1, 10])
+def test_the_drift_of_warm_chips_costs_a_person_no_power(frames):
+    drift = np.exp(1j * np.radians([0, 50, -40, 25]))[ALL_RX // 4, None].astype(np.complex64)
+    cool = recording(lambda time_s: fixed([*ROOM[:6], (CHAIR, 1)]) + swaying(PERSON, time_s), SECOND_S[:frames])
+    warm = replace(
+        cool, frame=cache(lambda index: replace(cool.frame(index), samples=cool.frame(index).samples * drift))
+    )
+    options = replace(OPTIONS, background=Background(record(fixed([*ROOM[:6], (CHAIR, 1)]), seed=0)))
+    expected, found = (find_people(source, [frames // 2], options) for source in (cool, warm))
+    assert_at(places(found), PERSON)
+    assert found["power_db"].item() == pytest.approx(expected["power_db"].item(), abs=0.3)
 
 
 def test_a_pushed_chair_is_left_out_without_angles_too():
