@@ -35,9 +35,9 @@ def all_rows(chirps: np.ndarray, site: Scene) -> dict[str, pd.DataFrame]:
     frame = doppler_frame(chirps, Frame(chirps.mean(axis=0), ALL_TX, ALL_RX, site.waveform))
     options = RangeOptions(moving=True, calibration=site.board.calibration(site.waveform))
     return {
-        "`range --moving`": moving_rows(frame, RangeOptions(moving=True)),
-        "`range --moving --calibration`": moving_rows(frame, options),
-        "`points`": point_rows(frame, options),
+        "`range --moving`": pd.DataFrame(moving_rows(frame, RangeOptions(moving=True))),
+        "`range --moving --calibration`": pd.DataFrame(moving_rows(frame, options)),
+        "`points`": pd.DataFrame(point_rows(frame, options)),
     }
 
 
