@@ -55,8 +55,12 @@ def phasors(phase_rad: np.ndarray) -> np.ndarray:
 
 
 def hann_response(offset_bins: np.ndarray) -> np.ndarray:
-    """A tone's amplitude this far from its peak, under a Hann window."""
-    return np.sinc(offset_bins) + (np.sinc(offset_bins - 1) + np.sinc(offset_bins + 1)) / 2
+    """A tone's amplitude this far from its peak, under a Hann window: `sinc(x) / (1 - x**2)`.
+
+    That is 0 / 0 at one bin, so beyond half a bin it is written with `sinc(1 - x)`.
+    """
+    offset = abs(offset_bins)
+    return np.sinc(np.minimum(offset, 1 - offset)) / (np.maximum(offset, 1 - offset) * (1 + offset))
 
 
 def sidelobe_envelope(offset_bins: np.ndarray) -> np.ndarray:

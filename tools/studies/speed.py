@@ -45,7 +45,7 @@ from tools.studies.tables import print_table
 ROOT = Path(__file__).resolve().parents[2]
 LOOPS, SHORT_FRAMES, PEOPLE, WALKERS, WALKING_M_PER_S = 64, 10, 5, 3, 1.1
 QUIET = 0.01  # of the usual noise: a recorded frame has its own, and this only dithers the rounding
-SHORT_RUNS, LONG_RUNS = 7, 3
+SHORT_RUNS, LONG_RUNS, PEOPLE_RUNS = 7, 3, 9
 RUN_FRAMES = 32  # of the captures with people, which are ranged whole
 # Processor time, which other programs hardly disturb; Windows counts it too coarsely.
 clock_s = time.perf_counter if sys.platform == "win32" else time.process_time
@@ -140,7 +140,7 @@ def frame_rows(captures: Captures, repeats: int) -> list[list[str]]:
         ),
     }
     rows = []
-    for work, frames, runs in ((one, 1, repeats), (every, RUN_FRAMES, LONG_RUNS)):
+    for work, frames, runs in ((one, 1, repeats), (every, RUN_FRAMES, PEOPLE_RUNS)):
         ms = _median_ms({"plain": partial(plain_chain, captures.standing, frames), **work}, runs)
         rows += [_row(name, ms[name] / frames, ms["plain"] / frames, "{:.1f} ms", "plain chain") for name in work]
     return rows
