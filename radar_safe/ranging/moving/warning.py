@@ -15,10 +15,11 @@ OF_STRONGEST = 1e-5  # of the strongest still echo's power, whose phase noise re
 
 def something_moves(capture: Capture, frame: Frame) -> bool:
     """Whether the middle loop holds an echo that `frame`, the mean over loops, has lost."""
-    middle = slice(capture.stored_loops // 2, capture.stored_loops // 2 + 1)
-    if capture.stored_loops < FEWEST_LOOPS or not _holds_more(
-        capture.reader.chirps(frame.index, middle), capture, frame
-    ):
+    if capture.waveform.loops < FEWEST_LOOPS:
+        return False
+    middle = slice(capture.waveform.loops // 2, capture.waveform.loops // 2 + 1)
+    loop = capture.reader.chirps(frame.index, middle)  # it is empty if the file holds only the mean
+    if not (len(loop) and _holds_more(loop, capture, frame)):
         return False
     mended = capture.mended(frame.index)  # interference is no mover
     return mended is None or _holds_more(mended.chirps[middle], capture, frame)
