@@ -210,9 +210,7 @@ class Scenario:
                 raise RadarSafeError(self.path, cause, "Ask for a labelled frame")
             stored = group[holder][f"doppler/{frame.index}"]
             still = replace(frame, samples=stored["still"][()])
-            return DopplerFrame.of_spectra(
-                still, *(stored[name][()] for name in ("bins", "spectra", "noise", "threshold"))
-            )
+            return DopplerFrame(still, *(stored[name][()] for name in ("bins", "spectra", "noise", "threshold")))
 
     def _empty_room(self) -> Background:
         """Version 1 has no mean, and only version 3 can have Doppler bins."""

@@ -1,7 +1,7 @@
 """A simulated walker, from the devices' files to a dataset."""
 
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -61,9 +61,8 @@ def test_the_offset_is_found_and_labels_have_the_walkers_range_and_velocity_in_e
     direct = FrameSource.of_capture(open_capture(walk / "walk/radar")).doppler(10)
     assert scenario.moving and len(direct.bins) and stored.still.waveform == direct.still.waveform
     assert np.array_equal(stored.still.samples, direct.still.samples)
-    for name in ("bins", "spectra", "noise", "threshold"):
-        assert np.array_equal(getattr(stored, name), getattr(direct, name)), name
-    np.testing.assert_allclose(stored.power, direct.power, rtol=1e-5)  # it is not stored, but computed again
+    for field in fields(direct)[1:]:
+        assert np.array_equal(getattr(stored, field.name), getattr(direct, field.name)), field.name
 
     options = replace(scenario.range_options(), method="fft-cfar", moving=True)
     rows = range_capture(walk / "walk/radar", method="fft-cfar", moving=True, frames=10)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from radar_safe.dataset.file import Scenario
 from radar_safe.dataset.layout import SURFACES, TARGETS
+from radar_safe.dsp.spectra import mean_power
 from radar_safe.dsp.windows import hann
 from radar_safe.evaluation.report.matching import Tolerance, label_records
 from radar_safe.radar.frame import Frame
@@ -120,7 +121,7 @@ def snr_profile(frame: Frame, doppler: DopplerFrame | None = None) -> tuple[np.n
 
 def moving_power(doppler: DopplerFrame, range_m: np.ndarray) -> np.ndarray:
     """The power in the strongest Doppler bin at each range, on the scale of `power_profile`."""
-    power = doppler.power.max(axis=0) if len(doppler.bins) else doppler.noise
+    power = mean_power(doppler.spectra).max(axis=0) if len(doppler.bins) else doppler.noise
     return np.interp(range_m, np.arange(len(power)) * doppler.still.waveform.range_bin_m, power)
 
 

@@ -23,7 +23,7 @@ class RangeDopplerMap:
     def moving(self) -> np.ndarray:
         """Without the still part, and with the noise in the bins that hold nothing."""
         power = np.tile(self.frame.noise, (self.frame.waveform.loops, 1))
-        power[self.frame.bins] = self.frame.power + TINY
+        power[self.frame.bins] = mean_power(self.frame.spectra) + TINY
         return power
 
     @cached_property

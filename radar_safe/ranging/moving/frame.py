@@ -40,19 +40,12 @@ class DopplerFrame:
     spectra: np.ndarray  # (bin, channel, cell) complex64: range spectra without the still part, on `still`'s channels
     noise: np.ndarray  # (cell,) the noise power in one bin of one channel
     threshold: np.ndarray  # (cell,) what a mover's power must pass, as a mean over the channels
-    power: np.ndarray  # (bin, cell): that mean, of `spectra`
 
     @classmethod
     def of_still(cls, frame: Frame) -> "DopplerFrame":
         """With no bin but 0. Give the frame as recorded: its rounding error stays in it through `with_still`."""
         noise = np.full(frame.waveform.samples, ROUNDING * float(squared(frame.samples).mean()) + TINY)
-        return cls.of_spectra(frame, np.empty(0, int), np.empty((0, *frame.samples.shape), np.complex64), noise, noise)
-
-    @classmethod
-    def of_spectra(
-        cls, still: Frame, bins: np.ndarray, spectra: np.ndarray, noise: np.ndarray, threshold: np.ndarray
-    ) -> "DopplerFrame":
-        return cls(still, bins, spectra, noise, threshold, mean_power(spectra))
+        return cls(frame, np.empty(0, int), np.empty((0, *frame.samples.shape), np.complex64), noise, noise)
 
     @cached_property
     def waveform(self) -> Waveform:
@@ -73,9 +66,7 @@ class DopplerFrame:
 
     def with_still(self, still: Frame) -> "DopplerFrame":
         """With another still part, such as one without the background. That may have fewer channels."""
-        spectra = on_channels(self.spectra, self.still.tx, self.still.rx, still)
-        power = self.power if spectra is self.spectra else mean_power(spectra)
-        return replace(self, still=still, spectra=spectra, power=power)
+        return replace(self, still=still, spectra=on_channels(self.spectra, self.still.tx, self.still.rx, still))
 
 
 def read_doppler(capture: Capture, frame: Frame) -> DopplerFrame:
@@ -122,11 +113,11 @@ def doppler_frame(chirps: np.ndarray, mean: Frame) -> DopplerFrame:
     highest = ((power[moving] - spurs) / noise)[:, searched_cells(mean)].max(axis=1)
     first, others = (highest > over_median(deviations, spread) for deviations in (FAINT_DEVIATIONS, HOLD_DEVIATIONS))
     if not first.any():
-        return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold, power[:0])
+        return DopplerFrame(mean, bins[:0], cube[:0].copy(), noise, threshold)
     held = moving[others | np.roll(others, 1) | np.roll(others, -1)]
     for place, row in enumerate(held):
         np.multiply(cube[row], to_middle_loop[row], out=cube[place])
-    return DopplerFrame(replace(mean, samples=still), bins[held], cube[: len(held)], noise, threshold, power[held])
+    return DopplerFrame(replace(mean, samples=still), bins[held], cube[: len(held)], noise, threshold)
 
 
 def fold(doppler: np.ndarray, loops: int) -> np.ndarray:
